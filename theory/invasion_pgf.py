@@ -1,0 +1,202 @@
+"""The interface of Miller's Invasion_PGF (the primer's Appendix C), on this package's numerics.
+
+A script written for it runs after changing its import to
+
+    import theory.invasion_pgf as pgf
+
+M counts entries, so M=100 gives the counts 0 to 99. `radius`, `numpts`, `dx` and `central_diff`
+are accepted as hints and do not change the result, which is right for any of them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from theory import arguments, predictions
+from theory.models import SIR, FromPGF, Model
+
+__all__ = [
+    "R0",
+    "active_and_completed",
+    "active_infections",
+    "completed_infections",
+    "cts_time_R0",
+    "cts_time_active_and_completed",
+    "cts_time_active_infections",
+    "cts_time_completed_infections",
+    "cts_time_extinction_prob",
+    "cts_time_final_sizes",
+    "extinction_prob",
+    "final_sizes",
+]
+
+PGF = Callable[[Any], Any]
+
+
+def R0(offspring_PGF: PGF, dx: float = 1e-10, central_diff: bool = True) -> float:
+    """The mean of the offspring law."""
+    try:
+        return FromPGF(offspring_PGF).r0
+    except TypeError:  # written for real numbers only, which the original allows here
+        from scipy.interpolate import KroghInterpolator
+
+        points = 1 - 1e-3 * np.arange(6)
+        return float(KroghInterpolator(points, [offspring_PGF(y) for y in points]).derivative(1.0))
+
+
+def extinction_prob(offspring_PGF: PGF, Gen: int, intermediate_values: bool = False) -> Any:
+    """The probability of extinction by generation Gen, or by each of 0..Gen."""
+    alphas = [0.0]  # iterated directly, since the function may take real numbers only
+    for _ in range(arguments.whole("Gen", Gen)):
+        alphas.append(float(np.real(offspring_PGF(alphas[-1]))))
+    return np.array(alphas) if intermediate_values else alphas[-1]
+
+
+def active_infections(
+    offspring_PGF: PGF,
+    Gen: int,
+    M: int = 100,
+    radius: float = 1,
+    numpts: int = 1000,
+    intermediate_values: bool = False,
+) -> NDArray:
+    """The probabilities of 0..M-1 active infections in generation Gen."""
+    law = _single(predictions.active_infections, FromPGF(offspring_PGF), M)
+    return _by_generation(law, Gen, intermediate_values)
+
+
+def completed_infections(
+    offspring_PGF: PGF,
+    Gen: int,
+    M: int = 100,
+    radius: float = 1,
+    numpts: int = 1000,
+    intermediate_values: bool = False,
+) -> NDArray:
+    """The probabilities of 0..M-1 completed infections in generation Gen."""
+    law = _single(predictions.completed_infections, FromPGF(offspring_PGF), M)
+    return _by_generation(law, Gen, intermediate_values)
+
+
+def active_and_completed(
+    offspring_PGF: PGF,
+    Gen: int,
+    M1: int = 100,
+    M2: int = 100,
+    radius: float = 1,
+    numpts: int = 1000,
+    threshold: float = 1e-10,
+    intermediate_values: bool = False,
+) -> NDArray:
+    """The joint law as [active, completed], with entries under `threshold` set to 0."""
+    law = _joint(FromPGF(offspring_PGF), M1, M2, threshold)
+    return _by_generation(law, Gen, intermediate_values)
+
+
+def final_sizes(
+    PGF_function: PGF, M: int = 100, numpts: int = 1000, radius: float = 0.95
+) -> NDArray:
+    """The probabilities of final sizes 0..M-1."""
+    return predictions.final_size(FromPGF(PGF_function), max_count=arguments.whole("M", M)).pmf[:-1]
+
+
+def cts_time_R0(beta: float, gamma: float) -> float:
+    """beta / gamma."""
+    return SIR(beta, gamma).r0
+
+
+def cts_time_extinction_prob(
+    beta: float,
+    gamma: float,
+    T: float | None = None,
+    intermediate_values: bool = False,
+    numvals: int = 11,
+) -> Any:
+    """The probability of extinction by time T, or in the end."""
+    model = SIR(beta, gamma)
+    if T is None:
+        return predictions.extinction_probability(model)
+    return _by_time(
+        lambda at: predictions.extinction_probability(model, at), T, intermediate_values, numvals
+    )
+
+
+def cts_time_active_infections(
+    beta: float,
+    gamma: float,
+    T: float,
+    M: int = 100,
+    radius: float = 1,
+    numpts: int = 10000,
+    intermediate_values: bool = False,
+    numvals: int = 11,
+) -> Any:
+    """The probabilities of 0..M-1 active infections at time T."""
+    law = _single(predictions.active_infections, SIR(beta, gamma), M)
+    return _by_time(law, T, intermediate_values, numvals)
+
+
+def cts_time_completed_infections(
+    beta: float,
+    gamma: float,
+    T: float,
+    M: int = 100,
+    radius: float = 1,
+    numpts: int = 1000,
+    intermediate_values: bool = False,
+    numvals: int = 11,
+) -> Any:
+    """The probabilities of 0..M-1 completed infections at time T."""
+    law = _single(predictions.completed_infections, SIR(beta, gamma), M)
+    return _by_time(law, T, intermediate_values, numvals)
+
+
+def cts_time_active_and_completed(
+    beta: float,
+    gamma: float,
+    T: float,
+    M1: int = 100,
+    M2: int = 100,
+    radius: float = 1,
+    numpts: int = 1000,
+    threshold: float = 1e-10,
+    intermediate_values: bool = False,
+    numvals: int = 11,
+) -> Any:
+    """The joint law at time T as [active, completed], with entries under `threshold` set to 0."""
+    return _by_time(_joint(SIR(beta, gamma), M1, M2, threshold), T, intermediate_values, numvals)
+
+
+def cts_time_final_sizes(beta: float, gamma: float, M: int = 100) -> NDArray:
+    """The probabilities of final sizes 0..M-1."""
+    return predictions.final_size(SIR(beta, gamma), max_count=arguments.whole("M", M)).pmf[:-1]
+
+
+def _single(question: Callable, model: Model, entries: int) -> Callable[[float], NDArray]:
+    return lambda at: question(model, at, max_count=arguments.whole("M", entries)).pmf[:-1]
+
+
+def _joint(model: Model, rows: int, columns: int, threshold: float) -> Callable[[float], NDArray]:
+    rows, columns = arguments.whole("M1", rows), arguments.whole("M2", columns)
+
+    def law(at: float) -> NDArray:
+        whole = predictions.active_and_completed(model, at, max_count=max(rows, columns))
+        pmf = whole.pmf[:rows, :columns]
+        return np.where(pmf < threshold, 0.0, pmf)
+
+    return law
+
+
+def _by_generation(law: Callable[[float], NDArray], last: int, stacked: bool) -> NDArray:
+    last = arguments.whole("Gen", last)
+    return np.array([law(generation) for generation in range(last + 1)]) if stacked else law(last)
+
+
+def _by_time(law: Callable[[float], Any], end: float, stacked: bool, count: int) -> Any:
+    end = arguments.number("T", end)
+    if not stacked:
+        return law(end)
+    times = np.linspace(0, end, arguments.whole("numvals", count, minimum=1))
+    return times, np.array([law(time) for time in times])

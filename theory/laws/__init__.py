@@ -1,0 +1,1 @@
+"""One module for each regime in which a model's laws can be computed."""

@@ -1,0 +1,137 @@
+"""Markovian models in continuous time (Section 3)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from theory import arguments
+from theory.models.base import Model
+
+
+def rate_ratio(transmission: float, recovery: float) -> float:
+    """transmission / recovery, where no transmission means 0 and no recovery means infinity."""
+    return 0.0 if transmission == 0 else transmission / recovery if recovery else math.inf
+
+
+@dataclass(frozen=True)
+class MassAction(Model):
+    """Infection at rate beta S I / N, and recovery at rate gamma I."""
+
+    beta: float
+    gamma: float
+
+    continuous: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._store(
+            beta=arguments.number("beta", self.beta), gamma=arguments.number("gamma", self.gamma)
+        )
+
+    @property
+    def r0(self) -> float:
+        return rate_ratio(self.beta, self.gamma)
+
+
+@dataclass(frozen=True)
+class SIR(MassAction):
+    """Infection at rate beta S I / N; cases recover at rate gamma and are then immune."""
+
+
+@dataclass(frozen=True)
+class SIS(MassAction):
+    """Infection at rate beta S I / N; cases recover at rate gamma and are susceptible again."""
+
+
+@dataclass(frozen=True, repr=False)
+class MarkovBranching(Model):
+    """Each case becomes m cases at rate `rates[m]` (Property A.12), with no population limit.
+
+    Becoming 0 completes an infection; becoming m is m - 1 transmissions at once. So
+    `MarkovBranching({0: gamma, 2: beta})` is the early phase of `SIR(beta, gamma)`.
+    """
+
+    rates: Mapping[int, float] | Sequence[float]
+
+    continuous: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        rates = self.rates
+        if isinstance(rates, Mapping):
+            given = {arguments.whole("an event's m", m): rate for m, rate in rates.items()}
+            arguments.within("an event's m", max(given, default=0), 1000, "MarkovBranching")
+            rates = [given.get(m, 0.0) for m in range(max(given, default=0) + 1)]
+        self._store(rates=tuple(arguments.numbers("rates", rates).tolist()))
+
+    def __repr__(self) -> str:
+        events = {m: rate for m, rate in enumerate(self.rates) if rate}
+        return f"MarkovBranching(rates={events})"
+
+    @property
+    def r0(self) -> float:
+        gain = math.fsum((m - 1) * rate for m, rate in enumerate(self.rates) if m)
+        return rate_ratio(gain, self.rates[0])
+
+
+@dataclass(frozen=True)
+class MultiGroupSIR(Model):
+    """SIR in groups (Theorem 5.2).
+
+    A case in group j transmits to group i at rate `beta[i][j]`, each time to a uniformly
+    chosen member, and recovers at rate `gamma[j]`. Group i is `shares[i]` of the population.
+    """
+
+    beta: Sequence[Sequence[float]]
+    gamma: Sequence[float]
+    shares: Sequence[float]
+
+    continuous: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        shares = arguments.probabilities("shares", self.shares)
+        groups = len(shares)
+        beta = arguments.numbers("beta", self.beta, dimensions=2)
+        gamma = arguments.numbers(
+            "gamma", [self.gamma] * groups if np.isscalar(self.gamma) else self.gamma
+        )
+        if beta.shape != (groups, groups):
+            raise ValueError(
+                f"beta must be {groups} by {groups}, like shares, got shape {beta.shape}"
+            )
+        if len(gamma) != groups:
+            raise ValueError(f"gamma must have {groups} entries, like shares, got {len(gamma)}")
+        for name, values in (("shares", shares), ("gamma", gamma)):
+            arguments.number(f"each of {name}", min(values), positive=True)
+        self._store(
+            beta=tuple(map(tuple, beta.tolist())), gamma=tuple(gamma.tolist()), shares=shares
+        )
+
+    @classmethod
+    def from_contact_rates(
+        cls, beta: float, gamma: float, *, rates: Sequence[float], shares: Sequence[float]
+    ) -> "MultiGroupSIR":
+        """Groups that make and receive contacts in proportion to `rates` (Exercise 5.3)."""
+        contacts = arguments.numbers("rates", rates)
+        if len(contacts) != len(arguments.probabilities("shares", shares)) or not contacts.any():
+            raise ValueError(f"rates must have one entry a share, not all 0, got {rates!r}")
+        received = contacts * shares / (contacts @ shares)
+        matrix = arguments.number("beta", beta) * np.outer(received, contacts)
+        return cls(matrix.tolist(), [gamma] * len(contacts), shares)
+
+    @property
+    def r0(self) -> float:
+        return spectral_radius(np.array(self.beta) / self.gamma)
+
+
+def spectral_radius(matrix: ArrayLike) -> float:
+    """The largest eigenvalue of a non-negative matrix, one irreducible class at a time."""
+    from scipy.sparse.csgraph import connected_components
+
+    means: NDArray = np.asarray(matrix, dtype=float)
+    # Equal eigenvalues in linked classes are defective, and would lose half their digits.
+    count, labels = connected_components(means > 0, connection="strong")
+    blocks = (means[np.ix_(labels == label, labels == label)] for label in range(count))
+    return max(float(np.abs(np.linalg.eigvals(block)).max()) for block in blocks)

@@ -1,0 +1,64 @@
+"""Models in which people differ in how likely they are to be infected (Section 4)."""
+
+from dataclasses import dataclass
+
+from theory.models.base import Model, Offspring
+from theory.models.continuous import SIR
+from theory.models.overdispersed import Poisson
+
+
+@dataclass(frozen=True)
+class UnequalSusceptibility(Model):
+    """`model`, with each person receiving transmissions in proportion to a whole number kappa.
+
+    Every person's kappa is an independent draw from `susceptibility`, whose PGF is the paper's
+    psi. It has no bearing on how much that person transmits.
+    """
+
+    model: Offspring | SIR
+    susceptibility: Offspring
+
+    def __post_init__(self) -> None:
+        model = Model.of(self.model)
+        if not isinstance(model, Offspring | SIR):
+            raise TypeError(f"model must be an offspring law or SIR, got {model!r}")
+        susceptibility = Offspring.of(self.susceptibility, "susceptibility")
+        if not 0 < susceptibility.r0 < float("inf"):
+            raise ValueError(f"susceptibility must have a positive mean, got {susceptibility!r}")
+        self._store(model=model, susceptibility=susceptibility)
+
+    @property
+    def continuous(self) -> bool:  # type: ignore[override]
+        return self.model.continuous
+
+    @property
+    def r0(self) -> float:
+        return self.model.r0
+
+    @property
+    def early_phase(self) -> Offspring | SIR:
+        """The model that this one follows while nearly everyone is susceptible."""
+        return self.model
+
+
+@dataclass(frozen=True)
+class Ancestors(Model):
+    """Each person has a number of would-be infectors drawn from `law`, whose PGF is chi.
+
+    The infectors are uniform over the population, and a person is infected one generation
+    after the first of them.
+    """
+
+    law: Offspring
+
+    def __post_init__(self) -> None:
+        self._store(law=Offspring.of(self.law, "law"))
+
+    @property
+    def r0(self) -> float:
+        return self.law.r0
+
+    @property
+    def early_phase(self) -> Offspring:
+        """The model that this one follows while nearly everyone is susceptible."""
+        return Poisson(self.r0)

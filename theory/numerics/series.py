@@ -1,0 +1,128 @@
+"""Truncated power series with coefficients that are never negative.
+
+Nothing here subtracts, so tiny coefficients keep their relative accuracy and zeros stay zero.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import logsumexp, softmax
+
+_NEAR_UNDERFLOW = 1e-280
+
+
+def monomial(degree: int, max_count: int) -> NDArray:
+    """The series y**degree."""
+    return (np.arange(max_count + 1) == degree).astype(float)
+
+
+def resize(series: NDArray, length: int) -> NDArray:
+    """Cut a series, or pad it with zeros."""
+    result = np.zeros(length)
+    result[: len(series)] = series[:length]
+    return result
+
+
+def shift(series: NDArray) -> NDArray:
+    """Multiply by y."""
+    return np.concatenate(([0.0], series[:-1]))
+
+
+def multiply(a: NDArray, b: NDArray) -> NDArray:
+    """The product, as long as `a`."""
+    return resize(np.convolve(trimmed(a), trimmed(b)), len(a))
+
+
+def power(series: NDArray, exponent: int) -> NDArray:
+    """Raise to a whole power by repeated squaring."""
+    if exponent == 0:
+        return monomial(0, len(series) - 1)
+    result = series
+    for bit in f"{exponent:b}"[1:]:
+        result = multiply(result, result)
+        if bit == "1":
+            result = multiply(result, series)
+    return result
+
+
+def polynomial(coefficients: NDArray, series: NDArray) -> NDArray:
+    """Put a series into a polynomial, by Horner's rule."""
+    result = np.zeros(len(series))
+    for coefficient in coefficients[::-1]:
+        result = multiply(result, series)
+        result[0] += coefficient
+    return result
+
+
+def negative_binomial(mean: float, shape: float, series: NDArray) -> NDArray:
+    """Put a series into a negative binomial PGF, by Panjer's recurrence."""
+    rest = max(1 - series[0], 0.0)
+    odds = mean / shape
+    log_first = -mean * rest if math.isinf(shape) else -shape * math.log1p(odds * rest)
+    if log_first < -500:
+        # The first term would underflow and take the rest with it; the law is divisible.
+        return power(negative_binomial(mean / 2, shape / 2, series), 2)
+
+    backwards = trimmed(series)[:0:-1] / (1 + odds * rest)
+    width = len(backwards)
+    weights = np.stack([mean * np.arange(width, 0, -1) * backwards, odds * backwards])
+    result, scaled = np.zeros((2, len(series)))
+    result[0] = math.exp(log_first)
+    for n in range(1, len(series)):
+        reach = min(n, width)
+        scaled[n] = weights[0, width - reach :] @ result[n - reach : n]
+        if odds:
+            scaled[n] += weights[1, width - reach :] @ scaled[n - reach : n]
+        result[n] = scaled[n] / n
+    return result
+
+
+def log_power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray) -> NDArray:
+    """log of the coefficient of y**degrees[i] in series**exponents[i]."""
+    with np.errstate(divide="ignore"):
+        plain = _power_coefficients(series, exponents, degrees)
+        result, log_series = np.log(plain), np.log(series)
+        lost = (plain < _NEAR_UNDERFLOW) & (degrees >= 0) & (exponents > 0)
+        if not lost.any() or not series.any():
+            return result
+
+        # Tilt the law so that the lost coefficients lie near its mean, where they are large.
+        exponents, degrees = exponents[lost], degrees[lost]
+        counts = np.arange(len(series))
+
+        def excess(tilt: float) -> float:
+            return softmax(log_series + tilt * counts) @ counts - degrees.sum() / exponents.sum()
+
+        low, high = -700.0, 700.0
+        tilt = low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high)
+        scale = logsumexp(log_series + tilt * counts)
+        tilted = _power_coefficients(np.exp(log_series + tilt * counts - scale), exponents, degrees)
+        recovered = np.log(tilted) + exponents * scale - degrees * tilt
+    result[lost] = np.where(tilted > plain[lost], recovered, result[lost])
+    return result
+
+
+def _power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray) -> NDArray:
+    """Each coefficient is one dot product of a small power and a power in whole strides."""
+    base = resize(series, max(int(degrees.max()), 0) + 1)
+    stride = math.isqrt(len(exponents))
+    small = [monomial(0, len(base) - 1)]
+    for _ in range(stride):
+        small.append(multiply(small[-1], base))
+
+    result = np.zeros(len(exponents))
+    large, reached = small[0], 0
+    for index in np.argsort(exponents, kind="stable"):
+        strides, rest = divmod(int(exponents[index]), stride)
+        if strides > reached:
+            large, reached = multiply(large, power(small[stride], strides - reached)), strides
+        if (degree := degrees[index]) >= 0:
+            result[index] = large[: degree + 1] @ small[rest][degree::-1]
+    return result
+
+
+def trimmed(series: NDArray) -> NDArray:
+    """Drop trailing zeros, which cost time in a product."""
+    return series[: len(series) - int(np.argmax(series[::-1] != 0))]

@@ -1,0 +1,196 @@
+"""The questions that theory answers, for every model and in both kinds of time.
+
+All of them take these keywords:
+
+population
+    None for an unlimited population (the PGF's answer), or a size for the exact law.
+initial
+    The number of index cases; with several types, a count for each.
+max_count
+    For distributions, the largest count to hold. It defaults to the population for a single
+    count that has that bound, and otherwise to what holds all but 1e-10 of the finite outcomes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from theory import arguments
+from theory.distribution import Distribution
+from theory.question import Question
+
+Initial = int | Sequence[int]
+
+
+def extinction_probability(
+    model: Any, at: float | None = None, *, population: int | None = None, initial: Initial = 1
+) -> float:
+    """The chance that no case is active at `at`, or in the end (Theorems 2.2, 3.1, 3.2, 5.1).
+
+    >>> from theory import Poisson
+    >>> round(extinction_probability(Poisson(2.0)), 6)
+    0.203188
+    """
+    question = Question.checked("extinction_probability", model, at, population, initial)
+    if at is None:
+        return question.regime().eventual()[0]
+    return float(question.regime().extinction(np.array([question.at], dtype=float))[0])
+
+
+def extinction_curve(
+    model: Any, at: ArrayLike, *, population: int | None = None, initial: Initial = 1
+) -> NDArray:
+    """`extinction_probability` at each of the increasing times or generations, in one pass."""
+    times = arguments.ascending("at", at)
+    for time in times:
+        question = Question.checked("extinction_probability", model, time, population, initial)
+    return question.regime().extinction(times)
+
+
+def epidemic_probability(
+    model: Any, *, population: int | None = None, initial: Initial = 1
+) -> float:
+    """The chance that the outbreak never ends, to full relative accuracy near the threshold.
+
+    Every outbreak ends in a population of N. There an epidemic is one that infects more than
+    N**(2/3) people besides the index cases, the scale that a critical outbreak can reach.
+    """
+    question = Question.checked("epidemic_probability", model, None, population, initial)
+    if question.population is None:
+        return question.regime().eventual()[1]
+    sizes = replace(question, name="final_size")
+    return sizes.distribution(largest_small_outbreak(question.population, question.initial)).tail
+
+
+def largest_small_outbreak(population: int, initial: Initial) -> int:
+    """The largest final size that is not an epidemic."""
+    return int(np.sum(initial)) + math.floor(population ** (2 / 3) * (1 + 1e-12))
+
+
+def active_infections(
+    model: Any,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The law of the number infectious at `at`: the paper's Phi (Theorems 2.3, 3.3).
+
+    >>> from theory import Fixed
+    >>> active_infections(Fixed(2), at=2).pmf.tolist()
+    [0.0, 0.0, 0.0, 0.0, 1.0]
+    """
+    question = Question.checked("active_infections", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def completed_infections(
+    model: Any,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The law of the number no longer infectious at `at`: the paper's Omega (Theorems 2.4, 3.4)."""
+    question = Question.checked("completed_infections", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def active_and_completed(
+    model: Any,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The joint law, `pmf[active, completed]`: the paper's Pi (Theorems 2.5, 3.4)."""
+    question = Question.checked("active_and_completed", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def final_size(
+    model: Any,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+    given_extinction: bool = False,
+) -> Distribution:
+    """The law of the total number of cases, index cases included (Theorems 2.6, 2.7, 3.5, 3.6).
+
+    Epidemics are in the tail, unless `given_extinction` conditions them away.
+
+    >>> from theory import Poisson
+    >>> round(float(final_size(Poisson(0.5)).pmf[2]), 6)
+    0.18394
+    """
+    question = Question.checked("final_size", model, None, population, initial)
+    if not given_extinction:
+        return question.distribution(max_count)
+    extinction, survival = _possible_extinction(question)
+    if survival == 0:
+        return question.distribution(max_count)
+
+    # Go well past the cut, so that what is left of the finite outbreaks is summed.
+    sizes = question.distribution(max_count)
+    far = question.distribution(2 * sizes.max_count + 64).pmf / extinction
+    if max_count is None:
+        while far.sum() < 1 - 1e-10 and len(far) < 2048:
+            far = question.distribution(2 * len(far)).pmf / extinction
+        max_count = min(int(np.searchsorted(far.cumsum(), 1 - 1e-10)), len(far) - 1)
+    unseen, kept = 1 - far.sum(), int(max_count)
+    return Distribution(far[: kept + 1], far[kept + 1 :].sum() + (unseen > 1e-13) * unseen)
+
+
+def mean_active(
+    model: Any,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    given_survival: bool = False,
+) -> float:
+    """The mean number infectious at `at`, or its mean where any is (Corollary 2.1)."""
+    question = Question.checked("active_infections", model, at, population, initial)
+    active, _, survival = question.regime().means(question.at)
+    if not given_survival:
+        return active
+    if survival < (1e-300 if population is None else 1e-12):
+        raise ValueError(f"given_survival needs a chance of surviving to {at}, got {survival:g}")
+    return active / survival
+
+
+def mean_completed(
+    model: Any, at: float, *, population: int | None = None, initial: Initial = 1
+) -> float:
+    """The mean number no longer infectious at `at` (Corollary 2.2)."""
+    question = Question.checked("completed_infections", model, at, population, initial)
+    return question.regime().means(question.at)[1]
+
+
+def mean_final_size(
+    model: Any,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    given_extinction: bool = False,
+) -> float:
+    """The mean total number of cases; infinite where an unlimited epidemic is possible."""
+    question = Question.checked("final_size", model, None, population, initial)
+    if given_extinction:
+        _possible_extinction(question)
+    return question.regime().mean_final_size(given_extinction)
+
+
+def _possible_extinction(question: Question) -> tuple[float, float]:
+    extinction, survival = question.regime().eventual()
+    if extinction < 1e-280:
+        raise ValueError(f"given_extinction needs a chance of extinction, got {extinction:g}")
+    return extinction, survival
