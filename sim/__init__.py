@@ -1,0 +1,16 @@
+"""Numba simulators of outbreaks, and the ensembles that they return. No files."""
+
+from sim.ensemble import Ensemble, simulate
+from sim.graph import TransmissionGraph
+from sim.histories import events, transmission_trees
+from sim.tally import Estimate, Tally
+
+__all__ = [
+    "Ensemble",
+    "Estimate",
+    "Tally",
+    "TransmissionGraph",
+    "events",
+    "simulate",
+    "transmission_trees",
+]

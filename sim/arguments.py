@@ -1,0 +1,67 @@
+"""Checks on the simulators' arguments. Each error gives the name, the rule and the value."""
+
+import math
+import os
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+
+def count(name: str, value: Any, minimum: int = 0, maximum: float = 10**12) -> int:
+    """Return `value` as an int within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if value % 1 != 0 or not minimum <= float(value) <= maximum:
+        raise ValueError(
+            f"{name} must be a whole number from {minimum} to {maximum:,}, got {value}"
+        )
+    return math.floor(value)
+
+
+def observation_times(times: Any) -> tuple[float, ...]:
+    """Return `times` as increasing floats; only the last may be infinite."""
+    try:
+        array = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        raise TypeError(f"times must be a list of numbers, got {times!r}") from None
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"times must be a list of at least one time, got {times!r}")
+    if not np.all(array >= 0):
+        raise ValueError(f"times must be at least 0, got {array[~(array >= 0)][0]}")
+    for earlier, later in zip(array, array[1:], strict=False):
+        if later <= earlier:
+            raise ValueError(f"times must be in increasing order, got {later} after {earlier}")
+    return tuple(array.tolist())
+
+
+def seed(rng: Any) -> int:
+    """One integer that replays any of SPEC 7's kinds of `rng`."""
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
+        if rng < 0:
+            raise ValueError(f"rng must be at least 0, got {rng}")
+        return int(rng)
+    try:
+        return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+    except (TypeError, ValueError):
+        raise TypeError(f"rng must be a seed, a NumPy Generator or None, got {rng!r}") from None
+
+
+def workers(value: Any) -> int:
+    """The number of threads: every core that this process may use, unless told otherwise."""
+    if value is not None:
+        return count("workers", value, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def fits_in_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse a request for more than half of the machine's memory."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        memory = 16 * 10**9
+    if size > memory / 2:
+        raise ValueError(
+            f"{what} would need {size / 1e9:,.1f} GB, over half of the {memory / 1e9:,.1f} GB "
+            f"of memory here; {remedy}"
+        )

@@ -1,0 +1,231 @@
+"""Many runs of one model, and the questions that they answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim import arguments
+from sim.plan import Plan
+from sim.records import UNKNOWN, GenerationRecord, Record, TimeRecord
+from sim.scheduling import in_order
+from sim.tally import Estimate, Tally
+from theory import models
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pandas as pd
+
+
+def simulate(
+    model: Any,
+    *,
+    runs: int,
+    population: int | None = None,
+    initial: Any = 1,
+    times: Any = None,
+    max_size: Any = ...,
+    rng: Any = None,
+    workers: int | None = None,
+    method: str = "fast",
+    executor: Executor | None = None,
+) -> Ensemble:
+    """Simulate independent outbreaks.
+
+    Parameters
+    ----------
+    population
+        The number of people, or None for no limit.
+    initial
+        The number of index cases; with several types or groups, a count for each.
+    times
+        When a continuous model is observed. Runs stop at the last time, which may be `inf`.
+        Without times they go on to their end.
+    max_size
+        A run with more cases than this is stopped and marked censored. By default there is no
+        limit in a finite population, and otherwise 10,000 or 100 for each index case if more.
+    rng
+        A seed, or anything that `numpy.random.default_rng` takes. The outcomes depend on it
+        and on the arguments above, but not on `workers` or `executor`.
+    method
+        "individual" is the model as it is worded; "fast" has exactly the same law.
+
+    Examples
+    --------
+    >>> from theory import Fixed
+    >>> simulate(Fixed(0), runs=5, initial=2).final_size().counts.tolist()
+    [0, 0, 5]
+    """
+    plan = Plan.checked(
+        model,
+        runs=runs,
+        population=population,
+        initial=initial,
+        times=times,
+        max_size=max_size,
+        rng=rng,
+        method=method,
+    )
+    what, remedy = f"{plan.runs:,} runs", "ask for fewer, or use a study, which keeps only tallies"
+    least = 40 + 16 * len(plan.times or [0]) if plan.model.continuous else 4
+    arguments.fits_in_memory(what, plan.runs * least, remedy)
+    records: list[Record] = []
+    tasks = (partial(plan.run_block, block) for block in range(plan.blocks))
+    with closing(in_order(tasks, workers, executor)) as results:  # type: ignore[type-var]
+        for record in results:
+            if not records:
+                arguments.fits_in_memory(what, record.nbytes * plan.blocks, remedy)
+            records.append(record)
+    return Ensemble(plan, records)
+
+
+class Ensemble:
+    """The outcome of `simulate`. Its attributes, with `seed` as `rng`, replay it."""
+
+    def __init__(self, plan: Plan, records: list[Record]) -> None:
+        self._records = records
+        self.model, self.population, self.initial = plan.model, plan.population, plan.initial
+        self.times, self.max_size = plan.times, plan.max_size
+        self.seed, self.method = plan.seed, plan.method
+        self.runs = sum(len(record.sizes) for record in records)
+
+    def __repr__(self) -> str:
+        settings = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        return f"Ensemble({', '.join(settings)})"
+
+    def _gather(self, read: Callable[[Any], NDArray]) -> NDArray:
+        return np.concatenate([read(record) for record in self._records])
+
+    def _tally(self, read: Callable[[Any], NDArray], max_count: int | None = None) -> Tally:
+        tallies = [Tally.of(read(record), max_count=max_count) for record in self._records]
+        return sum(tallies[1:], tallies[0])
+
+    def _censored(self, record: Record) -> NDArray:
+        return record.sizes.astype(np.int64) > (self.max_size or math.inf)
+
+    @property
+    def censored(self) -> NDArray[np.bool_]:
+        """Whether each run was stopped for passing `max_size`."""
+        return self._gather(self._censored)
+
+    def _left_open(self, question: str) -> ValueError:
+        return ValueError(
+            f"{question} is left open by runs that were stopped at max_size={self.max_size:,}; "
+            "raise max_size"
+        )
+
+    def _known(self, counts: NDArray, at: Any) -> NDArray:
+        if np.any(counts == UNKNOWN):
+            raise self._left_open(f"the state at {at}")
+        return counts
+
+    def _require_ended(self, question: str) -> None:
+        if any(np.any(r.unfinished & ~self._censored(r)) for r in self._records):
+            raise ValueError(
+                f"{question} is left open by runs that were still going at the last time; "
+                "end times with inf, or leave times out"
+            )
+
+    def active_infections(self, at: float, *, group: int | None = None) -> Tally:
+        """The number infectious at `at`, in all or in one group of a `MultiGroupSIR`."""
+        return self._tally(lambda record: self._known(record.state(at, group)[0], at))
+
+    def completed_infections(self, at: float, *, group: int | None = None) -> Tally:
+        """The number no longer infectious at `at`."""
+        if self.model.continuous or not self.censored.any():
+            return self._tally(lambda record: self._known(record.state(at, group)[1], at))
+
+        def read(record: Record) -> NDArray:  # a censored run's cases have all completed by then
+            completed = record.state(at, group)[1]
+            return np.where(completed == UNKNOWN, record.sizes.astype(np.int64), completed)
+
+        return self._tally(read, self.max_size)
+
+    def active_and_completed(self, at: float, *, group: int | None = None) -> Tally:
+        """The pair (active, completed) at `at`."""
+        return self._tally(lambda r: self._known(np.column_stack(r.state(at, group)), at))
+
+    def final_size(self) -> Tally:
+        """The total number of cases. Censored runs are the tail."""
+        self._require_ended("the final size")
+        return self._tally(lambda record: record.sizes, self.max_size)
+
+    def extinction_probability(self, at: float | None = None) -> Estimate:
+        """The share of runs with no active case at `at`, or in the end."""
+        if at is not None:
+            active = self._gather(lambda record: self._known(record.state(at)[0], at))
+            return Estimate(int(np.sum(active == 0)), self.runs)
+        self._require_ended("extinction in the end")
+        left = self._gather(lambda record: record.last_active).astype(float)
+        ended = Estimate(int(np.sum(left == 0)), self.runs)
+        if self.censored.any() and self._might_still_end(ended, left[self.censored]):
+            raise self._left_open("extinction in the end")
+        return ended
+
+    def _might_still_end(self, ended: Estimate, active: NDArray) -> bool:
+        """Whether enough censored runs could die out to move the estimate against its own error."""
+        late = getattr(self.model, "after", self.model)
+        if self.population is not None:
+            return True
+        if late.r0 <= 1:
+            return ended.successes > 0 or late.r0 < 1
+        each_case = ((ended.successes + 1) / (self.runs + 2)) ** (1 / np.sum(self.initial))
+        if isinstance(self.model, models.Changing | models.Typed):
+            each_case = max(each_case, 0.95)  # later cases are unlike the index cases
+        return float(np.sum(each_case**active)) > 0.1 * self.runs * (ended.high - ended.low) / 4
+
+    def epidemic_probability(self) -> Estimate:
+        """The share of runs that never end.
+
+        In a population of N it is the share that infect more than N**(2/3) people besides the
+        index cases, as in `theory`.
+        """
+        if self.population is None:
+            return Estimate(self.runs - self.extinction_probability().successes, self.runs)
+        small = np.sum(self.initial) + math.floor(self.population ** (2 / 3) * (1 + 1e-12))
+        large = self._gather(lambda record: record.sizes) > small
+        undecided = self._gather(lambda record: record.unfinished) & ~large
+        if np.any(undecided & self.censored):
+            raise self._left_open("the chance of an epidemic")
+        if undecided.any():
+            self._require_ended("the chance of an epidemic")
+        return Estimate(int(large.sum()), self.runs)
+
+    def active_by_generation(self) -> NDArray[np.int64]:
+        """Active cases as [run, generation]; -1 after a run was censored."""
+        records = [record for record in self._records if isinstance(record, GenerationRecord)]
+        if not records:
+            raise TypeError(f"{self.model!r} has no generations; use to_dataframe")
+        width = 1 + max(len(record.history) for record in records)
+        arguments.fits_in_memory("the generations", 16.0 * width * self.runs, "ask for fewer runs")
+        return self._gather(lambda record: record.by_generation(width))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each run.
+
+        `censored` marks a run that was stopped early, by `max_size` or by the last time; its
+        `final_size` and `peak` are then what it had reached.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            {
+                "final_size": self._gather(lambda record: record.sizes).astype(np.int64),
+                "censored": self._gather(lambda record: record.unfinished),
+            }
+        )
+        blocks = [record.columns() for record in self._records]
+        extra = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        if isinstance(self._records[0], TimeRecord):
+            for time in filter(math.isfinite, self.times or ()):
+                states = np.hstack([record.state(time) for record in self._records])
+                for name, counts in zip(("active", "completed"), states, strict=True):
+                    extra[f"{name}_at_{time:.12g}"] = pd.arrays.IntegerArray(counts, counts < 0)
+        return pd.concat([frame, pd.DataFrame(extra)], axis=1).rename_axis("run")

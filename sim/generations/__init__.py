@@ -1,0 +1,1 @@
+"""Simulators in which time is counted in generations."""

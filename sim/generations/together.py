@@ -1,0 +1,51 @@
+"""Take all the runs of a block forward together, a generation at a time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.compiled import kernel
+from sim.generations.steps import Step
+from sim.records import GenerationRecord, compact
+
+
+def run_block(step: Step, runs: int, initial: Any, max_size: int) -> GenerationRecord:
+    step.begin(runs, initial)
+    index_cases = int(np.sum(initial))
+    going = np.arange(runs)
+    infected, active = np.full((2, runs), index_cases)
+    sizes, lengths, last_active = np.zeros((3, runs), dtype=np.int64)
+    history: list[NDArray] = []
+    while len(going) and not step.stop[0]:
+        new = step(len(history), infected, active)
+        history.append(compact(new, step.population))
+        if step.classes is not None:
+            step.classes = step.classes[(new > 0) & (infected + new <= max_size)]
+        left = _retire(new, len(history), max_size, going, infected, sizes, lengths, last_active)
+        going, infected, active = going[:left], infected[:left], new[:left]
+    return GenerationRecord(
+        compact(sizes), compact(last_active), index_cases, compact(lengths), history
+    )
+
+
+@kernel
+def _retire(
+    new: NDArray,
+    generation: int,
+    max_size: int,
+    going: NDArray,
+    infected: NDArray,
+    sizes: NDArray,
+    lengths: NDArray,
+    last_active: NDArray,
+) -> int:
+    """Note where every run stands, and move those that go on to the front, in order."""
+    left = np.uint64(0)
+    for index in range(len(new)):
+        run, cases = np.uint64(going[index]), new[index]
+        total = infected[index] + cases
+        sizes[run], lengths[run], last_active[run] = total, generation, cases
+        going[left], infected[left], new[left] = run, total, cases
+        left += np.uint64((cases > 0) & (total <= max_size))
+    return int(left)

@@ -1,0 +1,1 @@
+"""Exact simulators in continuous time (Gillespie 1977)."""

@@ -1,0 +1,174 @@
+"""Gillespie SIR and SIS, with many runs side by side so that the compiler vectorises them.
+
+Each lane makes exactly the plain method's steps: an exponential wait at the total rate, then
+an infection or a recovery in proportion to their rates. A lane whose next event lies past its
+next observation stands still, random state included, until a scalar pass records it. Every
+run has its own random state and its own row of the output, so neither the number of lanes nor
+the observation times change its path.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sim.compiled import Flag, inlined, is_set, kernel
+from sim.records import TimeRecord
+from theory import models
+
+_LANES = 64
+# Rows of two flat arrays, which lets the compiler see that they do not overlap.
+_ACTIVE, _TOTAL, _CLOCK, _HORIZON, _PEAK = range(0, 5 * _LANES, _LANES)
+_A, _B, _C, _COUNTER = range(0, 4 * _LANES, _LANES)
+
+_ONE = np.uint64(0x3FF0000000000000)
+_SQRT_HALF = np.uint64(0x3FE6A09E667F3BCD)
+_MANTISSA = np.uint64(2**52 - 1)
+_TWO_TO_52 = np.uint64(0x4330000000000000)
+_FOREVER = 1e308
+
+
+def run_block(
+    model: models.MassAction,
+    population: int | None,
+    rng: Generator,
+    runs: int,
+    initial: int,
+    max_size: int,
+    times: NDArray,
+    stop: Flag,
+) -> TimeRecord:
+    finite, immunity = population is not None, isinstance(model, models.SIR)
+    people = float(population or 1)
+    # A case infects at the rate (people - by_total * total - by_active * active) * beta / people.
+    by_total, by_active = float(finite and immunity), float(finite and not immunity)
+    rates = (people, by_total, by_active, model.beta / people, model.gamma)
+    seeds = rng.bit_generator.random_raw((runs, 4))
+    record = TimeRecord.empty(runs, times, groups=1)
+    horizons = np.minimum(times, _FOREVER)  # so that a lane with no next event stands still
+    _simulate(seeds, rates, float(initial), float(max_size), horizons, record.outputs, stop)
+    return record
+
+
+@inlined
+def _sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """Doty-Humphrey's generator, as in NumPy: 64 random bits, and the next state."""
+    bits = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return (
+        bits,
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        rotated + bits,
+        counter + np.uint64(1),
+    )
+
+
+@inlined
+def _uniform(bits: Any) -> float:
+    """The midpoint of one of 2**52 equal parts of (0, 1)."""
+    return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64) - (1 - 2.0**-53)
+
+
+@inlined
+def _log(x: float) -> float:
+    """log(x) to rounding error, in operations that vectorise."""
+    bits = np.float64(x).view(np.uint64) + (_ONE - _SQRT_HALF)
+    exponent = np.uint64((bits >> np.uint64(52)) | _TWO_TO_52).view(np.float64) - (2.0**52 + 1023)
+    mantissa = np.uint64((bits & _MANTISSA) + _SQRT_HALF).view(np.float64)
+    z = (mantissa - 1) / (mantissa + 1)  # the log is 2 atanh(z), and |z| < 0.172
+    s = z * z
+    s2 = s * s
+    s4 = s2 * s2
+    low = (2 + s * (2 / 3)) + s2 * (2 / 5 + s * (2 / 7))
+    high = (2 / 9 + s * (2 / 11)) + s2 * (2 / 13 + s * (2 / 15))
+    return exponent * math.log(2) + z * (low + s4 * (high + s4 * (2 / 17 + s * (2 / 19))))
+
+
+@inlined
+def _infection_rate(rates: tuple, total: float, active: float) -> float:
+    people, by_total, by_active, contact, _ = rates
+    return (people - by_total * total - by_active * active) * contact
+
+
+@kernel
+def _advance(
+    state: NDArray, words: NDArray, lanes: int, steps: int, rates: tuple, max_size: float
+) -> None:
+    """Make up to `steps` events in each lane. The clock holds the time of a lane's next event."""
+    gamma = rates[4]
+    for _ in range(steps):
+        for lane in range(min(lanes, _LANES)):
+            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
+            a0, b0, c0, n0 = (
+                words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane]
+            )  # fmt: skip
+            go = (clock <= state[_HORIZON + lane]) & (active > 0) & (total <= max_size)
+            choice, a, b, c, n = _sfc64(a0, b0, c0, n0)
+            wait, a, b, c, n = _sfc64(a, b, c, n)
+
+            infection = _infection_rate(rates, total, active)
+            infects = _uniform(choice) * (infection + gamma) < infection
+            total += 1.0 if go & infects else 0.0
+            active += (1.0 if infects else -1.0) if go else 0.0
+            rate = active * (_infection_rate(rates, total, active) + gamma)
+            later = clock - _log(_uniform(wait)) / rate
+
+            state[_ACTIVE + lane], state[_TOTAL + lane] = active, total
+            state[_CLOCK + lane] = later if go & (active > 0) & (total <= max_size) else clock
+            state[_PEAK + lane] = max(state[_PEAK + lane], active)
+            words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
+            words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
+
+
+@kernel
+def _simulate(
+    seeds: NDArray,
+    rates: tuple,
+    initial: float,
+    max_size: float,
+    times: NDArray,
+    outputs: tuple,
+    stop: Flag,
+) -> None:
+    active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
+    state, words = np.zeros(5 * _LANES), np.zeros(4 * _LANES, np.uint64)
+    run_in = np.zeros(_LANES, np.int64)
+    first_rate = initial * (_infection_rate(rates, initial, initial) + rates[4])
+    started = lanes = 0
+    while not is_set(stop):
+        while lanes < _LANES and started < len(seeds):
+            state[_ACTIVE + lanes] = state[_TOTAL + lanes] = state[_PEAK + lanes] = initial
+            state[_CLOCK + lanes] = -_log(_uniform(seeds[started, 3])) / first_rate
+            state[_HORIZON + lanes] = times[0]
+            for word in range(3):
+                words[word * _LANES + lanes] = seeds[started, word]
+            words[_COUNTER + lanes], run_in[lanes] = 1, started
+            started, lanes = started + 1, lanes + 1
+        if lanes == 0:
+            return
+        _advance(state, words, lanes, 16, rates, max_size)
+
+        for lane in range(lanes - 1, -1, -1):
+            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
+            if (clock <= state[_HORIZON + lane]) & (active > 0) & (total <= max_size):
+                continue
+            run = run_in[lane]
+            seen = recorded[run]
+            while seen < len(times) and total <= max_size and (active == 0 or times[seen] < clock):
+                active_at[0, seen, run], completed_at[0, seen, run] = active, total - active
+                seen += 1
+            recorded[run] = seen
+            if seen < len(times) and total <= max_size:
+                state[_HORIZON + lane] = times[seen]
+                continue
+            sizes[run], last_active[run] = total, active
+            clocks[run], peaks[run] = clock, state[_PEAK + lane]
+            lanes -= 1  # the last lane takes this one's place
+            for row in range(0, len(state), _LANES):
+                state[row + lane] = state[row + lanes]
+            for row in range(0, len(words), _LANES):
+                words[row + lane] = words[row + lanes]
+            run_in[lane] = run_in[lanes]

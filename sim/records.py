@@ -1,0 +1,129 @@
+"""What the simulators keep of a block of runs, and each run's state read back from it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim import arguments
+
+UNKNOWN = -1
+
+
+def compact(counts: NDArray, largest: int = 0) -> NDArray:
+    """A copy in the smallest type that holds the counts, given a bound or finding one."""
+    return counts.astype(np.min_scalar_type(largest or int(counts.max(initial=0))))
+
+
+@dataclass
+class Record(ABC):
+    """`sizes` and `last_active` are each run's total and active cases when it stopped."""
+
+    sizes: NDArray
+    last_active: NDArray
+
+    @abstractmethod
+    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
+        """Each run's active and completed infections, or UNKNOWN past its censoring."""
+
+    @abstractmethod
+    def columns(self) -> dict[str, NDArray]:
+        """Further columns for a data frame with a row a run."""
+
+    @property
+    def unfinished(self) -> NDArray:
+        """Whether each run could still have had more cases."""
+        return self.last_active > 0
+
+    @property
+    def nbytes(self) -> int:
+        parts = (value if isinstance(value, list) else [value] for value in vars(self).values())
+        return sum(getattr(array, "nbytes", 0) for part in parts for array in part)
+
+
+@dataclass
+class GenerationRecord(Record):
+    """`history[g]` is generation g + 1 of the runs whose `lengths` exceed g, in run order."""
+
+    initial: int
+    lengths: NDArray
+    history: list[NDArray]
+
+    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
+        at = arguments.count("at", at)
+        if group is not None:
+            raise ValueError(f"group applies to MultiGroupSIR only, got {group}")
+        active = np.full(len(self.sizes), self.initial)
+        completed = np.zeros_like(active)
+        for generation, new in enumerate(self.history[:at]):
+            completed += active
+            active[:] = 0
+            active[self.lengths > generation] = new
+        lost = self.unfinished & (self.lengths.astype(np.int64) < at)
+        active[lost] = completed[lost] = UNKNOWN
+        return active, completed
+
+    def by_generation(self, width: int) -> NDArray:
+        """Active cases as [run, generation]."""
+        active = np.zeros((len(self.sizes), width), dtype=np.int64)
+        active[self.unfinished], active[:, 0] = UNKNOWN, self.initial
+        for generation, new in enumerate(self.history):
+            active[self.lengths > generation, generation + 1] = new
+        return active
+
+    def columns(self) -> dict[str, NDArray]:
+        return {"generations": self.lengths.astype(np.int64) + self.unfinished}
+
+
+@dataclass
+class TimeRecord(Record):
+    """`active` and `completed` are [group, time, run], filled for each run's `recorded` times."""
+
+    times: NDArray
+    active: NDArray
+    completed: NDArray
+    recorded: NDArray
+    clock: NDArray
+    peak: NDArray
+
+    @classmethod
+    def empty(cls, runs: int, times: NDArray, groups: int) -> TimeRecord:
+        sizes, last_active, recorded, peak = np.zeros((4, runs), dtype=np.int64)
+        active, completed = np.full((2, groups, len(times), runs), UNKNOWN)
+        return cls(sizes, last_active, times, active, completed, recorded, np.zeros(runs), peak)
+
+    @property
+    def outputs(self) -> tuple[NDArray, ...]:
+        """The arrays that a kernel fills."""
+        return (
+            self.active, self.completed, self.sizes, self.last_active,
+            self.recorded, self.clock, self.peak,
+        )  # fmt: skip
+
+    @property
+    def unfinished(self) -> NDArray:
+        return (self.last_active > 0) & np.isfinite(self.clock)
+
+    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
+        if isinstance(at, bool) or not isinstance(at, int | float | np.integer | np.floating):
+            raise TypeError(f"at must be a time, got {at!r}")
+        index = int(np.argmin(np.abs(np.minimum(self.times, 1e308) - min(at, 1e308))))
+        if not np.isclose(self.times[index], at, rtol=1e-12, atol=0):
+            kept = [f"{time:g}" for time in self.times if np.isfinite(time)] or ["none"]
+            listed = ", ".join(kept if len(kept) <= 12 else [*kept[:6], "...", kept[-1]])
+            raise ValueError(f"time {at} was not recorded (recorded: {listed}); add it to times")
+        if group is not None:
+            group = arguments.count("group", group, maximum=len(self.active) - 1)
+            return self.active[group, index], self.completed[group, index]
+        active, completed = (
+            counts[:, index].sum(axis=0) for counts in (self.active, self.completed)
+        )
+        return np.maximum(active, UNKNOWN), np.maximum(completed, UNKNOWN)
+
+    def columns(self) -> dict[str, NDArray]:
+        duration = np.where(self.unfinished, np.nan, self.clock)
+        return {"duration": duration, "peak": self.peak}
