@@ -1,5 +1,6 @@
 """Checks on the simulators' arguments. Each error gives the name, the rule and the value."""
 
+import itertools
 import math
 import os
 from numbers import Real
@@ -29,7 +30,7 @@ def observation_times(times: Any) -> tuple[float, ...]:
         raise ValueError(f"times must be a list of at least one time, got {times!r}")
     if not np.all(array >= 0):
         raise ValueError(f"times must be at least 0, got {array[~(array >= 0)][0]}")
-    for earlier, later in zip(array, array[1:], strict=False):
+    for earlier, later in itertools.pairwise(array):
         if later <= earlier:
             raise ValueError(f"times must be in increasing order, got {later} after {earlier}")
     return tuple(array.tolist())

@@ -128,7 +128,7 @@ class Plan:
             return max(2**15 // self._classes, 256)
         cases = min(self.population or _NO_LIMIT, self.max_size or _NO_LIMIT)
         if self.method == "fast" and isinstance(self.model, models.MassAction):
-            return min(max(2**25 // cases, 64), 2**13)
+            return min(max(2**19 // cases * 64, 64), 2**13)
         return min(max(2**22 // cases, 4), 2**12)
 
     @property

@@ -22,6 +22,10 @@ from theory.endemic import (
     quasi_stationary,
 )
 from theory.finite_effects import PopulationNeeded, distance_to_limit, smallest_population
+from theory.inference.bayes import Posterior, posterior
+from theory.inference.fitting import Fit, Parameter, compare_families, fit
+from theory.inference.lengths import chain_length
+from theory.inference.likelihood import log_likelihood
 from theory.laws.base import NoExactLaw
 from theory.laws.kolmogorov import backward_pgf
 from theory.models import (
@@ -71,6 +75,7 @@ __all__ = [
     "Changing",
     "Controlled",
     "Distribution",
+    "Fit",
     "Fixed",
     "FromPGF",
     "Geometric",
@@ -82,16 +87,20 @@ __all__ = [
     "NegativeBinomial",
     "NoExactLaw",
     "Offspring",
+    "Parameter",
     "Peak",
     "Poisson",
     "PopulationNeeded",
+    "Posterior",
     "UnequalSusceptibility",
     "active_and_completed",
     "active_infections",
     "attack_rate",
     "attack_rate_variance",
     "backward_pgf",
+    "chain_length",
     "coefficients",
+    "compare_families",
     "compartment_means",
     "completed_infections",
     "contact_rate_curves",
@@ -102,7 +111,9 @@ __all__ = [
     "extinction_curve",
     "extinction_probability",
     "final_size",
+    "fit",
     "large_cluster_share",
+    "log_likelihood",
     "log_mean_extinction_time",
     "mean_active",
     "mean_completed",
@@ -111,6 +122,7 @@ __all__ = [
     "parse_model",
     "peak_incidence",
     "peak_prevalence",
+    "posterior",
     "quasi_stationary",
     "smallest_population",
     "spreader_share",

@@ -186,7 +186,7 @@ def _exp(x: float) -> float:
 
 @kernel
 def _search_outwards(work: NDArray) -> None:
-    """Invert each lane's hypergeometric law in the order mode, +1, -1, +2, ..., without branches."""
+    """Invert each lane's hypergeometric law without branches, in the order mode, +1, -1, +2."""
     for lane in range(_LANES):
         at_mode = _exp(max(work[_UP + lane], -8.0) if work[_REST + lane] >= 0 else 0.0)
         work[_UP + lane] = work[_DOWN + lane] = at_mode

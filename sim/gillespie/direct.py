@@ -24,7 +24,7 @@ def _one_run(
     completed_at: NDArray,
     with_events: bool,
     stop: Flag,
-) -> tuple[int, int, int, float, int, NDArray, NDArray]:
+) -> tuple[tuple, NDArray, NDArray]:
     groups = len(active_at)
     cases_added = change[:, :groups].sum(axis=1)
     active = size = peak = x[:groups].sum()
@@ -54,7 +54,7 @@ def _one_run(
         if with_events:
             event_times.append(clock)
             event_kinds.append(kind)
-    return size, active, seen, clock, peak, np.array(event_times), np.array(event_kinds)
+    return (size, active, seen, clock, peak), np.array(event_times), np.array(event_kinds)
 
 
 @kernel
@@ -71,10 +71,11 @@ def _runs(
     rate, first, second, change = system
     active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
     for run in range(len(starts)):
-        sizes[run], last_active[run], recorded[run], clocks[run], peaks[run], when, kinds = _one_run(
+        outcome, when, kinds = _one_run(
             rng, rate, first, second, change, starts[run].copy(), times, max_size,
             active_at[:, :, run], completed_at[:, :, run], with_events, stop,
         )  # fmt: skip
+        sizes[run], last_active[run], recorded[run], clocks[run], peaks[run] = outcome
     return when, kinds
 
 

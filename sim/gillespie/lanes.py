@@ -20,7 +20,7 @@ from theory import models
 
 _LANES = 64
 # Rows of two flat arrays, which lets the compiler see that they do not overlap.
-_ACTIVE, _TOTAL, _CLOCK, _HORIZON, _PEAK = range(0, 5 * _LANES, _LANES)
+_ACTIVE, _TOTAL, _CLOCK, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 7 * _LANES, _LANES)
 _A, _B, _C, _COUNTER = range(0, 4 * _LANES, _LANES)
 
 _ONE = np.uint64(0x3FF0000000000000)
@@ -93,34 +93,50 @@ def _infection_rate(rates: tuple, total: float, active: float) -> float:
     return (people - by_total * total - by_active * active) * contact
 
 
+@inlined
+def _going(state: NDArray, lane: int, max_size: float) -> bool:
+    before_horizon = state[_CLOCK + lane] <= state[_HORIZON + lane]
+    return before_horizon & (state[_ACTIVE + lane] > 0) & (state[_TOTAL + lane] <= max_size)
+
+
+@inlined
+def _aligned(array: NDArray) -> NDArray:
+    """Drop up to 7 entries so that no vector straddles two cache lines."""
+    first = (64 - array.ctypes.data % 64) % 64 // 8
+    return array[int(first) : int(first) + len(array) - 8]
+
+
 @kernel
 def _advance(
     state: NDArray, words: NDArray, lanes: int, steps: int, rates: tuple, max_size: float
 ) -> None:
     """Make up to `steps` events in each lane. The clock holds the time of a lane's next event."""
-    gamma = rates[4]
+    gamma, lanes = rates[4], min((lanes + 7) // 8 * 8, _LANES)  # whole vectors
+    # Three short loops overlap in the processor far better than one long chain does.
     for _ in range(steps):
-        for lane in range(min(lanes, _LANES)):
-            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
-            a0, b0, c0, n0 = (
-                words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane]
-            )  # fmt: skip
-            go = (clock <= state[_HORIZON + lane]) & (active > 0) & (total <= max_size)
+        for lane in range(lanes):
+            go = _going(state, lane, max_size)
+            a0, b0 = words[_A + lane], words[_B + lane]
+            c0, n0 = words[_C + lane], words[_COUNTER + lane]
             choice, a, b, c, n = _sfc64(a0, b0, c0, n0)
             wait, a, b, c, n = _sfc64(a, b, c, n)
-
+            words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
+            words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
+            state[_CHOICE + lane], state[_WAIT + lane] = _uniform(choice), _uniform(wait)
+        for lane in range(lanes):
+            state[_WAIT + lane] = _log(state[_WAIT + lane])
+        for lane in range(lanes):
+            go = _going(state, lane, max_size)
+            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
             infection = _infection_rate(rates, total, active)
-            infects = _uniform(choice) * (infection + gamma) < infection
+            infects = state[_CHOICE + lane] * (infection + gamma) < infection
             total += 1.0 if go & infects else 0.0
             active += (1.0 if infects else -1.0) if go else 0.0
             rate = active * (_infection_rate(rates, total, active) + gamma)
-            later = clock - _log(_uniform(wait)) / rate
-
+            later = clock - state[_WAIT + lane] / rate
             state[_ACTIVE + lane], state[_TOTAL + lane] = active, total
             state[_CLOCK + lane] = later if go & (active > 0) & (total <= max_size) else clock
             state[_PEAK + lane] = max(state[_PEAK + lane], active)
-            words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
-            words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
 
 
 @kernel
@@ -134,7 +150,8 @@ def _simulate(
     stop: Flag,
 ) -> None:
     active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
-    state, words = np.zeros(5 * _LANES), np.zeros(4 * _LANES, np.uint64)
+    state = _aligned(np.zeros(7 * _LANES + 8))
+    words = _aligned(np.zeros(4 * _LANES + 8, np.uint64))
     run_in = np.zeros(_LANES, np.int64)
     first_rate = initial * (_infection_rate(rates, initial, initial) + rates[4])
     started = lanes = 0
@@ -152,9 +169,9 @@ def _simulate(
         _advance(state, words, lanes, 16, rates, max_size)
 
         for lane in range(lanes - 1, -1, -1):
-            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
-            if (clock <= state[_HORIZON + lane]) & (active > 0) & (total <= max_size):
+            if _going(state, lane, max_size):
                 continue
+            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
             run = run_in[lane]
             seen = recorded[run]
             while seen < len(times) and total <= max_size and (active == 0 or times[seen] < clock):
@@ -171,4 +188,4 @@ def _simulate(
                 state[row + lane] = state[row + lanes]
             for row in range(0, len(words), _LANES):
                 words[row + lane] = words[row + lanes]
-            run_in[lane] = run_in[lanes]
+            run_in[lane], state[_ACTIVE + lanes] = run_in[lanes], 0.0

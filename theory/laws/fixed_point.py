@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
+import numpy as np
 from scipy.optimize import brentq
 
-from theory.models import Offspring
+from theory.models import Categorical, GammaPoisson, NegativeBinomial, Offspring
+from theory.numerics import series
 
 _TINY = 1e-300
 
@@ -34,3 +36,16 @@ def extinction_and_survival(law: Offspring) -> tuple[float, float]:
 
     survival = root(gap, _TINY if math.isfinite(law.r0) else 1e-12, 0.75)
     return 1 - survival, survival
+
+
+def given_extinction(law: Offspring) -> Offspring:
+    """The offspring law within outbreaks that end: P(n) weighted by alpha**(n - 1)."""
+    extinction, survival = extinction_and_survival(law)
+    if survival == 0:
+        return law
+    if isinstance(law, GammaPoisson):
+        return NegativeBinomial(law._slope(extinction), law.k)
+    if extinction == 0:
+        raise ValueError(f"given_extinction needs a chance of extinction, got 0 for {law!r}")
+    weights = law._table * extinction ** np.arange(len(law._table))
+    return Categorical(series.trimmed(weights / weights.sum()).tolist())

@@ -1,0 +1,81 @@
+"""The paper's Bayesian update over a set of candidate laws (Example 2.11)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+
+from theory import arguments
+from theory.inference.likelihood import Likelihood
+from theory.models import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The probability of each candidate model, given the data."""
+
+    models: tuple[Model, ...]
+    probabilities: NDArray
+    log_likelihoods: NDArray
+
+    def probability(self, condition: Callable[[Any], bool]) -> float:
+        """The probability of the models that meet a condition."""
+        return float(self.probabilities @ [bool(condition(model)) for model in self.models])
+
+    def supercritical_probability(self) -> float:
+        """P(r0 > 1). An r0 that passes 1 only by rounding error does not count."""
+        return self.probability(lambda model: model.r0 > 1 + 1e-12)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each model."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "model": [repr(model) for model in self.models],
+                "r0": [model.r0 for model in self.models],
+                "log_likelihood": self.log_likelihoods,
+                "probability": self.probabilities,
+            }
+        )
+
+
+def posterior(
+    models: Iterable[Any],
+    sizes: ArrayLike,
+    *,
+    prior: ArrayLike | Callable[[Any], float] | None = None,
+    **observation: Any,
+) -> Posterior:
+    """Update beliefs about a set or grid of models.
+
+    `prior` is a weight for each model, or a function that gives one; by default they are equal.
+    The other options are `log_likelihood`'s, except that `min_size` defaults to 1.
+
+    >>> from theory import NegativeBinomial
+    >>> pair = [NegativeBinomial.from_paper(0.02, 40), NegativeBinomial.from_paper(0.03, 20)]
+    >>> posterior(pair, [8, 7]).probabilities.round(4).tolist()
+    [0.6546, 0.3454]
+    """
+    candidates = tuple(Model.of(model, "each of models") for model in models)
+    if not candidates:
+        raise ValueError("models must hold at least one model, got none")
+    given = [prior(model) for model in candidates] if callable(prior) else prior
+    weights = arguments.numbers("prior", np.ones(len(candidates)) if given is None else given)
+    if len(weights) != len(candidates) or not weights.any():
+        raise ValueError(f"prior must be {len(candidates)} weights, not all 0, got {given!r}")
+    likelihood = Likelihood.of(sizes, **observation)
+    logs = np.array([likelihood.of_model(model) for model in candidates])
+    with np.errstate(divide="ignore"):
+        joint = logs + np.log(weights)
+    if joint.max() == -np.inf:
+        raise ValueError("the data are impossible under every model that the prior allows")
+    return Posterior(candidates, softmax(joint), logs)
