@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -78,7 +78,7 @@ def simulate(
     arguments.fits_in_memory(what, plan.runs * least, remedy)
     records: list[Record] = []
     tasks = (partial(plan.run_block, block) for block in range(plan.blocks))
-    with closing(in_order(tasks, workers, executor)) as results:  # type: ignore[type-var]
+    with closing(in_order(tasks, workers, executor)) as results:
         for record in results:
             if not records:
                 arguments.fits_in_memory(what, record.nbytes * plan.blocks, remedy)
@@ -160,14 +160,19 @@ class Ensemble:
     def extinction_probability(self, at: float | None = None) -> Estimate:
         """The share of runs with no active case at `at`, or in the end."""
         if at is not None:
-            active = self._gather(lambda record: self._known(record.state(at)[0], at))
-            return Estimate(int(np.sum(active == 0)), self.runs)
+            return Estimate(self._extinct_by([at])[0], self.runs)
         self._require_ended("extinction in the end")
         left = self._gather(lambda record: record.last_active).astype(float)
         ended = Estimate(int(np.sum(left == 0)), self.runs)
         if self.censored.any() and self._might_still_end(ended, left[self.censored]):
             raise self._left_open("extinction in the end")
         return ended
+
+    def _extinct_by(self, times: Sequence[float]) -> list[int]:
+        def extinct(record: Record, at: float) -> int:
+            return np.count_nonzero(self._known(record.any_active(at), at) == 0)
+
+        return [sum(extinct(record, at) for record in self._records) for at in times]
 
     def _might_still_end(self, ended: Estimate, active: NDArray) -> bool:
         """Whether enough censored runs could die out to move the estimate against its own error."""

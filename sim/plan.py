@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from sim.gillespie import direct, lanes, reactions
 from sim.records import Record
 from theory import models
 
+# Raise this with any change to what a seed gives, so that saved tallies are not mixed with it.
+STREAMS_VERSION = 1
 METHODS = ("fast", "individual")
 DEFAULT_MAX_SIZE = 10_000
 _NO_LIMIT = 2**52
@@ -76,6 +78,9 @@ class Plan:
         plan._refuse_inexact()
         return plan
 
+    def with_seed(self, seed: int) -> Plan:
+        return replace(self, seed=seed)
+
     def _refuse_endless(self) -> None:
         model = self.model
         if self.max_size is not None or (self.times and math.isfinite(self.times[-1])):
@@ -126,7 +131,8 @@ class Plan:
         """Runs in a block: enough to pay for its set-up, and few enough to share out."""
         if self.method == "fast" and not self.model.continuous:
             return max(2**15 // self._classes, 256)
-        cases = min(self.population or _NO_LIMIT, self.max_size or _NO_LIMIT)
+        typical = max(64 * int(np.sum(self.initial)), (self.max_size or 0) // 64)
+        cases = min(self.population or typical, self.size_limit)
         if self.method == "fast" and isinstance(self.model, models.MassAction):
             return min(max(2**19 // cases * 64, 64), 2**13)
         return min(max(2**22 // cases, 4), 2**12)

@@ -30,6 +30,10 @@ class Record(ABC):
     def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
         """Each run's active and completed infections, or UNKNOWN past its censoring."""
 
+    def any_active(self, at: Any) -> NDArray:
+        """0 for each run that is extinct, UNKNOWN past its censoring, and otherwise above 0."""
+        return self.state(at)[0]
+
     @abstractmethod
     def columns(self) -> dict[str, NDArray]:
         """Further columns for a data frame with a row a run."""
@@ -66,6 +70,10 @@ class GenerationRecord(Record):
         lost = self.unfinished & (self.lengths.astype(np.int64) < at)
         active[lost] = completed[lost] = UNKNOWN
         return active, completed
+
+    def any_active(self, at: Any) -> NDArray:
+        at, lengths = arguments.count("at", at), self.lengths.astype(np.int64)
+        return np.where(self.unfinished, np.where(lengths < at, UNKNOWN, 1), lengths > at)
 
     def by_generation(self, width: int) -> NDArray:
         """Active cases as [run, generation]."""

@@ -1,7 +1,7 @@
 """Run tasks on an executor with a bounded number in flight, and stop them promptly."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import TypeVar
@@ -16,7 +16,7 @@ def in_order(
     tasks: Iterable[Callable[[Flag], T]],
     workers: int | None = None,
     executor: Executor | None = None,
-) -> Iterator[T]:
+) -> Generator[T, None, None]:
     """Yield each task's result in order. Close the iterator to abandon the rest.
 
     Tasks run in pool threads even for one worker: Ctrl-C can crash a kernel in the main thread.

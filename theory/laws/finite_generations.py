@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dgbmv
+from threadpoolctl import threadpool_limits
 
 from theory.laws.base import Law, NoExactLaw, cut
 from theory.laws.finite import FiniteRegime
@@ -21,6 +22,10 @@ MAX_POPULATION_FINAL_SIZE = 20_000
 _MAX_BAND = 101_000_000  # entries of Q
 _STATES_A_PASS = 20_000_000
 _DROPPED = 1e-24
+_FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
+
+# NumPy's and SciPy's thread pools fight over thousands of small products: 5 times slower.
+_one_thread = threadpool_limits.wrap(limits=1, user_api="blas")
 
 
 class FiniteGenerations(FiniteRegime):
@@ -82,6 +87,7 @@ def _state_at(regime: FiniteGenerations, at: int) -> NDArray:
 
 
 @lru_cache(maxsize=32)
+@_one_thread
 def _final_sizes(regime: FiniteGenerations) -> NDArray:
     """Apply Q a case at a time: the outbreak ends when all who were infected have transmitted."""
     model, population = regime.model, regime.population
@@ -122,7 +128,13 @@ def _band(law: Offspring, population: int) -> NDArray:
     for infected in range(population):
         band[infected + 1] = band[infected]
         _remove_a_susceptible(band[infected + 1], population - infected)
+        _flush(band[infected + 1])
     return band
+
+
+def _flush(probabilities: NDArray) -> NDArray:
+    probabilities[probabilities < _FLUSHED] = 0.0
+    return probabilities
 
 
 def _remove_a_susceptible(laws: NDArray, susceptible: int) -> None:
@@ -139,6 +151,7 @@ def _transmit(band: NDArray, law: NDArray) -> NDArray:
     return dgbmv(len(law) + extra, len(law), extra, 0, 1.0, band.T, law)
 
 
+@_one_thread
 def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
     """P[g, completed, active] for `steps` more generations.
 
@@ -153,7 +166,7 @@ def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
     for infected in range(1, population + 1):
         susceptible = population - infected
         active = np.arange(1, infected + 1)
-        present = states[:-1, infected - active, active]
+        present = _flush(states[:-1, infected - active, active])
         needed = int(np.max(active[present.max(axis=0) > _DROPPED], initial=0))
         if not needed:
             new_cases[1 : rows + 1, :width], rows, width = 0.0, 0, 1
@@ -161,11 +174,13 @@ def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
             row = _transmit(band[infected : infected + width], new_cases[rows, :width])
             width = max(width, np.flatnonzero(row > _DROPPED)[-1] + 1)
             rows += 1
-            new_cases[rows, :width] = row[:width]
+            new_cases[rows, :width] = _flush(row[:width])
         states[1:, infected, :width] = present[:, :needed] @ new_cases[1 : needed + 1, :width]
         states[:, infected, 0] = states[:, infected, 0].cumsum()
         if susceptible:
             _remove_a_susceptible(new_cases[1 : rows + 1, :width], susceptible)
+            if infected % 16 == 0:
+                _flush(new_cases[1 : rows + 1, :width])
             if width > 1 and new_cases[rows, width - 1] < _DROPPED:
                 new_cases[: rows + 1, width - 1] = 0.0
                 width -= 1

@@ -1,0 +1,1 @@
+"""What each command does; `experiments.cli` holds only their options."""

@@ -1,0 +1,88 @@
+"""`manifest.json`: what made a folder, in enough detail to make it again."""
+
+import hashlib
+import json
+import math
+import platform
+from functools import cache
+from importlib import metadata, util
+from pathlib import Path
+from typing import Any
+
+NAME = "manifest.json"
+FORMAT = 1
+_PACKAGES = ("epipgf", "numpy", "numba", "scipy", "pandas", "matplotlib")
+
+
+@cache
+def versions() -> dict[str, str]:
+    def version(package: str) -> str:
+        try:
+            return metadata.version(package)
+        except metadata.PackageNotFoundError:
+            return "not installed"
+
+    return {package: version(package) for package in _PACKAGES} | {
+        "python": platform.python_version()
+    }
+
+
+@cache
+def code_identity() -> str:
+    """What must match between machines for a seed to give the same outcomes on each."""
+    spec, digest = util.find_spec("sim"), hashlib.sha256()
+    assert spec is not None
+    for path in sorted(Path(str(spec.origin)).parent.rglob("*.py")):
+        digest.update(path.read_text(encoding="utf-8").encode())
+    found = versions()
+    return (
+        f"epipgf {found['epipgf']} (simulators {digest.hexdigest()[:8]}, "
+        f"numpy {found['numpy']}, numba {found['numba']})"
+    )
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, with infinity as "inf" and NaN as null."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def describe(command: str, inputs: dict[str, Any], seed: int | None) -> dict[str, Any]:
+    return {
+        "format": "epipgf",
+        "format_version": FORMAT,
+        "command": command,
+        "inputs": inputs,
+        "seed": seed,
+        "versions": versions(),
+    }
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not a readable manifest: {error}") from None
+    if not (
+        isinstance(manifest, dict)
+        and manifest.get("format") == "epipgf"
+        and isinstance(manifest.get("format_version"), int)
+        and isinstance(manifest.get("inputs"), dict)
+    ):
+        raise ValueError(f"{path} is not an epipgf manifest")
+    if manifest["format_version"] > FORMAT:
+        raise ValueError(
+            f"{path} has format version {manifest['format_version']}, from a newer epipgf; "
+            f"this one reads up to {FORMAT}"
+        )
+    return manifest

@@ -1,0 +1,66 @@
+"""The pages of a folder: `report.html`, and `README.md` for the paper's reproduction."""
+
+import base64
+import math
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from experiments.output import manifest
+from experiments.running.experiment import VERDICTS, Report, Study
+
+_ROWS_SHOWN = 40
+_INPUTS_SHOWN = 4000
+
+
+def cell(value: Any) -> str:
+    """A table cell as people read it."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
+
+
+def headline(checks: pd.DataFrame) -> str:
+    counts = checks["verdict"].value_counts()
+    if checks.empty:
+        return "No checks were made"
+    if set(counts.index) == {"agree"}:
+        return "The check agrees" if len(checks) == 1 else f"All {len(checks)} checks agree"
+    listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if verdict in counts)
+    return f"{len(checks)} check{'s' * (len(checks) > 1)}: {listed}"
+
+
+def _render(template: str, study: Study, report: Report, **more: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("experiments.output"),
+        autoescape=jinja2.select_autoescape(["html"]),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["cell"] = cell
+    checks = report.checks.sort_values(
+        "verdict", key=lambda v: v.map(VERDICTS.index), kind="stable"
+    )
+    return environment.get_template(template).render(
+        study=study, report=report, checks=checks, headline=headline(checks), **more
+    )
+
+
+def html(study: Study, report: Report, images: dict[str, bytes], description: dict) -> str:
+    inputs = manifest.to_json(study.inputs)
+    return _render(
+        "report.html",
+        study,
+        report,
+        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        versions=description["versions"],
+        inputs=inputs if len(inputs) <= _INPUTS_SHOWN else f"{inputs[:_INPUTS_SHOWN]}\n...",
+        rows_shown=_ROWS_SHOWN,
+    )
+
+
+def markdown(study: Study, report: Report) -> str:
+    return _render("README.md", study, report)

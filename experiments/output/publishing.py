@@ -1,0 +1,81 @@
+"""Write a study's tables, figures, pages and manifest."""
+
+import io
+import re
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from experiments.output import manifest, pages, style
+from experiments.output.folder import Folder
+from experiments.running.experiment import Report, Study
+
+FORMATS = ("png", "pdf", "svg")
+_UNDATED: dict[str, dict] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def fixed_names(study: Study) -> list[str]:
+    """The files at the top of the study's folder."""
+    readme = ["README.md"] if study.command == "reproduce" else []
+    return ["checks.csv", "distances.csv", "report.html", *readme, manifest.NAME]
+
+
+def checked_formats(formats: Sequence[str]) -> list[str]:
+    """The figure formats to write: PNG always, since the pages show it."""
+    wanted = [name.lower().lstrip(".") for name in formats]
+    if unknown := set(wanted) - set(FORMATS):
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, got {unknown.pop()!r}")
+    return list(dict.fromkeys(["png", *wanted]))
+
+
+def file_name(text: str) -> str:
+    """A name that is safe on any system, whatever the text."""
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:80] or "untitled"
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which no text is a formula to a spreadsheet."""
+
+    def inert(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@")
+        return f"'{cell}" if risky else cell
+
+    safe = table.copy()
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(inert)
+    return safe.rename(columns=inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def publish(
+    folder: Folder,
+    study: Study,
+    report: Report,
+    formats: Sequence[str],
+    advance: Callable[[int], None],
+) -> None:
+    images: dict[str, bytes] = {}
+    for experiment in study.experiments:
+        name, tables = file_name(experiment.name), report.tables[experiment.name]
+        for key, table in tables.items():
+            folder.stage(f"data/{data_name(name, key)}", to_csv(table))
+        with style.applied():
+            figure = experiment.draw(tables)
+            for suffix in checked_formats(formats):
+                content = io.BytesIO()
+                figure.savefig(content, format=suffix, metadata=_UNDATED[suffix])
+                folder.stage(f"figures/{name}.{suffix}", content.getvalue())
+                images.setdefault(experiment.name, content.getvalue())
+        advance(1)
+
+    folder.stage("checks.csv", to_csv(report.checks))
+    folder.stage("distances.csv", to_csv(report.distances))
+    description = manifest.describe(study.command, study.inputs, study.seed)
+    folder.stage("report.html", pages.html(study, report, images, description))
+    if "README.md" in fixed_names(study):
+        folder.stage("README.md", pages.markdown(study, report))
+    folder.stage(manifest.NAME, manifest.to_json(description | {"files": sorted(folder.staged)}))
+    folder.commit()
+
+
+def data_name(experiment: str, table: str) -> str:
+    return f"{experiment}_{file_name(table)}.csv" if table else f"{experiment}.csv"

@@ -1,0 +1,1 @@
+"""The runner: experiments in, tallies, tables and verdicts out."""

@@ -1,0 +1,64 @@
+"""A Dask cluster as an executor."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from experiments.output.manifest import code_identity
+
+_PATIENCE = 5  # seconds, for the scheduler and again for a first worker
+_RETRIES = 2
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor for the scheduler at `address`, and how many threads its workers have."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            'a scheduler needs the dask extra: in the epipgf folder, run pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ValueError(f"no Dask scheduler answered at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise ValueError(f"the Dask scheduler at {address} has no workers") from None
+        ours = code_identity()
+        for worker, theirs in client.run(_identity_probe()).items():
+            if theirs != ours:
+                raise ValueError(f"the worker at {worker} has {theirs}, but this is {ours}")
+        executor = client.get_executor(pure=False, retries=_RETRIES)
+        yield _Guarded(executor, ours), sum(client.nthreads().values())
+
+
+def _identity_probe() -> Any:
+    def identity() -> str:  # a local function is sent by value, so it runs without epipgf too
+        try:
+            from experiments.output.manifest import code_identity
+        except ImportError:
+            return "no usable epipgf"
+        return code_identity()
+
+    return identity
+
+
+class _Guarded(Executor):
+    """Checks the version with every task, since workers can join a cluster at any time."""
+
+    def __init__(self, executor: Executor, identity: str) -> None:
+        self._executor, self._identity = executor, identity
+
+    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return self._executor.submit(_simulate_block, self._identity, fn, *args, **kwargs)
+
+
+def _simulate_block(identity: str, task: Any, *args: Any) -> Any:
+    if code_identity() != identity:
+        raise ValueError(f"a worker has {code_identity()}, but this is {identity}")
+    return task(*args)

@@ -1,0 +1,136 @@
+"""Run a study: simulate, predict, judge, and hand the result to the output folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from experiments.output.folder import Folder
+from experiments.output.publishing import fixed_names, publish
+from experiments.running.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
+from experiments.running.probe import Probe
+from experiments.running.progress import Progress
+from experiments.running.sources import Measure, Source
+from experiments.verdicts.checks import Check, as_family
+from experiments.verdicts.comparison import compare
+from sim import arguments
+from sim.scheduling import in_order
+
+Work = dict[Source, list[Measure]]
+
+
+class Observer:
+    """Hears how a study is going. This one ignores it."""
+
+    def track(self, stage: str, total: int, done: int = 0) -> Callable[[int], None]:
+        """Begin a stage; the result is called with each amount of it that is finished."""
+        return lambda amount: None
+
+    def notice(self, message: str) -> None:
+        """Something that the user should know, such as that saved work was resumed."""
+
+
+def run_study(
+    study: Study,
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    formats: Sequence[str] = (),
+    observer: Observer | None = None,
+) -> Report:
+    """Run the study. With `out`, save progress there as it goes, and write the results."""
+    observer, work = observer or Observer(), _work(study)
+    arguments.workers(workers)
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(Folder(out, fixed_names(study)))
+        progress = Progress(folder and folder.private, study.seed, work, observer.notice)
+        _simulate(study.seed or 0, work, progress, workers, executor, observer)
+        report = _judge(study, progress.tallies(), observer)
+        if folder:
+            publish(
+                folder, study, report, formats, observer.track("Drawing", len(study.experiments))
+            )
+            progress.discard()
+    return report
+
+
+def _work(study: Study) -> Work:
+    work: Work = {}
+    for experiment in study.experiments:
+        probed = [(probe.source, probe.measure) for probe in experiment.probes]
+        for source, measure in [*probed, *experiment.needs]:
+            if measure not in work.setdefault(source, []):
+                work[source].append(measure)
+    return work
+
+
+def _simulate(
+    seed: int,
+    work: Work,
+    progress: Progress,
+    workers: int | None,
+    executor: Executor | None,
+    observer: Observer,
+) -> None:
+    first = {source: progress.blocks_done(source) for source in work}
+
+    def blocks() -> Iterator[tuple[Source, int]]:
+        return ((source, b) for source in work for b in range(first[source], source.blocks))
+
+    total = sum(source.blocks for source in work)
+    advance = observer.track("Simulating", total, sum(first.values()))
+    tasks = (partial(source.tally_block, seed, block, work[source]) for source, block in blocks())
+    try:
+        with closing(in_order(tasks, workers, executor)) as results:
+            for (source, _), tallies in zip(blocks(), results, strict=True):
+                progress.add(source, tallies)
+                advance(1)
+    finally:
+        progress.save()
+
+
+def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
+    advance = observer.track("Checking", len(study.experiments))
+    checks: list[Check] = []
+    owners, distances, tables, seen = [], [], {}, set()
+    for experiment in study.experiments:
+        found = []
+        for probe in (p for p in experiment.probes if p not in seen):
+            seen.add(probe)
+            reason = probe.why_no_law()
+            if reason is None:
+                found.append(Check.of(probe.name, compare(tallies[probe], probe.law())))
+            if probe.source.population is not None:
+                distances.append(_distance(probe, tallies, reason))
+        findings = experiment.analyse(tallies)
+        tables[experiment.name] = findings.tables
+        checks += [*found, *findings.checks]
+        owners += [experiment.name] * (len(checks) - len(owners))
+        advance(1)
+    rows = [
+        vars(check) | {"experiment": owner}
+        for check, owner in zip(as_family(checks, study.alpha), owners, strict=True)
+    ]
+    return Report(
+        pd.DataFrame(rows, columns=CHECK_COLUMNS),
+        pd.DataFrame(distances, columns=DISTANCE_COLUMNS),
+        tables,
+    )
+
+
+def _distance(probe: Probe, tallies: Tallies, reason: str | None) -> list[Any]:
+    question, at = probe.question, "" if probe.at is None else probe.at
+    if question == "extinction_time":
+        question, at = "extinction_probability", f"{at[0]:g} to {at[-1]:g}"
+    asked = [repr(probe.source.model), probe.source.population, question, str(at)]
+    if reason is None:
+        return [*asked, probe.exact_distance(), "exact law", ""]
+    note = f"no exact law, so no verdict ({reason}); the distance includes sampling noise"
+    return [*asked, probe.simulated_distance(tallies[probe]), "simulation", note]

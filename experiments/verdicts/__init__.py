@@ -1,0 +1,1 @@
+"""Statistical tests of outcomes against a law, and what their results mean."""

@@ -1,0 +1,120 @@
+"""A goodness-of-fit test whose false-alarm rate is at most alpha for any law and any runs.
+
+The cells are halved again and again by expected mass. Given how many runs fall in a group, the
+number in its first half is exactly binomial (hypergeometric for two samples), whatever happened
+at earlier splits. So each split has an exact p-value, and the sum of their squared normal
+scores is stochastically at most chi-square. Coarse groupings catch a small shift and fine ones
+a local fault; one more test looks at each cell alone. They share alpha by Bonferroni's rule.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from experiments.verdicts.cells import Cells
+
+MIN_EXPECTED = 5
+MAX_GROUPS = 4096
+_SHARES = {2: 0.15, 4: 0.2, 8: 0.2, 32: 0.15, 256: 0.1, MAX_GROUPS: 0.1}
+_SINGLE_CELLS_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Splits:
+    """Split i cuts the cells `order[start[i]:end[i]]` at `middle[i]`; heavier groups come first."""
+
+    order: NDArray
+    start: NDArray
+    middle: NDArray
+    end: NDArray
+    mass: NDArray
+    two_samples: bool
+
+    @classmethod
+    def of(cls, cells: Cells, runs: float | None = None, max_groups: int = MAX_GROUPS) -> Splits:
+        runs = cells.runs if runs is None else runs
+        total = cells.mass.sum()
+        least = MIN_EXPECTED * total / (min(runs, total - runs) if cells.two_samples else runs)
+        order = np.arange(len(cells.mass))
+        cuts: list[tuple[int, int, int]] = []
+        waiting = [(-total, 0, len(order), 0)]
+        while waiting and len(cuts) < max_groups - 1:
+            _, start, end, axis = heapq.heappop(waiting)
+            members = order[start:end]
+            for turn in range(cells.values.shape[1]):
+                along = cells.values[members, (axis + turn) % cells.values.shape[1]]
+                ranked = np.argsort(along, kind="stable")
+                below = cells.mass[members[ranked]].cumsum()
+                lighter = np.minimum(below, below[-1] - below)[:-1] * (np.diff(along[ranked]) > 0)
+                if lighter.size and lighter.max() >= least:
+                    order[start:end], cut = members[ranked], int(lighter.argmax())
+                    middle, following = start + cut + 1, axis + turn + 1
+                    cuts.append((start, middle, end))
+                    heapq.heappush(waiting, (-below[cut], start, middle, following))
+                    heapq.heappush(waiting, (below[cut] - below[-1], middle, end, following))
+                    break
+        start_at, middle_at, end_at = np.array(cuts, dtype=int).reshape(-1, 3).T
+        return cls(order, start_at, middle_at, end_at, cells.mass, cells.two_samples)
+
+    @property
+    def levels(self) -> tuple[dict[int, float], float]:
+        """The share of alpha for the first so many splits, and the share for single cells."""
+        shares: dict[int, float] = {}
+        for groups, share in _SHARES.items():
+            if splits := min(groups - 1, len(self.start)):
+                shares[splits] = shares.get(splits, 0.0) + share
+        return shares, _SINGLE_CELLS_SHARE if shares else 1.0
+
+    def groups(self, most: int = MAX_GROUPS) -> list[NDArray]:
+        """The cells of each group, after the first `most - 1` splits."""
+        return np.split(self.order, np.sort(self.middle[: most - 1]))
+
+    def sums(self, amounts: NDArray) -> tuple[NDArray, NDArray]:
+        """For each split, the amount in its first half and in all. Cells are the last axis."""
+        running = amounts[..., self.order].cumsum(axis=-1, dtype=np.longdouble)
+        running = np.concatenate([0 * running[..., :1], running], axis=-1)
+        first, whole = (
+            running[..., to] - running[..., self.start] for to in (self.middle, self.end)
+        )
+        return first.astype(float), whole.astype(float)
+
+    def pvalue(self, observed: NDArray) -> NDArray:
+        """The p-value of each sample of counts by cell."""
+        shares, single_share = self.levels
+        each = self._exact(*self.sums(observed), *self.sums(self.mass))
+        statistic = (special.ndtri(each / 2) ** 2).cumsum(axis=-1)
+        parts = [special.chdtrc(n, statistic[..., n - 1]) / share for n, share in shares.items()]
+
+        runs, total = observed.sum(axis=-1, keepdims=True), self.mass.sum()
+        # An empty cell that expects under one run cannot be surprising.
+        telling = np.atleast_2d((observed > 0) | (runs * self.mass >= total)).any(axis=0)
+        single = self._exact(observed[..., telling], runs, self.mass[telling], total).min(axis=-1)
+        parts.append(single * self.single_tests / single_share)
+        return np.minimum(np.min(parts, axis=0), 1.0)
+
+    @property
+    def single_tests(self) -> int:
+        """With two cells, testing one is testing the other."""
+        return len(self.mass) if len(self.mass) > 2 else 1
+
+    def _exact(self, count: NDArray, runs: NDArray, mass: NDArray, total: NDArray) -> NDArray:
+        """Twice the smaller tail probability of `count` among `runs`."""
+        if self.two_samples:
+            from scipy.stats import hypergeom
+
+            lower = hypergeom.cdf(count, total, mass, runs)
+            upper = hypergeom.cdf(runs - count, total, total - mass, runs)
+        else:
+            chance, others = np.minimum(mass / total, 1.0), runs - count
+            lower = np.where(
+                others > 0, special.betaincc(count + 1, np.maximum(others, 1), chance), 1
+            )
+            upper = np.where(
+                count > 0, special.betainc(np.maximum(count, 1), others + 1, chance), 1
+            )
+        return np.minimum(2 * np.minimum(lower, upper), 1.0)
