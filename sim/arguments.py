@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import os
 from numbers import Real
 from typing import Any
@@ -17,7 +18,7 @@ def count(name: str, value: Any, minimum: int = 0, maximum: float = 10**12) -> i
         raise ValueError(
             f"{name} must be a whole number from {minimum} to {maximum:,}, got {value}"
         )
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def observation_times(times: Any) -> tuple[float, ...]:

@@ -36,8 +36,7 @@ def new_flag() -> Flag:
     return np.zeros(1, dtype=np.uint8)
 
 
-@intrinsic
-def is_set(_typing: Any, flag: Any) -> Any:
+def _load_flag(_typing: Any, flag: Any) -> Any:
     """Read a flag atomically; the compiler could hoist a plain read out of its loop."""
 
     def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
@@ -45,3 +44,6 @@ def is_set(_typing: Any, flag: Any) -> Any:
         return builder.load_atomic(data, "monotonic", 1)
 
     return numba.uint8(flag), generate
+
+
+is_set: Callable[[Flag], int] = intrinsic(_load_flag)

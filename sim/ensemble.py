@@ -170,7 +170,7 @@ class Ensemble:
 
     def _extinct_by(self, times: Sequence[float]) -> list[int]:
         def extinct(record: Record, at: float) -> int:
-            return np.count_nonzero(self._known(record.any_active(at), at) == 0)
+            return int(np.count_nonzero(self._known(record.any_active(at), at) == 0))
 
         return [sum(extinct(record, at) for record in self._records) for at in times]
 

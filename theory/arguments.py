@@ -1,6 +1,7 @@
 """Checks on arguments. Each error gives the name, the rule and the value."""
 
 import math
+import operator
 from numbers import Real
 from typing import Any
 
@@ -29,13 +30,20 @@ def fraction(name: str, value: Any) -> float:
     return number(name, value)
 
 
+def level(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    if isinstance(value, Real) and not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be above 0 and below 1, got {value}")
+    return number(name, value)
+
+
 def whole(name: str, value: Any, minimum: int = 0) -> int:
     """Return `value` as an int that is at least `minimum`; 1e3 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if value % 1 != 0 or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def numbers(name: str, values: Any, dimensions: int = 1) -> NDArray[np.float64]:

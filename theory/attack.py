@@ -97,7 +97,7 @@ def _group_attack_rates(model: MultiGroupSIR, seeded: float) -> NDArray:
         for row in infectors
     ]
     backwards = MultiType([*laws, [*[None] * groups, Fixed(1)]])
-    starts = np.eye(groups, groups + 1, dtype=int)
+    starts = np.eye(groups, groups + 1, dtype=int).tolist()
     reached = np.array([epidemic_probability(backwards, initial=start) for start in starts])
     return seeded + (1 - seeded) * reached
 

@@ -12,9 +12,7 @@ from theory.attack import attack_rate
 from theory.laws import base
 from theory.laws.base import NoExactLaw
 from theory.models import SIS, Changing, Poisson
-from theory.question import DISTRIBUTIONS, Question
-
-QUESTIONS = (*DISTRIBUTIONS, "extinction_probability", "epidemic_probability")
+from theory.question import DISTRIBUTIONS, Question, named_question
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,9 @@ def distance_to_limit(
     >>> round(distance_to_limit(Poisson(2.0), "active_infections", at=3, population=100), 4)
     0.1023
     """
-    exact = _checked(model, question, at, arguments.whole("population", population, 1), initial)
+    exact = named_question(
+        model, question, at, arguments.whole("population", population, 1), initial
+    )
     limit = replace(exact, population=None)
     if question not in DISTRIBUTIONS:
         when = {"at": at} if question == "extinction_probability" else {}
@@ -83,7 +83,7 @@ def smallest_population(
     The search doubles N and then bisects, so it takes the distance to fall as N grows.
     """
     target = arguments.number("distance", arguments.fraction("distance", distance), positive=True)
-    asked = _checked(model, question, at, None, initial)
+    asked = named_question(model, question, at, None, initial)
     replace(asked, population=int(np.sum(asked.initial))).regime()
     if question == "extinction_probability" and at is None:
         raise ValueError(
@@ -124,11 +124,3 @@ def _largest_population(asked: Question) -> int:
     if isinstance(asked.model, SIS):
         return 10_000
     return 1000 if asked.model.continuous else 2000
-
-
-def _checked(model: Any, question: str, at: Any, population: Any, initial: Any) -> Question:
-    if question not in QUESTIONS:
-        raise ValueError(f"question must be one of {', '.join(QUESTIONS)}, got {question!r}")
-    if at is not None and question in ("final_size", "epidemic_probability"):
-        raise ValueError(f"at does not apply to {question}, got {at}")
-    return Question.checked(question, model, at, population, initial)

@@ -18,6 +18,7 @@ from theory.laws.master_equation import MasterEquation
 from theory.laws.multitype import SeveralTypes
 
 DISTRIBUTIONS = ("active_infections", "completed_infections", "active_and_completed", "final_size")
+QUESTIONS = (*DISTRIBUTIONS, "extinction_probability", "epidemic_probability")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Question:
     def regime(self) -> Regime:
         """The regime that answers, or `NoExactLaw` if none does within its limits."""
         regime = self._unlimited() if self.population is None else self._finite(self.population)
-        if self.at is not None or self.name == "final_size":
+        if self.name in ("final_size", "epidemic_probability"):
+            regime.require("final_size")
+        elif self.at is not None:
             regime.require(self.name)
         return regime
 
@@ -85,6 +88,18 @@ class Question:
         when = () if self.name == "final_size" else (self.at,)
         pmf, tail = getattr(self.regime(), self.name)(*when, max_count)
         return Distribution(pmf, tail, _question=self)
+
+
+def named_question(model: Any, name: str, at: Any, population: Any, initial: Any) -> Question:
+    """A question that a user has given by name."""
+    if name not in QUESTIONS:
+        raise ValueError(f"question must be one of {', '.join(QUESTIONS)}, got {name!r}")
+    eventual = name in ("final_size", "epidemic_probability")
+    if eventual and at is not None:
+        raise ValueError(f"at does not apply to {name}, got {at}")
+    if not eventual and at is None and name in DISTRIBUTIONS:
+        raise ValueError(f"{name} needs at, a generation or a time")
+    return Question.checked(name, model, at, population, initial)
 
 
 def _index_cases(model: models.Model, initial: Any) -> Any:

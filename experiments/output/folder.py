@@ -31,6 +31,13 @@ def write_whole(path: Path, content: bytes) -> None:
             partial.unlink(missing_ok=True)
 
 
+def refuse_unwritable(path: Path) -> None:
+    for place in (path, path / "figures", path / "data"):
+        nearest = next(parent for parent in (place, *place.absolute().parents) if parent.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise ValueError(f"cannot write to {path}: {nearest} is not a writable folder")
+
+
 class Folder:
     """Files are staged out of sight, and moved into place only when all are written.
 
@@ -45,6 +52,7 @@ class Folder:
         self.staged: list[str] = []
 
     def __enter__(self) -> Folder:
+        refuse_unwritable(self.path)
         self._refuse_strangers()
         try:
             self.private.mkdir(parents=True, exist_ok=True)
@@ -54,9 +62,6 @@ class Folder:
         except OSError as error:
             raise ValueError(f"cannot write to the folder {self.path}: {error.strerror}") from None
         try:
-            for place in (self.path, self.path / "figures", self.path / "data"):
-                if place.exists() and not (place.is_dir() and os.access(place, os.W_OK)):
-                    raise ValueError(f"cannot write to {place}: it is not a writable folder")
             shutil.rmtree(self._staging, ignore_errors=True)
             self._staging.mkdir()
         except BaseException:

@@ -41,9 +41,9 @@ def code_identity() -> str:
     )
 
 
-def to_json(value: Any) -> str:
+def to_json(value: Any, ascii_only: bool = False) -> str:
     """Strict JSON, with infinity as "inf" and NaN as null."""
-    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps(_plain(value), indent=2, ensure_ascii=ascii_only, allow_nan=False) + "\n"
 
 
 def _plain(value: Any) -> Any:
@@ -71,7 +71,7 @@ def describe(command: str, inputs: dict[str, Any], seed: int | None) -> dict[str
 def read(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not a readable manifest: {error}") from None
     if not (
         isinstance(manifest, dict)

@@ -37,7 +37,9 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
     """Simulations as markers, exact laws as lines of the same colour, and the PGF in black."""
     for name, rows, colour, marker in populations(table):
         seen = rows[rows["simulated"] > 0] if log else rows
-        look = {"mfc": "none"} | ({"ms": 2.5, "mew": 0.5} if len(seen) > 60 else {"mew": 0.9})
+        look: style.Look = {"mfc": "none"} | (
+            {"ms": 2.5, "mew": 0.5} if len(seen) > 60 else {"mew": 0.9}
+        )
         ax.plot(
             seen[x], seen["simulated"], marker, color=colour, label=f"simulated, {name}", **look
         )
@@ -53,21 +55,29 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
         furthest = table.loc[table["simulated"] > 0, x].max()
         if furthest > 0:
             ax.set_xlim(-0.03 * furthest, 1.05 * furthest + 1)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    elif x == "at":
+        ax.set_ylim(-0.03, 1.03)
+
+
+def grid_for(table: pd.DataFrame, columns: int = 2) -> tuple[Figure, Any]:
+    """A panel for each value of `panel`."""
+    count = table["panel"].nunique()
+    columns = min(columns, count)
+    figure, axes = style.grid(-(-count // columns), columns, 3.6 if count == 1 else 2.9)
+    for ax in axes.ravel()[count:]:
+        ax.remove()
+    return figure, axes
 
 
 def law_grid(
     table: pd.DataFrame, xlabel: str, columns: int = 2, ylabel: str = "probability", **options: Any
 ) -> Figure:
     """A `three_ways` panel for each value of `panel`."""
-    count = table["panel"].nunique()
-    columns = min(columns, count)
-    figure, axes = style.grid(-(-count // columns), columns, 3.6 if count == 1 else 2.9)
+    figure, axes = grid_for(table, columns)
     for ax, rows in by_panel(table, axes):
         three_ways(ax, rows, **options)
         ax.set(xlabel=xlabel, ylabel=ylabel)
-    for ax in axes.ravel()[count:]:
-        ax.remove()
     return style.legend(figure, 3)
 
 

@@ -22,6 +22,8 @@ INK, GREY = "#1c2126", "#8a9199"
 MARKERS = "os^Dv<"
 WIDTH = 9.0
 
+Look = dict[str, Any]  # options for one of matplotlib's drawing calls
+
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10.5,

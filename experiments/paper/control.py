@@ -11,6 +11,7 @@ from experiments.running.experiment import Experiment, Findings, Tables, Tallies
 from experiments.running.probe import Probe
 from experiments.running.sources import Simulation
 from experiments.running.tables import side_by_side
+from experiments.verdicts.cells import share_of
 from theory import Categorical, Changing, Controlled, NegativeBinomial
 
 _LAW = NegativeBinomial(2.5, 0.5)
@@ -45,10 +46,7 @@ def experiment(settings: Settings) -> Experiment:
             for kind in _KINDS
             for effort in np.linspace(0, 0.7, 36)
         ]
-        simulated = [
-            (*key, tallies[p].frequencies @ tallies[p].values[:, 0] / runs)
-            for key, p in chances.items()
-        ]
+        simulated = [(*key, share_of(tallies[p]).estimate) for key, p in chances.items()]
         columns = ["control", "effort", "epidemic_probability"]
         return Findings(
             {

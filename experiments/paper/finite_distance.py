@@ -64,7 +64,7 @@ def against_population(_: Settings) -> Experiment:
         "distance_against_population",
         "The PGF's error against N",
         "Finite-population effects",
-        "The error falls as 1/N; the fitted powers are beside the lines. The bimodal models lie "
+        "The error falls as 1/N; the fitted powers are beside the lines. A bimodal model lies "
         "highest, since one wasted transmission takes a count off the PGF's lattice. For the "
         "subcritical one's final size, the power has not yet reached −1 at N = 8000.",
         analyse,

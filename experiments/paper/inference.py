@@ -10,9 +10,9 @@ from experiments.output import panels, style
 from experiments.paper.ensembles import Settings
 from experiments.running.experiment import Experiment, Findings, Tables, Tallies
 from experiments.running.sources import Measure, Trials
+from experiments.verdicts.cells import share_of
 from experiments.verdicts.checks import Check
 from experiments.verdicts.comparison import compare
-from sim import Estimate
 from theory import NegativeBinomial
 
 _TRUTHS = (NegativeBinomial(0.5, 0.25), NegativeBinomial(0.9, 0.1))
@@ -76,7 +76,7 @@ def coverage(settings: Settings) -> Experiment:
         rows, checks = [], []
         for source, measure in needs:
             (truth, clusters), tally = source.arguments, tallies.of(source, measure)
-            covered = Estimate(int(tally.frequencies @ tally.values[:, 0]), tally.runs)
+            covered = share_of(tally)
             share = (covered.estimate, covered.low, covered.high)
             rows.append((style.short(truth), measure.question, clusters, tally.runs, *share))
             if clusters == _CLUSTERS[-1]:  # the 95% is a large-sample claim

@@ -1,7 +1,5 @@
 """Figure 7."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -57,7 +55,7 @@ def _draw(tables: Tables) -> Figure:
 def _marginals(ax: Axes, rows: pd.DataFrame, column: str) -> Axes:
     top, side = ax.inset_axes((0, 1.04, 1, 0.27)), ax.inset_axes((1.03, 0, 0.22, 1))
     active, completed = (rows.groupby(key)[column].sum() for key in ("active", "completed"))
-    look: dict[str, Any] = {"color": style.BLUE, "log": True, "snap": False, "antialiased": False}
+    look: style.Look = {"color": style.BLUE, "log": True, "snap": False, "antialiased": False}
     top.bar(active.index, active, width=1, **look)
     side.barh(completed.index, completed, height=1, **look)
     top.set(xlim=ax.get_xlim(), xticks=[], ylim=(1e-7, 1), yticks=[1e-6, 1])

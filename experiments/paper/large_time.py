@@ -51,7 +51,7 @@ def _summary(settings: Settings, tallies: Tallies) -> pd.DataFrame:
                 tallies.of(source, Measure(_QUESTIONS[part], at)),
                 source.population or 0,
             )
-            mean = tally.frequencies @ tally.values[:, 0] / tally.runs / people
+            mean = float(tally.frequencies @ tally.values[:, 0]) / tally.runs / people
             spread, error = (mean_square(tally, people, about) for about in (mean, limit[part][at]))
             rows.append((name, people, tally.runs, part, at, mean, spread**0.5, error))
     columns = ["panel", "population", "runs", "part", "at", "mean", "sd", "mean_square_error"]
@@ -94,13 +94,15 @@ def _draw_curves(tables: Tables) -> Figure:
                 rows[(rows["part"] == part) & (rows["population"] == n)] for n in POPULATIONS[::3]
             )
             band = small["mean"] - 2 * small["sd"], small["mean"] + 2 * small["sd"]
-            look = {"color": colours[part], "lw": 0}
+            look: style.Look = {"color": colours[part], "lw": 0}
             ax.fill_between(small["at"], *band, alpha=0.2, label=f"{part}, N = 1,000", **look)
             marker = "o" if part == "I" else "s"
             ax.plot(
                 large["at"], large["mean"], marker, ms=3.5, label=f"{part}, N = 1,000,000", **look
             )
-        ax.set(xlabel="time" if len(limit) > len(_AT) else "generation", ylim=(0, 1))
+        ax.set(
+            xlabel="time" if len(limit) > len(_AT) else "generation", xticks=_AT[::3], ylim=(0, 1)
+        )
     for ax in axes[:, 0]:
         ax.set_ylabel("share of people")
     return style.legend(figure)

@@ -76,7 +76,7 @@ def _draw(tables: Tables) -> Figure:
     figure, axes = style.grid(2, 3, 2.6)
     for ax, rows in panels.by_panel(tables[""], axes):
         for name, part, colour, marker in panels.populations(rows):
-            look = {"color": colour, "marker": marker, "markevery": 4, "ms": 3}
+            look: style.Look = {"color": colour, "marker": marker, "markevery": 4, "ms": 3}
             ax.plot(part["at"], part["exact"], label=f"exact mean, {name}", **look)
         ax.plot(part["at"], part["mass_action"], "--", color=style.INK, label="mass action")
         ax.set(xlabel="time", ylabel="[I] / N", ylim=(0, None))

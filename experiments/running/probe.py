@@ -53,8 +53,14 @@ class Probe:
 
     def _asked(self, population: int | None) -> Question:
         at = self.at[-1] if self.question == "extinction_time" else self.at
-        name = "final_size" if self.question == "epidemic_probability" else self.question
-        return Question.checked(name, self.source.model, at, population, self.source.initial)
+        return Question.checked(
+            self.question, self.source.model, at, population, self.source.initial
+        )
+
+    def validate(self) -> None:
+        """Raise now whatever theory would raise after the simulation."""
+        self._asked(None).regime()
+        self.why_no_law()
 
     def why_no_law(self) -> str | None:
         """Why the simulation cannot be tested for equality, if it cannot."""

@@ -7,12 +7,13 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from experiments.output.folder import Folder
-from experiments.output.publishing import fixed_names, publish
+from experiments.output.folder import Folder, refuse_unwritable
+from experiments.output.publishing import checked_formats, fixed_names, publish
 from experiments.running.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
 from experiments.running.probe import Probe
 from experiments.running.progress import Progress
@@ -48,9 +49,10 @@ def run_study(
     """Run the study. With `out`, save progress there as it goes, and write the results."""
     observer, work = observer or Observer(), _work(study)
     arguments.workers(workers)
+    checked_formats(formats)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(Folder(out, fixed_names(study)))
-        progress = Progress(folder and folder.private, study.seed, work, observer.notice)
+        progress = Progress(folder.private if folder else None, study.seed, work, observer.notice)
         _simulate(study.seed or 0, work, progress, workers, executor, observer)
         report = _judge(study, progress.tallies(), observer)
         if folder:
@@ -59,6 +61,13 @@ def run_study(
             )
             progress.discard()
     return report
+
+
+def refuse_bad_output(out: Path | None, formats: Sequence[str] | None) -> None:
+    """For a command with long work of its own before it has a study: fail now, not after it."""
+    checked_formats(formats or ())
+    if out is not None:
+        refuse_unwritable(out)
 
 
 def _work(study: Study) -> Work:
@@ -99,7 +108,8 @@ def _simulate(
 def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
     advance = observer.track("Checking", len(study.experiments))
     checks: list[Check] = []
-    owners, distances, tables, seen = [], [], {}, set()
+    owners: list[str] = []
+    distances, tables, seen = [], {}, set()
     for experiment in study.experiments:
         found = []
         for probe in (p for p in experiment.probes if p not in seen):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -52,14 +52,19 @@ def as_tally(observed: Any, name: str = "observed") -> Tally:
         observed = Tally.of([0, 1], [observed.runs - observed.successes, observed.successes])
     elif isinstance(observed, Mapping):
         observed = Tally.of(list(observed), list(observed.values()))
-    elif isinstance(observed, Distribution | str) or not np.iterable(observed):
-        if not isinstance(observed, Tally):
-            raise TypeError(f"{name} must be a Tally or a count a run, got {str(observed)[:60]}")
-    else:
-        observed = Tally.of(observed if hasattr(observed, "__len__") else list(observed))
+    elif isinstance(observed, Iterable) and not isinstance(observed, str):
+        outcomes: Any = observed if isinstance(observed, Sized) else list(observed)
+        observed = Tally.of(outcomes)
+    elif not isinstance(observed, Tally):
+        raise TypeError(f"{name} must be a Tally or a count a run, got {str(observed)[:60]}")
     if observed.runs == 0:
         raise ValueError(f"{name} must hold at least one run, got none")
     return observed
+
+
+def share_of(flags: Tally) -> Estimate:
+    """The share of runs with outcome 1, where each is 0 or 1."""
+    return Estimate(int(flags.frequencies @ flags.values[:, 0]), flags.runs)
 
 
 def as_expected(expected: Any) -> Distribution | Tally:
@@ -118,6 +123,11 @@ def align(observed: Tally, expected: Distribution | Tally) -> Cells:
     lost = observed.tail if mass[-1] == 0 else 0
     impossible = Tally(observed.values[barred], observed.frequencies[barred], lost, limit)
     return Cells(values, mass[possible], counts[possible], impossible, limit)
+
+
+def cells_of(law: Distribution, max_count: int) -> Cells:
+    """The law's cells, before any run."""
+    return align(Tally(np.zeros((0, law.pmf.ndim), int), np.zeros(0, int), 0, max_count), law)
 
 
 def flat_law(law: Distribution, max_count: int) -> NDArray:

@@ -167,8 +167,7 @@ def compare(observed: Any, expected: Any, *, alpha: float = 1e-3) -> Comparison:
     >>> compare([0] * 82 + [1] * 18, [0.5, 0.5]).verdict
     'differ'
     """
-    if not 0 < arguments.number("alpha", alpha) < 1:
-        raise ValueError(f"alpha must be between 0 and 1, got {alpha}")
+    alpha = arguments.level("alpha", alpha)
     tally, law = as_tally(observed), as_expected(expected)
     cells = align(tally, law)
     splits = Splits.of(cells)

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from experiments.verdicts.cells import Cells, align, as_expected, flat_law
+from experiments.verdicts.cells import Cells, as_expected, cells_of, flat_law
 from experiments.verdicts.splits import Splits
-from sim import Tally
 from theory import Binomial, Controlled, Distribution, Model, arguments
 from theory.models import MassAction
 
@@ -80,22 +79,19 @@ def _power(cells: Cells, truth: NDArray, runs: float, alpha: float) -> float:
     return best
 
 
-def _cells_of(law: Distribution, max_count: int) -> Cells:
-    return align(Tally(np.zeros((0, law.pmf.ndim), int), np.zeros(0, int), 0, max_count), law)
-
-
-def _masses(law: Distribution, other: Distribution, max_count: int) -> NDArray:
+def masses(law: Distribution, other: Distribution, max_count: int) -> NDArray:
+    """The probabilities that `other` gives to the cells of `law`."""
     return flat_law(other, max_count)[flat_law(law, max_count) > 0]
 
 
 def detectable_r0_error(law: Distribution, max_count: int, runs: int, alpha: float) -> float | None:
     """The smallest relative excess in r0 that is caught 90% of the time, if one under 100% is."""
-    cells = _cells_of(law, max_count)
-    base, error = _masses(law, law, max_count), min(3 / math.sqrt(runs), 0.3)
+    cells = cells_of(law, max_count)
+    base, error = masses(law, law, max_count), min(3 / math.sqrt(runs), 0.3)
     # A law is costly, so search along the line through the last one, then compute it afresh.
     for _ in range(4):
         try:
-            slope = (_masses(law, rescaled_law(law, 1 + error), max_count) - base) / error
+            slope = (masses(law, rescaled_law(law, 1 + error), max_count) - base) / error
         except ValueError:
             return None
         low, high = 1e-9, 2.0
@@ -123,9 +119,7 @@ def runs_needed(
     `theory`, or an `alternative` law that the faulty simulator would follow.
     """
     law = as_expected(expected)
-    for name, value in (("alpha", alpha), ("power", power)):
-        if not 0 < arguments.number(name, value) < 1:
-            raise ValueError(f"{name} must be between 0 and 1, got {value}")
+    alpha, power = arguments.level("alpha", alpha), arguments.level("power", power)
     if (r0_error is None) == (alternative is None):
         raise ValueError("give exactly one of r0_error and alternative")
     if not isinstance(law, Distribution):
@@ -134,7 +128,7 @@ def runs_needed(
     if not isinstance(other, Distribution) or other.pmf.ndim != law.pmf.ndim:
         raise TypeError("alternative must be a law of the same kind of outcome as expected")
     limit = min(law.max_count, other.max_count) if other.tail > 1e-9 else law.max_count
-    cells, truth = _cells_of(law, limit), _masses(law, other, limit)
+    cells, truth = cells_of(law, limit), masses(law, other, limit)
     low, high = 1.0, float(_MAX_RUNS)
     if _power(cells, truth, high, alpha) < power:
         raise ValueError("this error changes the law too little for any number of runs to catch")

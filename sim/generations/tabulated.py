@@ -6,6 +6,7 @@ The number of susceptibles in a uniform subset is hypergeometric. That is the pl
 for any offspring law, with two uniforms a generation in place of one a transmission.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -40,9 +41,10 @@ def suits(law: models.Offspring, population: int) -> bool:
 @lru_cache(maxsize=16)
 def tables(law: models.Offspring, population: int) -> Tables:
     # A term linear in k cancels from the hypergeometric law, and would cost it digits.
-    steps = np.log(np.arange(1, population + 1) * np.e / population)
+    steps = np.log(np.arange(1, population + 1) * math.e / population)
     laws = _people_reached(_one_more_case(offspring.table(law), population))
-    return Tables(*_alias_tables(laws), np.append(0.0, steps.cumsum()))
+    start, lowest, cutoff, alias = _alias_tables(laws)
+    return Tables(start, lowest, cutoff, alias, np.append(0.0, steps.cumsum()))
 
 
 @kernel
@@ -132,9 +134,9 @@ def new_cases(
     for first in range(0, pending, _LANES):
         lanes = min(_LANES, pending - first)
         for lane in range(lanes):
-            run = np.uint64(runs[np.uint64(first + lane)])
-            people, susceptible = reached[np.uint64(first + lane)], population - infected[run]
-            _start_at_mode(work, lane, log_factorial, susceptible, people, uniforms[1, run])
+            which = np.uint64(runs[np.uint64(first + lane)])
+            people, susceptible = reached[np.uint64(first + lane)], population - infected[which]
+            _start_at_mode(work, lane, log_factorial, susceptible, people, uniforms[1, which])
         work[_REST + lanes : _REST + _LANES] = -1.0
         _search_outwards(work)
         for lane in range(lanes):

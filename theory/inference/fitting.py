@@ -93,8 +93,8 @@ class Fit:
 def _quadrature(marks: Any, bounds: Any, extra: list[float]) -> tuple[NDArray, NDArray]:
     """Gauss-Legendre panels that are narrow where the likelihood's interval says that it is."""
     low, middle, high = np.clip(marks, *bounds)
-    edges = [middle + reach * (end - middle) for end in (low, high) for reach in (0, 1, 3)]
-    edges = np.unique(np.clip([*edges, *bounds, *extra], *bounds))
+    around = [middle + reach * (end - middle) for end in (low, high) for reach in (0, 1, 3)]
+    edges = np.unique(np.clip([*around, *bounds, *extra], *bounds))
     nodes, weights = np.polynomial.legendre.leggauss(5)
     widths = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + widths * (nodes + 1)).ravel(), (widths * weights).ravel()
@@ -125,8 +125,7 @@ def fit(
         raise ValueError(f"k is set by family={family!r}, got k={k}")
     k = FAMILIES[family] if k is None else arguments.number("k", k, positive=True, infinite=True)
     r0 = None if r0 is None else arguments.number("r0", r0)
-    if not 0 < arguments.number("confidence", confidence) < 1:
-        raise ValueError(f"confidence must be between 0 and 1, got {confidence}")
+    confidence = arguments.level("confidence", confidence)
     return _Search(Likelihood.of(sizes, **observation), r0, k).fit(confidence)
 
 

@@ -1,0 +1,79 @@
+"""`epipgf check`."""
+
+from pathlib import Path
+from typing import Any
+
+import theory
+from experiments import judging
+from experiments.commands import terminal
+from experiments.files.outcomes import read_outcomes
+from experiments.running.progress import tally_to_json
+from experiments.running.runner import refuse_bad_output, run_study
+
+
+def execute(
+    *,
+    file: Path,
+    model: str,
+    question: str,
+    population: str | None,
+    at: float | None,
+    initial: str,
+    column: list[str] | None,
+    count_column: str | None,
+    sheet: str | None,
+    max_count: int | None,
+    alpha: float,
+    out: Path | None,
+    formats: list[str] | None,
+    json: bool,
+) -> int:
+    asked: dict[str, Any] = {
+        "model": repr(theory.parse_model(model)),
+        "question": (question := terminal.word(question)),
+        "at": at,
+        "population": terminal.population_of(population),
+        "initial": terminal.initial_of(initial),
+    }
+    theory.arguments.level("alpha", alpha)
+    if max_count is not None:
+        theory.arguments.whole("max_count", max_count)
+    refuse_bad_output(out, formats)
+    law = judging.expected_law(**asked)
+    tally, reading = read_outcomes(
+        file,
+        question,
+        at,
+        columns=column or (),
+        count_column=count_column,
+        sheet=sheet,
+        max_count=max_count,
+    )
+    inputs = asked | {
+        "alpha": alpha,
+        "file": file.name,
+        "reading": reading,
+        "tally": tally_to_json(tally),
+    }
+    result = judging.judge(inputs, law)
+    if out is not None:
+        run_study(judging.study(inputs, result), out, formats=formats or ())
+    if json:
+        names = (
+            "verdict",
+            "pvalue",
+            "distance",
+            "runs",
+            "alpha",
+            "detectable",
+            "likely_cause",
+            "explanation",
+        )
+        worth = result.detectable_r0_error if result.verdict == "agree" else None
+        found = {name: getattr(result, name) for name in names}
+        terminal.show_json(found | asked | {"detectable_r0_error": worth, "reading": reading})
+    else:
+        terminal.say(
+            [*reading, result.explanation, *([f"See {out / 'report.html'}"] if out else [])]
+        )
+    return terminal.STATUS[result.verdict]

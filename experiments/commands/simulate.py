@@ -1,0 +1,103 @@
+"""`epipgf simulate`."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sim
+import theory
+from experiments.commands import terminal
+from experiments.output.folder import write_whole
+from sim import Ensemble, Tally
+
+
+def execute(
+    *,
+    model: str,
+    runs: int,
+    population: str | None,
+    at: list[float] | None,
+    initial: str,
+    max_size: int | None,
+    seed: int | None,
+    method: str,
+    workers: int | None,
+    out: Path | None,
+    json: bool,
+) -> int:
+    chosen, moments = theory.parse_model(model), at or []
+    if out is not None and (out.is_dir() or not os.access(out.parent, os.W_OK)):
+        raise ValueError(f"cannot write the file {out}: it needs a name in a writable folder")
+    for moment in () if chosen.continuous else moments:
+        theory.arguments.whole("at", moment)
+    ensemble = sim.simulate(
+        chosen,
+        runs=runs,
+        population=terminal.population_of(population),
+        initial=terminal.initial_of(initial),
+        times=moments if chosen.continuous and moments else None,
+        max_size=... if max_size is None else max_size,
+        rng=seed,
+        method=terminal.word(method),
+        workers=workers,
+    )
+    tallies, chances = _summaries(ensemble, [moment for moment in moments if math.isfinite(moment)])
+    if out is not None:
+        write_whole(out, _by_run(ensemble, moments).to_csv(lineterminator="\n").encode())
+
+    settings = {name: value for name, value in vars(ensemble).items() if not name.startswith("_")}
+    censored = int(ensemble.censored.sum())
+    if json:
+        estimates = {
+            name: {"estimate": e.estimate, "low": e.low, "high": e.high}
+            for name, e in chances.items()
+        }
+        counts = {
+            name: {"values": t.values[:, 0], "frequencies": t.frequencies, "tail": t.tail}
+            for name, t in tallies.items()
+        }
+        terminal.show_json(
+            settings | {"model": repr(chosen), "censored": censored} | estimates | counts
+        )
+        return 0
+    people = (
+        "no population limit" if ensemble.population is None else f"N = {ensemble.population:,}"
+    )
+    terminal.say([f"{ensemble.runs:,} runs of {chosen!r}, {people}, seed {ensemble.seed}"])
+    if censored:
+        terminal.say([f"{censored:,} runs were stopped for passing {ensemble.max_size:,} cases."])
+    terminal.say(f"{name.replace('_', ' ')}: {estimate}" for name, estimate in chances.items())
+    for name, tally in tallies.items():
+        shares = (tally.values[:, 0], tally.frequencies / tally.runs, tally.tail / tally.runs)
+        last = int(tally.values.max(initial=tally.max_count or 0))
+        terminal.show(
+            terminal.in_ranges({"share of runs": shares}, last), name.replace("_", " ").capitalize()
+        )
+    return 0
+
+
+def _summaries(ensemble: Ensemble, moments: list[float]) -> tuple[dict[str, Tally], dict[str, Any]]:
+    tallies, chances = {}, {}
+    for moment in moments:
+        tallies[f"active_infections_at_{moment:g}"] = ensemble.active_infections(moment)
+        tallies[f"completed_infections_at_{moment:g}"] = ensemble.completed_infections(moment)
+        chances[f"extinction_probability_at_{moment:g}"] = ensemble.extinction_probability(moment)
+    with contextlib.suppress(
+        ValueError
+    ):  # not asked for, and runs that were stopped may leave them open
+        tallies["final_size"] = ensemble.final_size()
+        chances["epidemic_probability"] = ensemble.epidemic_probability()
+    return tallies, chances
+
+
+def _by_run(ensemble: Ensemble, moments: list[float]) -> pd.DataFrame:
+    table = ensemble.to_dataframe()
+    for moment in () if ensemble.model.continuous else moments:
+        states = np.hstack([record.state(moment) for record in ensemble._records])
+        table[f"active_at_{moment:g}"], table[f"completed_at_{moment:g}"] = states
+    return table

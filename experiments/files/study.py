@@ -1,0 +1,141 @@
+"""The schema of a study file."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from experiments.files import text
+
+MAX_BYTES = 1_000_000
+_NO_LIMIT = ("infinite", "inf", "infinity", "unlimited", "none")
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _word(value: Any) -> Any:
+    return (
+        value.strip().lower().replace("-", "_").replace(" ", "_")
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _population(value: Any) -> Any:
+    if _word(value) in _NO_LIMIT or value == float("inf"):
+        return None
+    if isinstance(value, str):
+        raise ValueError(f'must be a whole number or "infinite", got {value!r}')
+    return _whole(value)
+
+
+QuestionName = Literal[
+    "final_size",
+    "active_infections",
+    "completed_infections",
+    "active_and_completed",
+    "extinction_probability",
+    "epidemic_probability",
+]
+Positive = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Time = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Title = Annotated[str, Field(max_length=300)]
+OneOrMore = BeforeValidator(_listed)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        folded = {_word(key): value for key, value in given.items()}
+        if len(folded) < len(given):
+            raise ValueError("a key is given twice, in different letter cases")
+        return folded
+
+
+class ExperimentSection(_Section):
+    model: Annotated[list[str], Field(min_length=1, max_length=12), OneOrMore]
+    questions: Annotated[
+        list[Annotated[QuestionName, BeforeValidator(_word)]], Field(min_length=1), OneOrMore
+    ]
+    population: Annotated[
+        list[Annotated[Positive | None, BeforeValidator(_population)]],
+        Field(min_length=1, max_length=12),
+        OneOrMore,
+    ] = [None]
+    at: Annotated[list[Time], Field(max_length=100), OneOrMore] = []
+    initial: Annotated[list[Count], Field(min_length=1), OneOrMore] = [1]
+    title: Title = ""
+    runs: Positive | None = None
+    max_size: Positive | None = None
+    method: Annotated[Literal["fast", "individual"], BeforeValidator(_word)] = "fast"
+
+
+class StudyFile(_Section):
+    experiment: Annotated[list[ExperimentSection], Field(min_length=1, max_length=100), OneOrMore]
+    title: Title = "An epipgf study"
+    seed: Count = 1
+    runs: Positive = 100_000
+    alpha: Annotated[float, Field(gt=0, lt=1)] = 1e-3
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """The file's contents, in whatever encoding it was saved."""
+    encoding = text.encoding_of(text.start_of(path, MAX_BYTES), path)
+    try:
+        return tomllib.loads(path.read_text(encoding, errors="replace").replace("\xa0", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+
+
+def validated(contents: dict[str, Any], source: str) -> StudyFile:
+    """The study, or one error that lists everything wrong with it."""
+    try:
+        return StudyFile.model_validate(contents)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, so it comes first.
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise ValueError(f"{source}: {'; '.join(map(_explain, problems[:8]))}") from None
+
+
+def _explain(problem: Any) -> str:
+    place = list(problem["loc"])
+    inside = len(place) > 1 and place[0] == "experiment"
+    where = f"in experiment {place[1] + 1}, " if inside else ""
+    key = next((part for part in place[2 * inside :] if isinstance(part, str)), "the table")
+    match problem["type"]:
+        case "extra_forbidden":
+            valid = (ExperimentSection if inside else StudyFile).model_fields
+            if inside and key in StudyFile.model_fields:
+                return f"{where}{key!r} belongs at the top of the file, above any [[experiment]]"
+            if not inside and key in ExperimentSection.model_fields:
+                return f"{key!r} belongs under an [[experiment]]"
+            where = where or "at the top level, "
+            return f"{where}unknown key {key!r} (did you mean {_nearest(key, valid)!r}?)"
+        case "missing":
+            return f"{where}{key!r} is missing"
+        case "literal_error" if key == "questions":
+            nearest = _nearest(str(problem["input"]), get_args(QuestionName))
+            return f"{where}unknown question {problem['input']!r} (did you mean {nearest!r}?)"
+        case "value_error":
+            return f"{where}{key}: {problem['ctx']['error']}"
+    return (
+        f"{where}{key}: {problem['msg'].removeprefix('Input ')}, got {str(problem['input'])[:40]}"
+    )
+
+
+def _nearest(word: str, valid: Any) -> str:
+    return difflib.get_close_matches(word, valid, n=1, cutoff=0)[0]

@@ -1,0 +1,58 @@
+"""Which encoding a text file is in."""
+
+import codecs
+import re
+from pathlib import Path
+
+SAMPLE_BYTES = 2**18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def start_of(path: Path, max_bytes: int) -> bytes:
+    """The first bytes of a file that exists, is not empty, and is within the limit."""
+    if not path.is_file():
+        problem = "is not a regular file" if path.exists() else "does not exist"
+        raise ValueError(f"{path} {problem}")
+    if (size := path.stat().st_size) > max_bytes:
+        raise ValueError(
+            f"{path} is {size / 1e6:,.1f} MB, over the limit of {max_bytes / 1e6:,.0f} MB"
+        )
+    with path.open("rb") as file:
+        sample = file.read(SAMPLE_BYTES)
+    if not sample.strip():
+        raise ValueError(f"{path} is empty")
+    return sample
+
+
+def encoding_of(sample: bytes, path: Path) -> str:
+    for mark, name in _MARKS:
+        if sample.startswith(mark):
+            return name
+    if b"\0" in sample:
+        # Wide encodings with no mark: only the right one gives mostly plain characters.
+        for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+            text = sample.decode(name, errors="replace")
+            if len(re.findall(r"[ -~\t\r\n]", text)) > 0.6 * len(text):
+                return name
+        raise ValueError(f"{path} is not a text file or an xlsx workbook")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        return _code_page(sample)
+    return "utf-8"
+
+
+def _code_page(sample: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A few accented letters fit many code pages, and some of those would swallow a digit.
+    digits = re.sub(rb"[^0-9,;\n]", b"", sample).decode()
+    matches = [m for m in from_bytes(sample) if re.sub(r"[^0-9,;\n]", "", str(m)) == digits]
+    isolated_letters = not re.search(rb"[\x80-\xff]{3}", sample)
+    return "cp1252" if isolated_letters or not matches else matches[0].encoding
