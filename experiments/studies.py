@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -52,7 +53,8 @@ def load(path: Path) -> Study:
     if path.is_dir():
         path = path / manifest.NAME
     if path.suffix.lower() != ".json":
-        return sweeps.study(read_study(path), str(path))
+        contents, warnings = read_study(path)
+        return replace(sweeps.study(contents, str(path)), summary=warnings)
     saved = manifest.read(path)
     try:
         return _replayed(saved["command"], saved["inputs"], str(path))

@@ -46,4 +46,4 @@ def _load_flag(_typing: Any, flag: Any) -> Any:
     return numba.uint8(flag), generate
 
 
-is_set: Callable[[Flag], int] = intrinsic(_load_flag)
+is_set: Any = intrinsic(_load_flag)

@@ -1,6 +1,7 @@
 """The schema of a study file."""
 
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -17,7 +18,13 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _number(value: Any) -> Any:
+    quoted = isinstance(value, str) and re.fullmatch(r"\s*\d+(_\d+)*(\.\d+)?(e\d+)?\s*", value)
+    return (int(value) if value.strip().isdecimal() else float(value)) if quoted else value
+
+
 def _whole(value: Any) -> Any:
+    value = _number(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -32,7 +39,7 @@ def _word(value: Any) -> Any:
 def _population(value: Any) -> Any:
     if _word(value) in _NO_LIMIT or value == float("inf"):
         return None
-    if isinstance(value, str):
+    if isinstance(_number(value), str):
         raise ValueError(f'must be a whole number or "infinite", got {value!r}')
     return _whole(value)
 
@@ -47,7 +54,7 @@ QuestionName = Literal[
 ]
 Positive = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
-Time = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Time = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Title = Annotated[str, Field(max_length=300)]
 OneOrMore = BeforeValidator(_listed)
 
@@ -92,13 +99,16 @@ class StudyFile(_Section):
     alpha: Annotated[float, Field(gt=0, lt=1)] = 1e-3
 
 
-def read_study(path: Path) -> dict[str, Any]:
-    """The file's contents, in whatever encoding it was saved."""
+def read_study(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The file's contents, and a warning if its encoding had to be guessed."""
     encoding = text.encoding_of(text.start_of(path, MAX_BYTES), path)
+    written = path.read_text(encoding, errors="replace").replace("\xa0", " ")
     try:
-        return tomllib.loads(path.read_text(encoding, errors="replace").replace("\xa0", " "))
+        contents = tomllib.loads(re.sub(r"(?m)^```.*", "", written))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    guess = f"{path.name} was read as {encoding}; if its titles look wrong, save it as UTF-8."
+    return contents, [] if encoding.startswith("utf") else [guess]
 
 
 def validated(contents: dict[str, Any], source: str) -> StudyFile:

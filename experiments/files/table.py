@@ -223,8 +223,8 @@ def _laid_out(
 
 
 def is_comment(row: list[str]) -> bool:
-    """A remark after '#', and not a label such as '#12' beside numbers, or an error like #N/A."""
-    remark = re.match(r"#(\s|#|$|[a-z]|[A-Z][a-z])", row[0] if row else "")
+    """A code fence or a remark after '#'; not a label such as #12, or an error such as #N/A."""
+    remark = re.match(r"#(\s|#|$|[a-z]|[A-Z][a-z])|```", row[0] if row else "")
     return bool(remark) and not any(map(looks_numeric, row[1:]))
 
 

@@ -40,12 +40,13 @@ def encoding_of(sample: bytes, path: Path) -> str:
             text = sample.decode(name, errors="replace")
             if len(re.findall(r"[ -~\t\r\n]", text)) > 0.6 * len(text):
                 return name
-        raise ValueError(f"{path} is not a text file or an xlsx workbook")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
-        return _code_page(sample)
-    return "utf-8"
+        raise ValueError(f"{path} holds NUL bytes, so it is not a text file or an xlsx workbook")
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    wrong = text.count("\ufffd")
+    # A stray byte does not undo the evidence of several well-formed accented letters.
+    if 3 * wrong <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
+        return "utf-8"
+    return _code_page(sample)
 
 
 def _code_page(sample: bytes) -> str:

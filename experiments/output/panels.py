@@ -45,7 +45,7 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
         )
         if len(exact := rows[rows["exact"] > 0] if log else rows.dropna(subset="exact")):
             ax.plot(exact[x], exact["exact"], color=colour, lw=0.9, label=f"exact law, {name}")
-    if "pgf" in table:
+    if "pgf" in table and table["pgf"].notna().any():
         limit = table[table["pgf"] > 0] if log else table
         limit = limit.drop_duplicates(x).sort_values(x)
         ax.plot(limit[x], limit["pgf"], "--", color=style.INK, lw=1.1, label="PGF", zorder=3)

@@ -1,5 +1,6 @@
 """A Dask cluster as an executor."""
 
+import asyncio
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -21,9 +22,11 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
             'a scheduler needs the dask extra: in the epipgf folder, run pip install ".[dask]"'
         ) from None
     try:
+        asyncio.run(_greet(address))
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
-        raise ValueError(f"no Dask scheduler answered at {address}: {error}") from None
+        cause = str(error) or f"no reply in {_PATIENCE} s"
+        raise ValueError(f"no Dask scheduler answered at {address}: {cause}") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
@@ -35,6 +38,16 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
                 raise ValueError(f"the worker at {worker} has {theirs}, but this is {ours}")
         executor = client.get_executor(pure=False, retries=_RETRIES)
         yield _Guarded(executor, ours), sum(client.nthreads().values())
+
+
+async def _greet(address: str) -> None:
+    """A Client waits for ever on a port that accepts a connection and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    options = Security().get_connection_args("client")
+    connection = await asyncio.wait_for(connect(address, _PATIENCE, **options), _PATIENCE)
+    await connection.close()
 
 
 def _identity_probe() -> Any:

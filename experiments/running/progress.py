@@ -24,7 +24,8 @@ from sim import Tally
 from sim.plan import STREAMS_VERSION
 
 FORMAT = 1
-_SAVE_EVERY = 2.0  # seconds; longer if saving would otherwise take over 2% of the time
+_SAVE_EVERY = 2.0  # seconds, or longer if saving would take over this share of the time:
+_SAVING_SHARE = 0.02
 
 
 class Progress:
@@ -79,7 +80,7 @@ class Progress:
         body = json.dumps(record, separators=(",", ":")).encode()
         write_whole(self._path, hashlib.sha256(body).hexdigest().encode() + b"\n" + body)
         self._unsaved, finished = False, time.monotonic()
-        self._next_save = finished + max(_SAVE_EVERY, 50 * (finished - started))
+        self._next_save = finished + max(_SAVE_EVERY, (finished - started) / _SAVING_SHARE)
 
     def discard(self) -> None:
         if self._path:

@@ -134,6 +134,13 @@ class BirthDeath(ContinuousRegime):
             return y + 0 * z
         spread = np.sqrt((beta - gamma) ** 2 + 4 * beta * gamma * (1 - z))
         resting = 2 * gamma * z / (beta + gamma + spread)
-        span = -special.expm1(-spread * at) / spread
-        offset = y - resting
-        return resting + offset * np.exp(-spread * at) / (1 - beta * offset * span)
+        offset, decay = y - resting, np.exp(-spread * at)
+        # beta times the gap from y to the larger root, in a form that does not cancel at y = 1.
+        past_one = (
+            2 * beta * gamma * (1 - z) / (spread + beta - gamma)
+            if beta > gamma
+            else (spread + gamma - beta) / 2
+        )
+        scale = beta * (1 - y) + past_one + beta * offset * decay
+        at_root = np.abs(scale) < 1e-300
+        return np.where(at_root, y, resting + offset * decay * spread / np.where(at_root, 1, scale))

@@ -35,6 +35,10 @@ class Generations(Regime):
     def _change(self) -> int:
         return self.model.generation if isinstance(self.model, Changing) else 0
 
+    @property
+    def _relative(self) -> bool:
+        return all(self.model.law_at(g)._keeps_tiny_probabilities for g in (0, self._change))
+
     def _laws_backwards(self, at: int) -> list[Offspring]:
         """The index case's law is the outermost function, so it is applied last."""
         return [self.model.law_at(generation) for generation in reversed(range(at))]
@@ -83,7 +87,7 @@ class Generations(Regime):
 
         limit = min(_MAX_SERIES, math.isqrt(int(_SERIES_WORK / max(at, 1))))
         default = min(2**14, max(2**18 // max(at, 1), 64))
-        return truncated(compute, max_count, default=default, limit=limit, relative=True)
+        return truncated(compute, max_count, default=default, limit=limit, relative=self._relative)
 
     def _nest(self, line: NDArray, at: int, counted: bool) -> NDArray:
         for law in self._laws_backwards(at):
@@ -131,7 +135,12 @@ class Generations(Regime):
         default = min(2**17, limit // 4)
         survival = self.eventual()[1]
         return truncated(
-            compute, max_count, default=default, limit=limit, unbounded=survival, relative=True
+            compute,
+            max_count,
+            default=default,
+            limit=limit,
+            unbounded=survival,
+            relative=self._relative,
         )
 
     def means(self, at: int) -> tuple[float, float, float]:

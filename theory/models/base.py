@@ -88,6 +88,11 @@ class Offspring(Model, ABC):
             result[possible] = self._pmf(counts[possible].astype(np.int64))
         return result[()]
 
+    @property
+    def _keeps_tiny_probabilities(self) -> bool:
+        """Whether `_compose` has relative accuracy; the Cauchy sum has only absolute."""
+        return type(self)._compose is not Offspring._compose
+
     def law_at(self, generation: int) -> Offspring:
         """The law that the cases of a generation follow."""
         return self

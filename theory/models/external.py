@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from theory.models.base import NEGLIGIBLE, Offspring
+from theory.models.base import Offspring
 from theory.models.bounded import Binomial
 from theory.models.overdispersed import Geometric, NegativeBinomial, Poisson
-from theory.numerics import cauchy
+from theory.numerics import cauchy, series
 
 _MAX_EXTRACTED = 2**16
 _COMPLETE = 1e-11
@@ -56,8 +56,8 @@ class FromPGF(_MaybeHeavyTailed):
             ) from None
         if not abs(at_one - 1) < 1e-9:
             raise ValueError(f"the function is not a PGF: it must be 1 at 1, got {at_one.real:g}")
-        series = np.polynomial.polynomial.polyval(probes, table)
-        if table.sum() > 1 + 1e-9 or not np.allclose(series, expected, rtol=0, atol=1e-9):
+        summed = series.evaluate(table, probes)
+        if table.sum() > 1 + 1e-9 or not np.allclose(summed, expected, rtol=0, atol=1e-9):
             raise ValueError("the function is not a PGF: it is no power series of probabilities")
 
     def pgf(self, y: ArrayLike) -> NDArray:
@@ -122,14 +122,7 @@ class FromScipy(_MaybeHeavyTailed):
         return float(self.distribution.var())
 
     def pgf(self, y: ArrayLike) -> NDArray:
-        points = np.asarray(y)
-        largest = float(np.max(np.abs(points), initial=0.5))
-        terms = len(self._table) if largest >= 1 else math.ceil(math.log(NEGLIGIBLE, largest))
-        table = self._table[:terms]
-        if points.size < len(table):
-            counts = np.arange(len(table))
-            return np.reshape([table @ z**counts for z in points.ravel()], points.shape)[()]
-        return np.polynomial.polynomial.polyval(points, table)
+        return series.evaluate(self._table, np.asarray(y))
 
     def _pmf(self, counts: NDArray) -> NDArray:
         return self.distribution.pmf(counts)

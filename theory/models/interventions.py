@@ -71,6 +71,10 @@ class Controlled(Offspring):
         kept = 1 - self.population
         return (1 - self.individual) * kept * self.law._shortfall(kept * u)
 
+    @property
+    def _keeps_tiny_probabilities(self) -> bool:
+        return self.law._keeps_tiny_probabilities
+
     def _compose(self, inner: NDArray) -> NDArray:
         law, prevented = self._unisolated
         constant = series.monomial(0, len(inner) - 1)

@@ -56,6 +56,21 @@ def polynomial(coefficients: NDArray, series: NDArray) -> NDArray:
     return result
 
 
+def evaluate(series: NDArray, points: NDArray) -> NDArray:
+    """The values of a series that may be very long, each with only the terms that it needs."""
+    flat = points.ravel()
+    values = np.zeros(len(flat), dtype=np.result_type(flat, float))
+    for group in np.array_split(np.argsort(np.abs(flat)), len(flat) // 256 + 1):
+        largest = np.max(np.abs(flat[group]), initial=0.5)
+        terms = series if largest >= 1 else series[: math.ceil(math.log(1e-20, largest))]
+        # Small powers within each stride, by a matrix product; then Horner's rule across strides.
+        stride = math.isqrt(len(terms)) + 1
+        rows = resize(terms, stride * stride).reshape(stride, stride)
+        inner = rows @ flat[group] ** np.arange(stride)[:, None]
+        values[group] = np.polynomial.polynomial.polyval(flat[group] ** stride, inner, tensor=False)
+    return values.reshape(points.shape)[()]
+
+
 def negative_binomial(mean: float, shape: float, series: NDArray) -> NDArray:
     """Put a series into a negative binomial PGF, by Panjer's recurrence."""
     rest = max(1 - series[0], 0.0)

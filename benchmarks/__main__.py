@@ -1,0 +1,24 @@
+import sys
+
+from benchmarks import generations, gillespie, growth, machine
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        generations.kernels,
+        generations.joint_law,
+        generations.reproduction,
+        gillespie.sir,
+        machine.start_up,
+        machine.vectors,
+        growth.ensembles,
+        growth.studies,
+        growth.files,
+    )
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"no benchmark is named {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n== {name}", flush=True)
+    BENCHMARKS[name]()

@@ -1,0 +1,93 @@
+"""The generation kernels, and the whole reproduction, against the textbook loop."""
+
+import tempfile
+from functools import cache
+
+import numpy as np
+
+import sim
+import theory
+from benchmarks import textbook
+from benchmarks.timing import command, seconds
+from sim.generations import tabulated
+
+RUNS = 500_000
+PAPER = [
+    (law(r0), n)
+    for law in (theory.Poisson, theory.Bimodal)
+    for r0 in (0.75, 2.0)
+    for n in (100, 1000)
+]
+SUPERSPREADING = [(theory.NegativeBinomial(2.0, 0.16), 1000)]
+KINDS = {
+    "Poisson": textbook.POISSON,
+    "Bimodal": textbook.BIMODAL,
+    "NegativeBinomial": textbook.NEGATIVE_BINOMIAL,
+}
+
+
+def baseline(ensembles):
+    def run(runs):
+        for model, population in ensembles:
+            kind = KINDS[type(model).__name__]
+            textbook.generations(kind, model.r0, getattr(model, "k", 1.0), population, runs, 1)
+
+    run(1)
+    return seconds(lambda: run(RUNS))
+
+
+@cache
+def paper_baseline():
+    return baseline(PAPER)
+
+
+def ours(ensembles, workers):
+    def run():
+        tabulated.tables.cache_clear()  # building the tables is part of the cost
+        for model, population in ensembles:
+            sim.simulate(model, runs=RUNS, population=population, rng=1, workers=workers)
+
+    run()
+    return seconds(run, 5)
+
+
+def kernels():
+    cases = [
+        ("the paper's 8 ensembles", PAPER, paper_baseline(), (1, 2)),
+        ("negative binomial (2, 0.16), N = 1000", SUPERSPREADING, baseline(SUPERSPREADING), (1,)),
+    ]
+    for name, ensembles, slow, cores in cases:
+        for workers in cores:
+            fast = ours(ensembles, workers)
+            print(
+                f"{name}, {workers} core(s): {fast:.3f} s; textbook {slow:.1f} s; {slow / fast:.0f} times"
+            )
+
+
+def reproduction():
+    with tempfile.TemporaryDirectory() as folder:
+        command("reproduce", "--runs", 2000, "--out", folder)  # compiles every kernel
+        for name, only in (("Section 2", ["--only", "section2"]), ("everything", [])):
+            time, peak, _ = command("reproduce", "--out", folder, *only)
+            ratio = time / paper_baseline()
+            print(
+                f"reproduce, {name}: {time:.1f} s, {peak:.0f} MB; {ratio:.2f} of the textbook's {paper_baseline():.1f} s"
+            )
+
+
+def joint_law():
+    def cauchy_sum():
+        circle = np.exp(2j * np.pi * np.arange(1024) / 1024)
+        values = circle[:, None]
+        for _ in range(3):
+            values = circle * np.exp(2 * (values - 1))
+        return np.fft.fft2(values).real[:100, :100] / 1024**2
+
+    def recurrence():
+        return theory.active_and_completed(theory.Poisson(2.0), 3, max_count=99).pmf
+
+    gap = np.abs(cauchy_sum() - recurrence()).max()
+    slow, fast = seconds(cauchy_sum, 9), seconds(recurrence, 9)
+    print(
+        f"100 x 100 joint law: {1e3 * fast:.2f} ms; FFT {1e3 * slow:.0f} ms; {slow / fast:.0f} times (largest gap {gap:.0e})"
+    )

@@ -1,0 +1,67 @@
+"""How time and memory grow with runs, with N, and with the size of users' files."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sim
+import theory
+from benchmarks.timing import command, process, seconds
+
+SIMULATE = """
+import time, sim, theory
+def run(runs):
+    sim.simulate(theory.{}, runs=runs, population={}, initial={}, rng=1, workers=1)
+run(1)
+start = time.perf_counter()
+run({})
+print(time.perf_counter() - start)
+"""
+STUDY = (
+    'runs = {}\n[[experiment]]\nmodel = "Poisson(2)"\npopulation = 1000\nquestions = "final_size"\n'
+)
+
+
+def ensembles():
+    for model, initial, population, runs in [
+        ("Poisson(2)", 1, 1000, 500_000),
+        ("Bimodal(2)", 1, 100_000, 20_000),
+        ("SIR(2, 1)", 100, 100_000, 2048),
+    ]:
+        for n, r in ((population, runs), (population, 10 * runs), (10 * population, runs)):
+            _, peak, time = process("-c", SIMULATE.format(model, n, initial, r))
+            print(f"{model}, N = {n:,}, {r:,} runs: {float(time):.2f} s, {peak:.0f} MB")
+
+
+def studies():
+    with tempfile.TemporaryDirectory() as folder:
+        for runs in (10**7, 10**8):
+            (study := Path(folder, "study.toml")).write_text(STUDY.format(runs))
+            time, peak, _ = command("run", study, "--out", Path(folder, "out"))
+            print(f"a study of {runs:,} runs: {time:.1f} s, {peak:.0f} MB")
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder:
+        file, model = Path(folder, "sizes.csv"), theory.NegativeBinomial(0.5, 0.25)
+        for rows in (10**6, 10**7):
+            sim.simulate(model, runs=rows, rng=1).to_dataframe()[["final_size"]].to_csv(file)
+            time, peak, _ = command(
+                "check", file, "--model", repr(model), "--question", "final_size"
+            )
+            print(f"check, {rows:,} rows: {time:.1f} s, {peak:.0f} MB")
+        for clusters in (100, 10_000):
+            sizes = (
+                sim.simulate(model, runs=clusters, rng=1).to_dataframe()["final_size"].to_numpy()
+            )
+            for name, flags in (("exact", False), ("censored at 10", sizes >= 10)):
+                capped = np.where(flags, 10, sizes)
+                time = seconds(lambda: theory.fit(capped, censored=flags), 5)  # noqa: B023
+                print(f"fit with intervals, {clusters:,} clusters, {name}: {1e3 * time:.1f} ms")
+        pd.DataFrame({"size": sizes}).to_csv(file, index=False)
+        start_up = seconds(lambda: process("-c", "import experiments.commands.fit"), 5)
+        print(
+            f"epipgf fit: start-up {start_up:.2f} s; in all {seconds(lambda: command('fit', file), 5):.2f} s"
+        )

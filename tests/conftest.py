@@ -1,0 +1,56 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+import theory  # noqa: F401  (loads the BLAS libraries that are limited below)
+from experiments.cli import status_of
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+threadpool_limits(1, "blas")  # the tests already use every core
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of outside reference data, which is not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "field").is_dir():
+        pytest.skip("the reference data in ../shared is absent")
+    return folder
+
+
+class Result:
+    def __init__(self, status, out, err):
+        self.status, self.out, self.err = status, out, err
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def assert_refused(self, *words):
+        assert self.status == 2
+        assert len(self.err.strip().splitlines()) == 1
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def epipgf(capsys, tmp_path, monkeypatch):
+    """Run a command line in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = status_of([str(argument) for argument in arguments])
+        return Result(status, *capsys.readouterr())
+
+    return run

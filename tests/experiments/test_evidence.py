@@ -1,0 +1,52 @@
+"""A quick, seeded part of `epipgf evidence`."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sim
+import theory
+from experiments import compare, evidence
+from experiments.evidence import false_alarms, planted, sensitivity
+from experiments.evidence.faults import FAULTS
+from experiments.evidence.sampling import at_least, at_most
+from sim import Estimate
+
+
+@pytest.mark.parametrize("runs", [50, 20_000])
+@pytest.mark.parametrize("law", false_alarms.LAWS)
+def test_false_alarms_are_within_alpha(law, runs):
+    rng = np.random.default_rng(1)
+    trials = [false_alarms.correct_sample(rng, law, runs) for _ in range(300)]
+    for alpha in false_alarms.ALPHAS:
+        assert sum(trial[str(alpha)] for trial in trials) <= stats.binom.isf(1e-5, 300, alpha)
+
+
+def test_an_r0_wrong_by_a_twentieth_of_a_percent_is_caught():
+    rng = np.random.default_rng(2)
+    assert sum(sensitivity.wrong_sample(rng, 0.05)["caught"] for _ in range(100)) >= 90
+    assert sensitivity.best_possible(0.028) == pytest.approx(0.9, abs=0.03)
+    sizes = sim.simulate(theory.Poisson(2.001), runs=500_000, population=1000, rng=2).final_size()
+    assert (
+        compare(sizes, theory.final_size(theory.Poisson(2.0), population=1000)).verdict == "differ"
+    )
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_planted_fault_is_caught_and_its_twin_is_not(fault):
+    found = planted.hunt(np.random.default_rng(3), fault)
+    assert found["runs"] > 0
+    assert found["control"] == 0
+
+
+def test_the_checks_on_rates_can_fail():
+    assert [at_most("", Estimate(n, 1000), 0.05).verdict for n in (55, 90)] == ["agree", "differ"]
+    assert [at_least("", Estimate(n, 1000), 0.9).verdict for n in (890, 850)] == ["agree", "differ"]
+
+
+def test_the_command_writes_its_tables(epipgf, monkeypatch, tmp_path):
+    monkeypatch.setattr(false_alarms, "RUNS", (50,))
+    monkeypatch.setattr(planted, "FAULTS", dict(list(FAULTS.items())[2:4]))
+    assert epipgf("evidence", "--samples", 100).status == 0
+    names = {path.stem for path in (tmp_path / "evidence-results" / "data").iterdir()}
+    assert names == {experiment.name for experiment in evidence.study(100, 1).experiments}

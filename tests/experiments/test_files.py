@@ -1,0 +1,188 @@
+"""Files as people save them give the clean file's result, or an error with its row and cause."""
+
+import tracemalloc
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from experiments.files import clusters, table
+from experiments.files.clusters import read_clusters
+from experiments.files.outcomes import read_outcomes
+from sim import Tally
+
+CLEAN = {"sizes": [1, 3, 10], "index_cases": [1, 1, 1], "censored": [0, 0, 1], "counts": [2, 1, 1]}
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(text, encoding="utf-8"):
+        path = tmp_path / "sizes.csv"
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "size,count\n1,2\n3,1\n10+,1\n",
+        "1\n3\n1\n>=10",
+        "1, 1, 3, 10+\n",
+        "[1, 1, 3, >9]",
+        "sizes\n1 1 3 10+",
+        "CLUSTER SIZE;Frequency\r\n1;2\r\n3,0;1\r\n≥10;1\r\n",
+        "Size\r1,0\r1,0\r3,0\r>= 10\r",
+        "Outbreaks in 2014\n\nCluster size\tNumber of clusters\tNote\n"
+        "1\t2\tfew, small\n\n3.0\t1\t\n10+\t1\tongoing\n\t\t\n",
+        "Cluster sizes, 2014,,\nn_clusters,spare,Size\n2,x,1\n1,y,3\n1,z,10 or more\n0,w,7\n",
+        "sep=;\nid;Cases;Censored\n#1;1;no\n#2;1;FALSE\n#3;3;\n#4;10;Yes\n",
+        "# from the register\nsize   count\n 1     2\n 3     1\n# checked\n10+    1\n",
+        '"","clusterSize","place"\n"1","1","a\nb"\n"2","1","c"\n"3","3","d"\n"4","10+","e"\n',
+        "year,Number of cases\n2001,1\n2001,1\n2002,3\n2003,10+\n",
+        "Größe\n1\n1\n3\n10+\n",
+        "count\n1\n1\n3\n10+\n",
+        "```\nsize,count\n1,2\n3,1\n10+,1\n```\n",
+    ],
+)
+def test_layouts(save, text):
+    assert read_clusters(save(text))[0] == CLEAN
+
+
+@given(
+    st.sampled_from(
+        ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+    ),
+    st.sampled_from([",", ";", "\t", "|", " , "]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([str.lower, str.upper, str.title]),
+    st.permutations(range(3)),
+)
+def test_any_encoding_separator_case_and_column_order(
+    save, encoding, separator, ending, case, order
+):
+    rows = [("size", "count", "région"), ("1", "2", "Île"), ("3", "1", "Süd"), ("10+", "1", "é")]
+    text = ending.join(case(separator.join(row[i] for i in order)) for row in rows)
+    assert read_clusters(save(text, encoding))[0] == CLEAN
+
+
+def test_workbooks(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "sizes.xlsx"
+    book.active.append(["Notes on the data"])
+    sheet = book.create_sheet("2014")
+    for row in [
+        ["Clusters"],
+        [],
+        [None, "Cluster size", "Frequency"],
+        [None, 1, 2.0],
+        [],
+        [None, 3, 1],
+        [None, "10+", 1],
+    ]:
+        sheet.append(row)
+    book.save(path)
+    assert read_clusters(path)[0] == CLEAN
+
+    book.copy_worksheet(sheet)["B6"] = 2.5
+    book.save(path)
+    with pytest.raises(ValueError, match="several sheets; give --sheet"):
+        read_clusters(path)
+    assert read_clusters(path, sheet="2014")[0] == CLEAN
+    with pytest.raises(ValueError, match="row 6: the size '2.5'"):
+        read_clusters(path, sheet="2014 copy")
+
+
+def test_the_output_says_what_was_read(save):
+    data, lines = read_clusters(save("A title\nid,Size,Index cases\n1,3,2\n2,3,2\n"))
+    assert data["index_cases"] == [2]
+    assert (
+        "2 rows of sizes.csv: size from 'Size', number of index cases from 'Index cases'"
+        in lines[0]
+    )
+    assert lines[1:] == ["Not used: 'id'.", "Passed over above the data: 'A title'."]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("size\n1\n\n0\n", "row 4: the size '0' must be at least 1"),
+        ("size\n-2\n1\n", "row 2: the size '-2' is negative"),
+        ("1\n2.5\n", "row 2: the size '2.5' is not a whole number"),
+        ("1, 2, 2.5\n", "item 3: the size '2.5'"),
+        ("size\nunknown\n1\n2\n", "row 2: the size 'unknown' is not a number"),
+        ("size\n1\n#N/A\n", "row 3: the size '#N/A' is not a number"),
+        ("size,count\n1,2\n,3\n", "row 3: the size is blank"),
+        ("size,count\n1,2\n2,1\nTotal,3\n", "row 4: the size 'Total'"),
+        ("size,count\n1,2\n2,1\n1,200,1\n", "row 4: '1' is under no column"),
+        ("size,count\n1,2+\n", "row 2: the count '2\\+' cannot"),
+        ("size\n1\n1.000\n", "row 3.*ambiguous"),
+        ("size\n2000000\n", "row 2.*over the limit of 1,000,000"),
+        ("size,index cases\n1,1\n1,2\n", "row 3: the size 1 is less than its 2 index cases"),
+        ("size,censored\n1,maybe\n", "row 2.*neither yes"),
+        ("1,42\n2,7\n", "cannot tell which holds the size"),
+        ("size 2019,size 2020\n1,2\n", "could be in 'size 2019', 'size 2020'"),
+        ("size,aantal\n1,42\n2,7\n3,2\n", "counts may be in 'aantal'"),
+        ("size,count\n", "no rows of data"),
+        ("size,count\n1,0\n", "must hold 1 to"),
+        (" \n", "is empty"),
+    ],
+)
+def test_bad_files_name_the_row_and_the_cause(save, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_clusters(save(text))
+
+
+def test_options_settle_an_ambiguous_file(save):
+    assert read_clusters(save("1,2\n3,1\n10+,1\n"), column="1", count_column="2")[0] == CLEAN
+    assert read_clusters(save("a,b\n1,2\n3,1\n"), column="A", count_column="none")[0]["counts"] == [
+        1,
+        1,
+    ]
+
+
+def test_a_file_past_the_limit_is_refused_unread(save):
+    path = save("")
+    with path.open("wb") as file:
+        file.truncate(clusters.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="over the limit of 50 MB"):
+        read_clusters(path)
+
+
+@pytest.mark.parametrize("bad", ["x", "1,2", "1,2,3,4"])
+@pytest.mark.parametrize("row", [2500, 2501, 2502])
+def test_a_bad_row_at_the_edge_of_a_chunk_is_found(save, monkeypatch, bad, row):
+    monkeypatch.setattr(table, "_CELLS_A_CHUNK", 200)
+    with pytest.raises(ValueError, match=f"row {row}"):
+        read_clusters(save("1\n" * (row - 1) + f"{bad}\n1\n"))
+
+
+def test_outcomes_stream_in_flat_memory(save, monkeypatch):
+    monkeypatch.setattr(table, "_CELLS_A_CHUNK", 40_000)
+
+    def peak(rows):
+        path = save("run,final_size\n" + "7,300\n8,4\n" * (rows // 2))
+        tracemalloc.start()
+        tally, _ = read_outcomes(path, "final_size", None)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert tally == Tally.of([4, 300], [rows // 2] * 2)
+        return used
+
+    assert peak(600_000) < 1.2 * peak(60_000)
+
+
+def test_outcomes_of_each_kind(save):
+    assert read_outcomes(save("value,count\n0,5\n2,1\n"), "active_infections", 3)[0] == Tally.of(
+        [0, 2], [5, 1]
+    )
+    assert read_outcomes(save("S,R,I\n5,4,1\n5,4,1\n"), "active_and_completed", 1)[0] == Tally.of(
+        [(1, 4)] * 2
+    )
+    assert read_outcomes(save("extinct\nTrue\nFalse\nTrue\n"), "extinction_probability", None)[
+        0
+    ] == Tally.of([1, 0, 1])
+    assert read_outcomes(save("size\n2\n10+\n30\n"), "final_size", None)[0] == Tally.of(
+        [2, 10, 30], max_count=9
+    )

@@ -1,0 +1,176 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import experiments
+import theory
+from experiments import paper
+from experiments.paper import (
+    backward_equation,
+    compartments,
+    continuous_early,
+    continuous_finite,
+    directed_graph,
+    finite_distance,
+    inference,
+    mass_action,
+    several_types,
+    threshold,
+)
+from theory import Distribution
+
+
+@pytest.mark.parametrize("section", paper.SECTIONS)
+def test_each_section_agrees_and_has_data_and_verdicts_behind_every_figure(epipgf, section):
+    result = epipgf("reproduce", "--runs", 2000, "--only", section)
+    assert (result.status, result.err) == (0, "")
+    checks, page = pd.read_csv("results/checks.csv"), Path("results/README.md").read_text()
+    assert checks["name"].is_unique
+    figures = list(Path("results/figures").iterdir())
+    assert len(figures) == len(paper.SECTIONS[section])
+    for figure in figures:
+        assert list(Path("results/data").glob(f"{figure.stem}*.csv"))
+        assert f"figures/{figure.name}" in page
+        assert figure.stem in set(checks["experiment"])
+    if section == "section2":
+        own = checks[
+            ~checks["experiment"].str.contains("fig01|fig10")
+            & ~checks["name"].str.startswith("mean")
+        ]
+        assert len(own) == 6 * 4 * 3  # questions, models, populations
+        assert len(pd.read_csv("results/distances.csv")) == 6 * 4 * 2
+
+
+def test_one_seed_gives_the_same_bytes_on_any_workers_and_another_does_not(epipgf):
+    def files(out, *options):
+        epipgf(
+            "reproduce",
+            "--runs",
+            70_000,
+            "--only",
+            "FIG10",
+            "--format",
+            "svg",
+            "--format",
+            "pdf",
+            "--out",
+            out,
+            *options,
+        )
+        return {
+            name: Path(out, name).read_bytes()
+            for name in json.loads(Path(out, "manifest.json").read_text())["files"]
+        }
+
+    first = files("a", "--workers", 1)
+    assert first["figures/fig10_cobweb.pdf"].startswith(b"%PDF")
+    assert files("b", "--workers", 3) == first
+    assert files("c", "--seed", 2)["checks.csv"] != first["checks.csv"]
+
+
+def test_a_figure_gets_the_same_runs_whatever_else_is_asked_for():
+    alone, together = (
+        experiments.reproduce(runs=500, only=only).tables["fig08_small_final_sizes"][""]
+        for only in (["fig08"], ["fig02", "fig08"])
+    )
+    pd.testing.assert_frame_equal(alone, together)
+
+
+def test_a_handful_of_runs_is_inconclusive(epipgf):
+    assert (
+        epipgf("reproduce", "--runs", 3, "--only", "fig05", "--only", "epidemic_size").status == 3
+    )
+
+
+def test_a_wrong_law_makes_the_command_fail(epipgf, monkeypatch):
+    from experiments.running import probe
+
+    right = probe._law
+    monkeypatch.setattr(probe, "_law", lambda asked, population: right(asked, None))
+    result = epipgf("reproduce", "--runs", 20_000, "--only", "fig06")
+    assert result.status == 1
+    assert "differ: completed_infections at 3" in result.out
+
+
+def nudged(value):
+    """A result that is wrong by a little."""
+    if isinstance(value, Distribution):
+        return Distribution(value.pmf * 0.999, 1 - 0.999 * value.pmf.sum())
+    if isinstance(value, theory.Peak):
+        return dataclasses.replace(value, value=-value.value)  # Exercise 4.5b's misprint
+    if isinstance(value, theory.Posterior):
+        return dataclasses.replace(value, probabilities=value.probabilities / 2)  # Table 3's
+    if isinstance(value, pd.DataFrame):
+        return value.assign(R=-value["R"], I=value["I"] + 2 * value["R"])  # Table 5's sign of R
+    return value * 0.999
+
+
+def plant(monkeypatch, name, fault):
+    right = getattr(theory, name)
+    monkeypatch.setattr(
+        theory, name, lambda *args, **options: fault(right(*args, **options), *args)
+    )
+
+
+@pytest.mark.parametrize(
+    ("checks", "functions"),
+    [
+        (
+            compartments.identities,
+            ["epidemic_curves", "contact_rate_curves", "peak_incidence", "attack_rate"],
+        ),
+        (continuous_early.final_size_identities, ["final_size"]),
+        (continuous_finite.extinction_time_identities, ["mean_extinction_time"]),
+        (inference.identities, ["posterior"]),
+        (several_types.identities, ["epidemic_probability"]),
+    ],
+    ids=["compartments", "final sizes", "extinction time", "bayes", "types"],
+)
+def test_every_identity_catches_a_planted_fault(monkeypatch, checks, functions):
+    for name in functions:
+        plant(monkeypatch, name, lambda value, *_: nudged(value))
+    assert {check.verdict for check in checks()} == {"differ"}
+
+
+def test_the_other_deterministic_checks_catch_planted_faults(monkeypatch):
+    for name in ("active_infections", "active_and_completed"):
+        plant(
+            monkeypatch,
+            name,
+            lambda law, model, _: nudged(law) if isinstance(model, theory.SIR) else law,
+        )
+    plant(
+        monkeypatch, "compartment_means", lambda means, *_: means.assign(SI=means["S"] * means["I"])
+    )
+    plant(monkeypatch, "epidemic_curves", lambda curves, *_: curves * 1.1)
+    plant(monkeypatch, "mean_final_size", lambda mean, *_: mean**1.5)
+    monkeypatch.setattr(directed_graph, "EDGES", [*directed_graph.EDGES, (8, 2), (9, 4)])
+    checks = [
+        c
+        for module in (backward_equation, mass_action, threshold, directed_graph)
+        for c in module.identities()
+    ]
+    stalled = pd.DataFrame(
+        {"panel": next(iter(finite_distance._VIEWS)), "model": "", "population": [250, 500, 1000]}
+    )
+    checks += finite_distance.order_checks(
+        stalled.assign(distance=0.003 + 1 / stalled["population"])
+    )
+    assert {check.verdict for check in checks} == {"differ"}
+
+
+@pytest.mark.parametrize(
+    ("only", "function", "claim"),
+    [
+        ("curve_convergence", "epidemic_curves", "curves close"),
+        ("epidemic_size", "attack_rate", "closes on the attack rate|spread of"),
+        ("giant_components", "attack_rate", "in-components"),
+    ],
+)
+def test_a_limit_that_is_slightly_wrong_is_caught_by_its_rate(monkeypatch, only, function, claim):
+    plant(monkeypatch, function, lambda value, *_: value * 0.96)
+    checks = experiments.reproduce(runs=2000, only=[only]).checks
+    assert set(checks[checks["name"].str.contains(claim)]["verdict"]) == {"differ"}

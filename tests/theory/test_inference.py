@@ -1,0 +1,235 @@
+import math
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+import theory
+from theory import Bimodal, Categorical, Geometric, NegativeBinomial, Poisson
+
+MERS = {"sizes": [1, 2, 3, 5, 10, 22], "counts": [42, 7, 2, 2, 1, 1]}
+laws = st.builds(NegativeBinomial, st.floats(0.05, 3), st.floats(0.1, 30))
+
+
+def size_probability(model, size, index_cases=1):
+    """Blumberg and Lloyd-Smith's formula, in mpmath."""
+    if size < index_cases:
+        return 0
+    r0, k, made = mpmath.mpf(model.r0), mpmath.mpf(model.k), size - index_cases
+    ways = mpmath.rf(k * size, made) / mpmath.factorial(made)
+    return ways * index_cases / size * (r0 / k) ** made / (1 + r0 / k) ** (k * size + made)
+
+
+@given(laws, st.integers(1, 4), st.integers(0, 60))
+def test_exact_censored_and_truncated_sizes(model, start, more):
+    size, options = start + more, {"index_cases": start}
+    with mpmath.workdps(150):
+        exactly = size_probability(model, size, start)
+        at_least = 1 - sum(size_probability(model, j, start) for j in range(size))
+        expected = [float(mpmath.log(p)) for p in (exactly, at_least, exactly / at_least)]
+    found = [
+        theory.log_likelihood(model, [size], **options, **extra)
+        for extra in ({}, {"censored": True}, {"min_size": size})
+    ]
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "model", [NegativeBinomial(0.7, 0.3), NegativeBinomial(2.0, 1.0)], ids=repr
+)
+@pytest.mark.parametrize("seen", [0.2, 0.9])
+def test_partial_observation_matches_a_long_plain_sum(model, seen):
+    true = np.arange(1, 1500)
+    sizes = np.array([float(size_probability(model, int(j), 2)) for j in true])
+    observed = [sizes @ stats.binom.pmf(x, true, seen) for x in range(8)]
+
+    def probability(size, **options):
+        return math.exp(theory.log_likelihood(model, [size], index_cases=2, seen=seen, **options))
+
+    assert [probability(x) for x in range(8)] == pytest.approx(observed, rel=1e-9)
+    assert probability(8, censored=True) == pytest.approx(1 - sum(observed), rel=1e-9)
+    assert probability(3, min_size=1) == pytest.approx(observed[3] / (1 - observed[0]), rel=1e-9)
+    assert probability(3, given_extinction=True) == pytest.approx(
+        observed[3] / sizes.sum(), rel=1e-8
+    )
+
+
+def test_every_law_has_a_likelihood_that_stays_in_logs():
+    exact = (
+        math.log(math.comb(3001, 1000))
+        + 1000 * math.log(0.01)
+        + 2001 * math.log(0.99)
+        - math.log(3001)
+    )
+    for model in (Bimodal(0.03), Categorical([0.99, 0, 0, 0.01])):
+        assert theory.log_likelihood(model, [3001]) == pytest.approx(exact, rel=1e-10)
+        assert theory.log_likelihood(model, [2]) == -math.inf
+    assert theory.log_likelihood(
+        Categorical([0.2, 0, 0.8]), [3], given_extinction=True
+    ) == pytest.approx(math.log(0.8 * 0.2**2 / 0.25))
+
+
+@pytest.mark.parametrize("r0", [0.5, 1, 2])
+def test_chain_lengths_match_the_geometric_formula(r0):
+    with mpmath.workdps(800):
+        r = mpmath.mpf(r0)
+
+        def ended(g):
+            return (mpmath.mpf(g) / (g + 1) if r == 1 else (r**g - 1) / (r ** (g + 1) - 1)) ** 2
+
+        for length in (1, 7, 1500):
+            options = {"statistic": "length", "index_cases": 2}
+            exactly, at_least = ended(length) - ended(length - 1), 1 - ended(length - 1)
+            assert theory.log_likelihood(Geometric(r0), [length], **options) == pytest.approx(
+                float(mpmath.log(exactly)), rel=1e-9
+            )
+            assert theory.log_likelihood(
+                Geometric(r0), [length], censored=True, **options
+            ) == pytest.approx(float(mpmath.log(at_least)), abs=1e-9)
+        assert theory.chain_length(Geometric(r0), initial=2, max_count=7).tail == pytest.approx(
+            float(1 - ended(7))
+        )
+
+
+def test_the_papers_bayesian_updates():
+    pair = [NegativeBinomial.from_paper(0.02, 40), NegativeBinomial.from_paper(0.03, 20)]
+    first = theory.posterior(pair, [8, 7])
+    assert first.log_likelihoods + math.log(0.5) == pytest.approx([-8.49544117875, -9.13458090575])
+    assert first.probabilities[0] == pytest.approx(0.654558968839)
+    assert theory.posterior(pair, [4], prior=first.probabilities).probabilities[0] == pytest.approx(
+        0.6655, abs=5e-5
+    )
+    grid = [NegativeBinomial.from_paper(0.02, r) for r in range(1, 81)]
+    assert theory.posterior(grid, [1, 4, 5, 6, 10]).supercritical_probability() == pytest.approx(
+        0.18100, abs=5e-6
+    )
+    assert (
+        theory.posterior(grid, [1], prior=lambda model: model.r0 < 1).supercritical_probability()
+        == 0
+    )
+
+
+FITS = {
+    "mers_poletto": (0.47115, 0.28869, 0.80036, 0.25727, 0.08673, 1.24114, -55.29843),
+    "mers_breban": (0.67742, 0.45946, 1.00085, 2.94224, 0.22535, math.inf, -34.47935),
+    "measles_us_1997_99_index": (0.50595, 0.39629, 0.64983, 0.32274, 0.16455, 0.7628, -188.06468),
+    "mpox_drc_1980_84": (0.29665, 0.20938, 0.42106, 0.35867, 0.13585, 2.57488, -110.75140),
+}
+
+
+def summary(fit):
+    return [getattr(p, end) for p in (fit.r0, fit.k) for end in ("estimate", "low", "high")] + [
+        fit.log_likelihood
+    ]
+
+
+def test_the_mers_fit():
+    assert summary(theory.fit(**MERS)) == pytest.approx(FITS["mers_poletto"], abs=1e-5)
+    assert theory.fit(np.repeat(MERS["sizes"], MERS["counts"])) == theory.fit(**MERS)
+    families = theory.compare_families(**MERS)
+    assert families["family"].tolist() == ["negative_binomial", "geometric", "poisson"]
+    assert families["aic"][0] == pytest.approx(4 + 2 * 55.29843)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_published_fits(shared, name):
+    data = pd.read_csv(shared / "field" / "clusters" / f"{name}.csv")
+    fit = theory.fit(data["size"], counts=data["count"], index_cases=data.get("index_cases", 1))
+    assert summary(fit) == pytest.approx(FITS[name], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options", [{"censored": [0, 0, 0, 0, 1, 1]}, {"seen": 0.7}, {"statistic": "length"}]
+)
+def test_intervals_are_true_profiles(options):
+    def height(r0, k):
+        return theory.log_likelihood(NegativeBinomial(r0, k), **MERS, **options, min_size=1)
+
+    def best(curve):
+        return -optimize.minimize_scalar(
+            lambda x: -curve(math.exp(x)), bounds=(-5, 6), method="bounded"
+        ).fun
+
+    fit = theory.fit(**MERS, **options)
+    assert fit.log_likelihood == pytest.approx(
+        -optimize.minimize(lambda x: -height(*np.exp(x)), [0, 0], method="Nelder-Mead").fun,
+        abs=1e-6,
+    )
+    cutoff = fit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
+    assert best(lambda k: height(fit.r0.high, k)) == pytest.approx(cutoff, abs=1e-4)
+    assert best(lambda r0: height(r0, fit.k.low)) == pytest.approx(cutoff, abs=1e-4)
+
+
+@given(st.floats(0.05, 3), st.floats(-3, 9))
+def test_the_surface_is_the_log_likelihood(r0, log_k):
+    expected = theory.log_likelihood(NegativeBinomial(r0, 10**log_k), **MERS)
+    assert theory.fit(**MERS, r0=1, k=1).surface([r0], [10**log_k])[0, 0] == pytest.approx(
+        expected, abs=1e-8
+    )
+
+
+def test_offspring_counts_match_scipys_fit():
+    counts = stats.nbinom(0.4, 0.2).rvs(300, random_state=1)
+    best = optimize.minimize_scalar(
+        lambda k: -stats.nbinom.logpmf(counts, k, k / (k + counts.mean())).sum(), bounds=(0.01, 10)
+    )
+    fit = theory.fit(counts, statistic="offspring")
+    assert (fit.r0.estimate, fit.k.estimate, fit.log_likelihood) == pytest.approx(
+        (counts.mean(), best.x, -best.fun), rel=1e-4
+    )
+    assert theory.log_likelihood(
+        Poisson(2), [5], statistic="offspring", censored=True
+    ) == pytest.approx(stats.poisson.logsf(4, 2))
+
+
+@pytest.mark.parametrize("scale", [1, 200])
+def test_the_chance_that_r0_exceeds_1_matches_a_fine_grid(scale):
+    fit = theory.fit([1, 2, 5, 40 * scale], counts=np.array([30, 5, 3, 1]) * scale)
+    step = 0.01 / scale**0.75
+    r0 = 1 + step * (np.arange(-99, 900) + 0.5)
+    log_k = np.linspace(*np.log((0.01, 100) if scale == 1 else (fit.k.low / 2, fit.k.high * 2)), 81)
+    surface = fit.surface(r0, np.exp((log_k[1:] + log_k[:-1]) / 2))
+    mass = np.exp(surface - surface.max()).sum(axis=1)
+    assert fit.supercritical_probability() == pytest.approx(
+        mass[r0 > 1].sum() / mass.sum(), rel=0.01
+    )
+
+
+def test_edge_results_are_ordinary_and_said_plainly():
+    even = theory.fit([2, 3, 2, 2, 3, 1])
+    assert even.k.estimate == even.k.high == math.inf
+    assert "unbounded" in " ".join(even.notes)
+
+    singles = theory.fit([1] * 20)
+    assert (singles.r0.estimate, singles.r0.high, singles.log_likelihood) == (0, math.inf, 0)
+    assert "No transmission" in singles.notes[0]
+    assert theory.fit([1] * 20, family="poisson").r0.high == pytest.approx(
+        stats.chi2.ppf(0.95, 1) / 40
+    )
+
+    held = theory.fit(**MERS, r0=0.9)
+    assert (held.r0.low, held.r0.high, held.r0.held, held.k.held) == (0.9, 0.9, True, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"sizes": []}, "at least one"),
+        ({"sizes": [0]}, "at least 1, got 0"),
+        ({"sizes": [2.5]}, "whole numbers"),
+        ({"sizes": [10**7]}, "at most 1,000,000"),
+        ({"sizes": [1], "index_cases": 2}, "size of 1 with 2 index cases"),
+        ({"sizes": [1, 2], "counts": [1]}, "2 of them"),
+        ({"sizes": [1], "min_size": 2}, "min_size"),
+        ({"sizes": [2], "seen": 0}, "seen must be above 0"),
+        ({"sizes": [2], "r0": 0}, "impossible"),
+        ({"sizes": [2], "family": "zipf"}, "family must be"),
+    ],
+)
+def test_bad_data_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        theory.fit(**options)
