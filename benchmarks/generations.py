@@ -1,7 +1,6 @@
 """The generation kernels, and the whole reproduction, against the textbook loop."""
 
 import tempfile
-from functools import cache
 
 import numpy as np
 
@@ -26,19 +25,13 @@ KINDS = {
 }
 
 
-def baseline(ensembles):
+def baseline(model, population):
     def run(runs):
-        for model, population in ensembles:
-            kind = KINDS[type(model).__name__]
-            textbook.generations(kind, model.r0, getattr(model, "k", 1.0), population, runs, 1)
+        kind = KINDS[type(model).__name__]
+        textbook.generations(kind, model.r0, getattr(model, "k", 1.0), population, runs, 1)
 
     run(1)
     return seconds(lambda: run(RUNS))
-
-
-@cache
-def paper_baseline():
-    return baseline(PAPER)
 
 
 def ours(ensembles, workers):
@@ -47,31 +40,33 @@ def ours(ensembles, workers):
         for model, population in ensembles:
             sim.simulate(model, runs=RUNS, population=population, rng=1, workers=workers)
 
-    run()
-    return seconds(run, 5)
+    return seconds(run, 3)
 
 
 def kernels():
-    cases = [
-        ("the paper's 8 ensembles", PAPER, paper_baseline(), (1, 2)),
-        ("negative binomial (2, 0.16), N = 1000", SUPERSPREADING, baseline(SUPERSPREADING), (1,)),
-    ]
-    for name, ensembles, slow, cores in cases:
-        for workers in cores:
-            fast = ours(ensembles, workers)
+    for name, ensembles in (
+        ("the paper's 8 ensembles", PAPER),
+        ("negative binomial", SUPERSPREADING),
+    ):
+        # A shared machine's speed drifts, so ours is timed between the baseline's parts.
+        slow, samples = 0, []
+        for ensemble in ensembles:
+            slow += baseline(*ensemble)
+            samples.append([ours(ensembles, workers) for workers in (1, 2)])
+        for cores, fast in enumerate(np.median(samples, axis=0), 1):
             print(
-                f"{name}, {workers} core(s): {fast:.3f} s; textbook {slow:.1f} s; {slow / fast:.0f} times"
+                f"{name} on {cores}: {fast:.3f} s; textbook {slow:.1f} s; {slow / fast:.0f} times"
             )
 
 
 def reproduction():
     with tempfile.TemporaryDirectory() as folder:
         command("reproduce", "--runs", 2000, "--out", folder)  # compiles every kernel
+        slow = sum(baseline(*ensemble) for ensemble in PAPER)
         for name, only in (("Section 2", ["--only", "section2"]), ("everything", [])):
             time, peak, _ = command("reproduce", "--out", folder, *only)
-            ratio = time / paper_baseline()
             print(
-                f"reproduce, {name}: {time:.1f} s, {peak:.0f} MB; {ratio:.2f} of the textbook's {paper_baseline():.1f} s"
+                f"{name}: {time:.1f} s, {peak:.0f} MB; {time / slow:.2f} of textbook's {slow:.1f} s"
             )
 
 
@@ -88,6 +83,4 @@ def joint_law():
 
     gap = np.abs(cauchy_sum() - recurrence()).max()
     slow, fast = seconds(cauchy_sum, 9), seconds(recurrence, 9)
-    print(
-        f"100 x 100 joint law: {1e3 * fast:.2f} ms; FFT {1e3 * slow:.0f} ms; {slow / fast:.0f} times (largest gap {gap:.0e})"
-    )
+    print(f"{1e3 * fast:.2f} ms; FFT {1e3 * slow:.0f} ms; {slow / fast:.0f} times; gap {gap:.0e}")

@@ -61,7 +61,6 @@ def files():
                 time = seconds(lambda: theory.fit(capped, censored=flags), 5)  # noqa: B023
                 print(f"fit with intervals, {clusters:,} clusters, {name}: {1e3 * time:.1f} ms")
         pd.DataFrame({"size": sizes}).to_csv(file, index=False)
+        whole = seconds(lambda: command("fit", file), 5)
         start_up = seconds(lambda: process("-c", "import experiments.commands.fit"), 5)
-        print(
-            f"epipgf fit: start-up {start_up:.2f} s; in all {seconds(lambda: command('fit', file), 5):.2f} s"
-        )
+        print(f"epipgf fit: start-up {start_up:.2f} s; in all {whole:.2f} s")

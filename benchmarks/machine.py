@@ -14,12 +14,12 @@ from sim.gillespie.lanes import _advance
 for kernel in (_search_outwards, _advance):
     text = kernel.inspect_asm(kernel.signatures[0])
     found = [len(re.findall(rf"v(?:div|mul|fn?madd\\d+)pd.*%{{width}}mm", text)) for width in "zy"]
-    print(f"  {{kernel.__name__}}: {{found[0]}} 512-bit and {{found[1]}} 256-bit multiplies and divides")
+    print(" ", kernel.__name__, "multiplies and divides, 512-bit and 256-bit:", found)
 """
 COMPARISONS = """
-from benchmarks import generations, gillespie, peers
+from benchmarks import generations, gillespie
 generations.kernels()
-gillespie.sir(only=(peers.epipgf, peers.textbook_loop, peers.rebop))
+gillespie.sir(only=("textbook_loop", "rebop"))
 """
 
 

@@ -54,16 +54,23 @@ def _one_more_case(probabilities: NDArray, population: int) -> NDArray:
     for reached in range(population + 1):
         width = min(len(probabilities), population - reached + 1)
         repeat = (reached + np.arange(width)) / population
+        fresh = 1 + 1 / population - repeat
         # Horner's rule in the step that one transmission makes; entry 0 stays 0.
         law, after = np.zeros(width + 1), np.zeros(width + 1)
         for k in range(len(probabilities) - 1, -1, -1):
-            for j in range(min(width, len(probabilities) - k)):
-                value = law[j + 1] * repeat[j] + law[j] * (1 + 1 / population - repeat[j])
-                after[j + 1] = value if value > 1e-40 else 0.0
+            _one_more_transmission(law, after[1 : len(probabilities) - k + 1], repeat, fresh)
             after[1] += probabilities[k]
             law, after = after, law
         result[reached, :width] = law[1:]
     return result
+
+
+@kernel
+def _one_more_transmission(law: NDArray, after: NDArray, repeat: NDArray, fresh: NDArray) -> None:
+    same = law[1:]
+    for j in range(len(after)):
+        value = same[j] * repeat[j] + law[j] * fresh[j]
+        after[j] = value if value > 1e-40 else 0.0
 
 
 @kernel
@@ -138,16 +145,19 @@ def new_cases(
             people, susceptible = reached[np.uint64(first + lane)], population - infected[which]
             _start_at_mode(work, lane, log_factorial, susceptible, people, uniforms[1, which])
         work[_REST + lanes : _REST + _LANES] = -1.0
-        _search_outwards(work)
+        _search_outwards(work, population, log_factorial[population])
         for lane in range(lanes):
-            new[np.uint64(runs[np.uint64(first + lane)])] = int(work[_RESULT + lane])
+            new[np.uint64(runs[np.uint64(first + lane)])] = int(work[_MODE + lane])
     return new
 
 
-# Rows of the work array. The first four are the 2 x 2 table at the mode: susceptible or not,
-# reached or not. One flat array lets the compiler see that the rows do not overlap.
-_ROWS = 8
-_HIT, _MISSED, _WASTED, _OTHERS, _UP, _DOWN, _REST, _RESULT = range(0, _ROWS * _LANES, _LANES)
+# Rows of the work array; one flat array lets the compiler see that they do not overlap. At the
+# mode, people fall in a 2 x 2 table: susceptible or not, reached or not. A step up adds one to
+# its diagonal and takes one from the rest, so only each pair's sum and product are needed.
+_ROWS = 9
+_MODE, _SUM, _PRODUCT, _OFF_SUM, _OFF_PRODUCT, _UP, _DOWN, _REST, _PASSED = range(
+    0, _ROWS * _LANES, _LANES
+)
 
 
 @inlined
@@ -155,19 +165,16 @@ def _start_at_mode(
     work: NDArray, lane: int, log_factorial: NDArray, susceptible: int, people: int, uniform: float
 ) -> None:
     population = len(log_factorial) - 1
-    hit = int((people + 1) * (susceptible + 1) / (population + 2))
+    hit = int((people + 1) * (susceptible + 1) * (1 / (population + 2)))
     missed, wasted = susceptible - hit, people - hit
     others = population - susceptible - wasted
-    work[_HIT + lane], work[_MISSED + lane] = hit, missed
-    work[_WASTED + lane], work[_OTHERS + lane] = wasted, others
-    work[_REST + lane] = uniform
+    work[_MODE + lane], work[_REST + lane] = hit, uniform
+    work[_SUM + lane], work[_PRODUCT + lane] = hit + others, hit * others
+    work[_OFF_PRODUCT + lane] = missed * wasted
     work[_UP + lane] = (
         _pair(log_factorial, susceptible, population - susceptible)
         + _pair(log_factorial, people, population - people)
-        - _pair(log_factorial, hit, missed)
-        - _pair(log_factorial, wasted, others)
-        - log_factorial[population]
-    )
+    ) - (_pair(log_factorial, hit, missed) + _pair(log_factorial, wasted, others))
 
 
 @inlined
@@ -187,37 +194,38 @@ def _exp(x: float) -> float:
 
 
 @kernel
-def _search_outwards(work: NDArray) -> None:
-    """Invert each lane's hypergeometric law without branches, in the order mode, +1, -1, +2."""
+def _search_outwards(work: NDArray, population: int, log_orderings: float) -> None:
+    """Count the values that each lane's uniform passes, in the order mode, +1, -1, +2, ..."""
     for lane in range(_LANES):
-        at_mode = _exp(max(work[_UP + lane], -8.0) if work[_REST + lane] >= 0 else 0.0)
+        at_mode = _exp(work[_UP + lane] - log_orderings if work[_REST + lane] >= 0 else 0.0)
         work[_UP + lane] = work[_DOWN + lane] = at_mode
         work[_REST + lane] -= at_mode
-        work[_RESULT + lane] = work[_HIT + lane]
-    searching, distance = 1, 0.0
+        work[_OFF_SUM + lane], work[_PASSED + lane] = population - work[_SUM + lane], 0.0
+    searching, k = True, 0.0
     while searching:
-        searching = 0
+        searching = False
         for lane in range(_LANES):
-            hit, missed = work[_HIT + lane], work[_MISSED + lane]
-            wasted, others = work[_WASTED + lane], work[_OTHERS + lane]
+            total, product = work[_SUM + lane], work[_PRODUCT + lane]
+            off_total, off_product = work[_OFF_SUM + lane], work[_OFF_PRODUCT + lane]
             up, down = work[_UP + lane], work[_DOWN + lane]
-            rest, result = work[_REST + lane], work[_RESULT + lane]
+            rest, passed = work[_REST + lane], work[_PASSED + lane]
             for step in range(2):
-                k = distance + step
-                above = (hit + k + 1) * (others + k + 1)
-                below = (missed + k + 1) * (wasted + k + 1)
+                now = k + step
+                above = product + (now + 1) * (total + (now + 1))
+                below = off_product + (now + 1) * (off_total + (now + 1))
                 scale = 1 / (above * below)
-                up *= (missed - k) * (wasted - k) * below * scale
-                down *= (hit - k) * (others - k) * above * scale
-                result = hit + (k + 1) if (rest >= 0) & (up > 0) else result
+                up *= (off_product + now * (now - off_total)) * below * scale
+                down *= (product + now * (now - total)) * above * scale
+                passed = passed + 1 if rest >= 0 else passed
                 rest -= up
-                result = hit - (k + 1) if (rest >= 0) & (down > 0) else result
+                passed = passed + 1 if rest >= 0 else passed
                 rest -= down
             work[_UP + lane], work[_DOWN + lane] = up, down
-            work[_REST + lane], work[_RESULT + lane] = rest, result
-            # Rounding can leave 1e-13 of the uniform unspent; such a lane goes back to the mode.
-            searching += (rest >= 0) & (up + down > 1e-30)
-        distance += 2
+            work[_REST + lane], work[_PASSED + lane] = rest, passed
+            searching |= (rest >= 0) & (up + down > 1e-30)
+        k += 2
     for lane in range(_LANES):
-        if work[_REST + lane] >= 0:
-            work[_RESULT + lane] = work[_HIT + lane]
+        # Rounding can leave 1e-13 of a uniform unspent; such a lane stays at the mode.
+        passed = work[_PASSED + lane] if work[_REST + lane] < 0 else 0.0
+        half = np.floor(passed / 2)
+        work[_MODE + lane] += half + 1 if passed > 2 * half else -half

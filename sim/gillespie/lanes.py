@@ -20,7 +20,7 @@ from theory import models
 
 _LANES = 64
 # Rows of two flat arrays, which lets the compiler see that they do not overlap.
-_ACTIVE, _TOTAL, _CLOCK, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 7 * _LANES, _LANES)
+_ACTIVE, _TOTAL, _CLOCK, _LATEST, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 8 * _LANES, _LANES)
 _A, _B, _C, _COUNTER = range(0, 4 * _LANES, _LANES)
 
 _ONE = np.uint64(0x3FF0000000000000)
@@ -94,9 +94,8 @@ def _infection_rate(rates: tuple, total: float, active: float) -> float:
 
 
 @inlined
-def _going(state: NDArray, lane: int, max_size: float) -> bool:
-    before_horizon = state[_CLOCK + lane] <= state[_HORIZON + lane]
-    return before_horizon & (state[_ACTIVE + lane] > 0) & (state[_TOTAL + lane] <= max_size)
+def _going(state: NDArray, lane: int) -> bool:
+    return state[_CLOCK + lane] <= state[_HORIZON + lane]
 
 
 @inlined
@@ -110,12 +109,12 @@ def _aligned(array: NDArray) -> NDArray:
 def _advance(
     state: NDArray, words: NDArray, lanes: int, steps: int, rates: tuple, max_size: float
 ) -> None:
-    """Make up to `steps` events in each lane. The clock holds the time of a lane's next event."""
+    """Make up to `steps` events in each lane. The clock is at the next event, if any."""
     gamma, lanes = rates[4], min((lanes + 7) // 8 * 8, _LANES)  # whole vectors
     # Three short loops overlap in the processor far better than one long chain does.
     for _ in range(steps):
         for lane in range(lanes):
-            go = _going(state, lane, max_size)
+            go = _going(state, lane)
             a0, b0 = words[_A + lane], words[_B + lane]
             c0, n0 = words[_C + lane], words[_COUNTER + lane]
             choice, a, b, c, n = _sfc64(a0, b0, c0, n0)
@@ -126,16 +125,17 @@ def _advance(
         for lane in range(lanes):
             state[_WAIT + lane] = _log(state[_WAIT + lane])
         for lane in range(lanes):
-            go = _going(state, lane, max_size)
+            go = _going(state, lane)
             active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
             infection = _infection_rate(rates, total, active)
             infects = state[_CHOICE + lane] * (infection + gamma) < infection
-            total += 1.0 if go & infects else 0.0
-            active += (1.0 if infects else -1.0) if go else 0.0
+            total = total + 1 if go & infects else total
+            active = active + (1.0 if infects else -1.0) if go else active
             rate = active * (_infection_rate(rates, total, active) + gamma)
-            later = clock - state[_WAIT + lane] / rate
+            later = clock - state[_WAIT + lane] / rate if total <= max_size else np.inf
             state[_ACTIVE + lane], state[_TOTAL + lane] = active, total
-            state[_CLOCK + lane] = later if go & (active > 0) & (total <= max_size) else clock
+            state[_LATEST + lane] = clock if go else state[_LATEST + lane]
+            state[_CLOCK + lane] = later if go else clock
             state[_PEAK + lane] = max(state[_PEAK + lane], active)
 
 
@@ -150,9 +150,9 @@ def _simulate(
     stop: Flag,
 ) -> None:
     active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
-    state = _aligned(np.zeros(7 * _LANES + 8))
+    state = _aligned(np.zeros(8 * _LANES + 8))
     words = _aligned(np.zeros(4 * _LANES + 8, np.uint64))
-    run_in = np.zeros(_LANES, np.int64)
+    run_in, state[_CLOCK : _CLOCK + _LANES] = np.zeros(_LANES, np.int64), np.inf
     first_rate = initial * (_infection_rate(rates, initial, initial) + rates[4])
     started = lanes = 0
     while not is_set(stop):
@@ -169,12 +169,12 @@ def _simulate(
         _advance(state, words, lanes, 16, rates, max_size)
 
         for lane in range(lanes - 1, -1, -1):
-            if _going(state, lane, max_size):
+            if _going(state, lane):
                 continue
             active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
             run = run_in[lane]
             seen = recorded[run]
-            while seen < len(times) and total <= max_size and (active == 0 or times[seen] < clock):
+            while seen < len(times) and total <= max_size and times[seen] < clock:
                 active_at[0, seen, run], completed_at[0, seen, run] = active, total - active
                 seen += 1
             recorded[run] = seen
@@ -182,10 +182,11 @@ def _simulate(
                 state[_HORIZON + lane] = times[seen]
                 continue
             sizes[run], last_active[run] = total, active
-            clocks[run], peaks[run] = clock, state[_PEAK + lane]
+            clocks[run] = clock if active and total <= max_size else state[_LATEST + lane]
+            peaks[run] = state[_PEAK + lane]
             lanes -= 1  # the last lane takes this one's place
             for row in range(0, len(state), _LANES):
                 state[row + lane] = state[row + lanes]
             for row in range(0, len(words), _LANES):
                 words[row + lane] = words[row + lanes]
-            run_in[lane], state[_ACTIVE + lanes] = run_in[lanes], 0.0
+            run_in[lane], state[_CLOCK + lanes] = run_in[lanes], np.inf
