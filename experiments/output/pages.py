@@ -17,7 +17,13 @@ _INPUTS_SHOWN = 4000
 def cell(value: Any) -> str:
     """A table cell as people read it."""
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.4g}"
+        return (
+            ""
+            if math.isnan(value)
+            else f"{value:,.0f}"
+            if 1e4 <= abs(value) < 1e13
+            else f"{value:,.4g}"
+        )
     return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
 
 
@@ -25,10 +31,12 @@ def headline(checks: pd.DataFrame) -> str:
     counts = checks["verdict"].value_counts()
     if checks.empty:
         return "No checks were made"
+    if len(checks) == 1:
+        return f"The verdict is: {counts.index[0]}"
     if set(counts.index) == {"agree"}:
-        return "The check agrees" if len(checks) == 1 else f"All {len(checks)} checks agree"
+        return f"All {len(checks)} checks agree"
     listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if verdict in counts)
-    return f"{len(checks)} check{'s' * (len(checks) > 1)}: {listed}"
+    return f"{len(checks)} checks: {listed}"
 
 
 def _render(template: str, study: Study, report: Report, **more: Any) -> str:

@@ -104,7 +104,7 @@ class Comparison:
             return f"{head}\n  {reason}"
         if self.verdict == "differ":
             cause = [f"likely cause: {self.likely_cause}"] if self.likely_cause else []
-            return "\n  ".join([head, *self.departures(), *cause])
+            return "\n  ".join([head, *cause, *self.departures()])
         worth = f"a shift of {self.detectable:.2g} in probability"
         if self.detectable_r0_error is not None:
             worth = f"an r0 too high by {100 * self.detectable_r0_error:.2g}%, or {worth},"
