@@ -188,7 +188,9 @@ def simulate(
     ] = None,
     initial: Initial = "1",
     max_size: Annotated[int | None, _whole("Stop a run that has more cases than this.")] = None,
-    seed: Annotated[int | None, Option(help="A new one is drawn and shown if left out.")] = None,
+    seed: Annotated[
+        int | None, Option(min=0, help="A new one is drawn and shown if left out.")
+    ] = None,
     method: Annotated[str, Option(help="fast or individual.")] = "fast",
     workers: Workers = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A CSV file, a row a run.")] = None,
@@ -228,6 +230,8 @@ def status_of(arguments: list[str]) -> int:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         message = "the request is too large for this machine's memory"
+    except ZeroDivisionError:
+        raise  # never the input's fault
     except (ValueError, TypeError, ArithmeticError) as error:
         message = str(error)
     except Exception as error:

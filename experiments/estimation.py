@@ -21,7 +21,7 @@ class Estimation:
         self.options = inputs["data"] | inputs["observation"]
         r0, k = (None if inputs[name] is None else float(inputs[name]) for name in ("r0", "k"))
         self.fit = theory.fit(**self.options, family=inputs["family"], r0=r0, k=k)
-        self.families = theory.compare_families(**self.options, r0=r0)
+        self.families = theory.compare_families(**self.options, r0=r0, k=k)
         self.supercritical = self.fit.supercritical_probability()
 
     def as_json(self) -> dict[str, Any]:

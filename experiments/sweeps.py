@@ -77,7 +77,7 @@ def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator
             ),
             title,
             "",
-            f"{runs:,} runs for each model and population.",
+            _description(probes, runs),
             partial(_laws if question in DISTRIBUTIONS else _chances, probes),
             partial(_draw, question, title),
             probes,
@@ -93,13 +93,29 @@ def _simulation(
         theory.arguments.within("at", theory.arguments.whole("at", at), MAX_GENERATION, "a study")
     times = (*timed, *[math.inf] * (None in ats)) if model.continuous else None
     max_size: Any = section.max_size or ...
-    if max_size is ... and population is None and timed:
-        max_size = _roomy_size(model, timed[-1], initial)
+    if timed and population is None:
+        # A run that is stopped before the last `at` leaves its state there unknown.
+        usual = _usual_size(model, timed[-1], initial)
+        if max_size is ...:
+            max_size = max(DEFAULT_MAX_SIZE, 10 ** math.ceil(math.log10(100 * usual + 1)))
+        elif max_size < 10 * usual:
+            raise ValueError(
+                f"max_size must be at least {math.ceil(10 * usual):,} for runs of {model!r} to "
+                f"last until {timed[-1]:g}, got {max_size:,}"
+            )
+    elif (
+        population
+        and (section.max_size or population) < population
+        and set(section.questions) != {"final_size"}
+    ):
+        raise ValueError(
+            f"max_size must be at least the population, {population:,}, for any question but "
+            f"final_size, got {max_size:,}"
+        )
     return Simulation(model, runs, population, initial, times, max_size, section.method)
 
 
-def _roomy_size(model: theory.Model, at: float, initial: Any) -> int:
-    """A max_size that no run is likely to reach by `at`, which would leave its state unknown."""
+def _usual_size(model: theory.Model, at: float, initial: Any) -> float:
     usual = theory.mean_completed(model, at, initial=initial)
     if theory.extinction_probability(model, at, initial=initial) < 1 - 1e-15:
         usual += theory.mean_active(model, at, initial=initial, given_survival=True)
@@ -107,7 +123,16 @@ def _roomy_size(model: theory.Model, at: float, initial: Any) -> int:
         raise ValueError(
             f"{model!r} has about {usual:.1g} cases by {at:g}; give a population or an earlier 'at'"
         )
-    return max(DEFAULT_MAX_SIZE, 10 ** math.ceil(math.log10(100 * usual + 1)))
+    return usual
+
+
+def _description(probes: list[Probe], runs: int) -> str:
+    limits = sorted({probe.source.max_size for probe in probes if probe.by_size})
+    notes = [
+        f" With no population limit, a run that passes {n:,} cases counts as an epidemic."
+        for n in limits
+    ]
+    return f"{runs:,} runs for each model and population.{''.join(notes)}"
 
 
 def _panel(probe: Probe) -> str:

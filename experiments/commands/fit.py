@@ -28,7 +28,7 @@ def execute(
 ) -> int:
     if (statistic := terminal.word(statistic)) not in STATISTICS:
         raise ValueError(f"statistic must be one of {', '.join(STATISTICS)}, got {statistic!r}")
-    if out is not None:
+    if out is not None or formats:
         from experiments.running.runner import refuse_bad_output, run_study
 
         refuse_bad_output(out, formats)

@@ -45,6 +45,7 @@ def execute(
     else:
         names = [terminal.word(name) for name in question or ()]
         names = names or (["final_size"] if at is None else list(DISTRIBUTIONS[:2]))
+        at = at if any(_at_for(name, at) is not None for name in names) else None
         for name in names:  # every refusal comes before any long work
             named_question(chosen, name, _at_for(name, at), people, start).regime()
         theory.arguments.whole("under", under, minimum=1)

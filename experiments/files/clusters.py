@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.files.columns import CENSORED, COUNT, Role
+from experiments.files.columns import CENSORED, COUNT, SIZE_WORDS, Role
 from experiments.files.reader import Reader
 from theory.inference.data import MAX_SIZE
 
@@ -17,29 +17,38 @@ _CASES = (
     r"( (total|count|per \w+|in \w+))?$"
 )
 _INDEX = (
-    r"\b(index|primary|initial|imported|seed) cases?\b"
-    r"|^(n )?(introductions|importations|imported|initial|primaries)$|^(n|num) index$"
+    r"^((n|no|num|number)( of)? )?((index|primary|initial|imported|seed) cases?"
+    r"|introductions|importations|imported|initial|primaries)( n| count)?$|^(n|num) index$"
 )
 _SIZE = Role(
     "size",
     "--column",
     (
         r"^((final|cluster|outbreak|chain|total) ?)?sizes?$",
-        r"(?<!sample )(?<!population )\bsizes?\b",
+        SIZE_WORDS,
         rf"{_CASES}|^cases? count$|^value$",
     ),
     minimum=1,
     maximum=MAX_SIZE,
     may_be_censored=True,
     note=", since it counts the index case",
+    never=rf"{Role.never}|secondary|offspring|length|contacts|household",
 )
 _VALUES = {
     "size": _SIZE,
     "length": replace(
-        _SIZE, name="length", patterns=(r"\blengths?\b", r"\bgenerations?\b"), note=""
+        _SIZE,
+        name="length",
+        never=Role.never,
+        patterns=(r"\blengths?\b", r"\bgenerations?\b"),
+        note="",
     ),
     "offspring": replace(
-        _SIZE, name="offspring count", patterns=(r"\boffspring\b|\bsecondary\b", _CASES), minimum=0
+        _SIZE,
+        name="offspring count",
+        never=Role.never,
+        patterns=(r"\boffspring\b|\bsecondary\b", _CASES),
+        minimum=0,
     ),
 }
 _STARTS = Role("number of index cases", "--index-column", (_INDEX,), False, 1, MAX_SIZE)

@@ -12,15 +12,18 @@ from experiments.files.table import Table
 
 NONE = "none"
 _LABELS = re.compile(
-    r"^$|^unnamed|\b(id|index|no|nr|row|year|date|day|week|month|age|seed|time|code|name)\b"
-    r"|^(cluster|outbreak|chain|run|rep|replicate|simulation|trial|sample)( number| num)?$"
-    r"|share|percent|proportion|probability|cumulative|duration|peak|generations|deaths"
+    r"^$|^unnamed|\b(id|index|row|year|date|day|week|month|age|seed|time|code|name|pop|population)\b"
+    r"|^(cluster|outbreak|chain|run|rep|replicate|simulation|trial|sample)( number| num| no| nr)?$"
+    r"|duration|peak|generations|deaths|censor"
 )
 
 
 @dataclass(frozen=True)
 class Role:
-    """A column to look for. `patterns` match its header, the surest first."""
+    """A column to look for. `patterns` match its header, the surest first.
+
+    A header that matches `never` means something else, even if no other column is left.
+    """
 
     name: str
     option: str
@@ -31,31 +34,39 @@ class Role:
     flag: bool = False
     may_be_censored: bool = False
     note: str = ""
+    never: str = r"share|percent|proportion|probability|cumulative"
 
 
+SIZE_WORDS = (
+    r"^(number )?sizes?\b|\b(final|cluster|outbreak|chain|total|epidemic|observed) sizes?\b"
+)
 _THINGS = "(clusters?|outbreaks?|chains?|runs?|simulations?|observations?|times)"
 COUNT = Role(
     "count",
     "--count-column",
     (
-        rf"^(counts?|freq|frequency|frequencies|occurrences?|n|anzahl|haufigkeit|effectif)$"
+        r"^(counts?|freq|frequency|frequencies|occurrences?|anzahl|haufigkeit|effectif)$"
         rf"|^(n|no|nr|num|number|count|frequency|total)( of)? {_THINGS}\b"
         rf"|^{_THINGS} (count|frequency)$",
-        r"^(clusters|outbreaks|chains|runs|number|num|weights?|tally|times( \w+)?|observed)$"
-        r"|^(?!.*(relative|cumulative)).*\bfreq|^count\b(?! of cases)",
+        r"^(?!.*(relative|cumulative)).*\bfreq|^count\b(?! of cases)",
+        # These also name serial numbers and population sizes, so the values have the last word.
+        r"^(n|no|nr|num|number)( observed| of events)?$"
+        r"|^(clusters|outbreaks|chains|runs|weights?|tally|times( \w+)?|observed)$",
     ),
     required=False,
 )
 CENSORED = Role(
-    "censored", "", (r"\bcens(or|ored|oring)?\b|^ongoing$|^at least$",), required=False, flag=True
+    "censored",
+    "",
+    (r"^(is |right )?cens(or|ored|oring)?( flag| y n)?$|^ongoing$|^at least$",),
+    required=False,
+    flag=True,
 )
 
 
 def words_of(name: str) -> str:
-    spaced = re.sub(
-        r"(?<=[a-z])(?=[A-Z][a-z])", " ", name.replace("#", " number ", 1) if name[1:] else ""
-    )
-    letters = unicodedata.normalize("NFKD", spaced or name).casefold().replace("%", " percent")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name.replace("#", " number "))
+    letters = unicodedata.normalize("NFKD", spaced).casefold().replace("%", " percent")
     return " ".join(
         re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
     )
@@ -101,12 +112,18 @@ class Choice:
                         matches,
                         role.option or "a file with only one",
                     )
-                if matches and (tier == 0 or role.flag or matches[0] in self._numeric()):
+                sure = role.flag or (tier == 0 and role.option != "--index-column")
+                if matches and (sure or matches[0] in self._numeric()):
                     found[role] = matches[0]
         self._fill_in([role for role in roles if role.required and role not in found], found, given)
         self.columns = {role: found[role] for role in roles if role in found}
-        if COUNT not in found and COUNT not in given:
-            self._refuse_unnamed_counts()
+        if COUNT not in given:
+            self._settle_counts()
+        for column in set(range(table.width)) - set(self.columns.values()):
+            if CENSORED in roles and re.search(r"^(not |un)censored$", self.words[column]):
+                raise self._ambiguous(
+                    "censoring is the wrong way round in", [column], "a column 'censored'"
+                )
 
     def _named(self, name: str) -> int:
         matches = [i for i, cell in enumerate(self.table.names or []) if cell == name]
@@ -140,9 +157,11 @@ class Choice:
         if not missing:
             return
         spare = self._spare(list(found.values()))
+        barred = [i for i in range(self.table.width) if re.search(missing[0].never, self.words[i])]
+        spare = [i for i in spare if i not in barred]
         if not spare and COUNT in found and COUNT not in given and len(self._numeric()) == 1:
             spare = [found.pop(COUNT)]  # a lone column called "count" holds the values themselves
-        elif not spare and len(filled_columns(self.table)) == 1 and not found:
+        elif not spare and len(filled_columns(self.table)) == 1 and not (found or barred):
             spare = filled_columns(self.table)
         if len(missing) > 1 or len(spare) != 1:
             advice = missing[0].option + (
@@ -155,20 +174,31 @@ class Choice:
             )
         found[missing[0]] = spare[0]
 
-    def _refuse_unnamed_counts(self) -> None:
-        """Values that never repeat, beside other whole numbers, may well be a table of counts."""
-        sample = self.table.sample
-        outcomes = [
-            tuple(row[i] for role, i in self.columns.items() if role.required) for row in sample
-        ]
-        spare = self._spare(list(self.columns.values()))
-        spare = [i for i in spare if all(re.fullmatch(r"\d+([.,]0*)?", row[i]) for row in sample)]
-        if spare and len(set(outcomes)) == len(outcomes):
-            raise self._ambiguous(
-                "no value repeats, so counts may be in",
-                spare,
-                f"--count-column, or --count-column {NONE}",
-            )
+    def _settle_counts(self) -> None:
+        """Is this a row a run, or a table of counts? In a table, no outcome is listed twice."""
+        sample, remedy = self.table.sample, f"--count-column, or --count-column {NONE}"
+        keys = [column for role, column in self.columns.items() if role != COUNT]
+        repeats = len({tuple(row[i] for i in keys) for row in sample}) < len(sample)
+
+        def serial(column: int) -> bool:
+            cells = [row[column] for row in sample]
+            return any(cells == [str(n) for n in range(s, s + len(cells))] for s in (0, 1))
+
+        if COUNT not in self.columns:
+            free = (i for i in range(self.table.width) if i not in keys)
+            spare = [i for i in free if self.words[i] and not _LABELS.search(self.words[i])]
+            spare = [
+                i for i in spare if all(re.fullmatch(r"[\d.,\s()%]+", row[i]) for row in sample)
+            ]
+            if not repeats and (spare := [i for i in spare if len(sample) < 3 or not serial(i)]):
+                raise self._ambiguous("no value repeats, so counts may be in", spare, remedy)
+        elif not any(re.search(p, self.words[self.columns[COUNT]]) for p in COUNT.patterns[:-1]):
+            column = self.columns[COUNT]
+            constant = len({row[column] for row in sample}) == 1
+            if repeats and (constant or serial(column)):
+                del self.columns[COUNT]
+            elif repeats or (len(sample) > 2 and serial(column)):
+                raise self._ambiguous("cannot tell whether counts are in", [column], remedy)
 
     def _ambiguous(self, problem: str, columns: Sequence[int], remedy: str) -> ValueError:
         row = max(self.table.rows_above, 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.files.columns import CENSORED, COUNT, Role
+from experiments.files.columns import CENSORED, COUNT, SIZE_WORDS, Role
 from experiments.files.reader import Reader
 from sim import Tally
 
@@ -22,7 +22,10 @@ def _roles(question: str, at: float | None) -> list[Role]:
 
     def timed(name: str, pattern: str, *more: str) -> Role:
         return Role(
-            f"{name} count", "--column", (f"^{name}{when}", rf"^(?!.* at \d).*(?:{pattern})", *more)
+            f"{name} count",
+            "--column",
+            (f"^{name}{when}", rf"^(?!.* at \d).*(?:{pattern})", *more),
+            never=r" at \d",
         )
 
     match question:
@@ -35,12 +38,20 @@ def _roles(question: str, at: float | None) -> list[Role]:
         case "final_size":
             patterns = (
                 r"^final ?sizes?$",
-                r"\bsizes?\b",
+                SIZE_WORDS,
                 rf"{_ANY}|^(total( \w+)?|cases)$|{_COMPLETED}",
             )
             return [Role("final size", "--column", patterns, may_be_censored=True)]
     event = "extinct" if question == "extinction_probability" else "epidemic"
-    return [Role(f"{event} flag", "--column", (rf"\b{event}", _ANY), flag=True)]
+    return [
+        Role(
+            f"{event} flag",
+            "--column",
+            (rf"^(is |went )?{event}", _ANY),
+            flag=True,
+            never=r"surviv|extinct|epidemic|\bno[nt]\b",
+        )
+    ]
 
 
 def read_outcomes(

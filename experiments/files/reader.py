@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from experiments.files import values
 from experiments.files.columns import Choice, Role, filled_columns, label_of, words_of
-from experiments.files.table import Table, is_comment, read_table
+from experiments.files.layout import is_comment
+from experiments.files.table import Table, read_table
+
+_TOTALS = [
+    case(word) + end
+    for word in ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+    for end in ("", ":", " ")
+]
 
 
 @dataclass
@@ -63,6 +71,7 @@ class Reader:
         """An array for each role, with "censored" true where a value says "at least", and "row"."""
         for frame in self.table.chunks():
             frame = self._without_gaps(frame)
+            self._refuse_false_rows(frame)
             self.rows += len(frame)
             found = {"row": frame.index.to_numpy(), "censored": np.zeros(len(frame), dtype=bool)}
             for role, column in self.columns.items():
@@ -87,6 +96,23 @@ class Reader:
                 gaps.append(row)
                 self.comments += any(cells)
         return frame.drop(gaps) if gaps else frame
+
+    def _refuse_false_rows(self, frame: pd.DataFrame) -> None:
+        """Spare columns can show that a row is a total, or that a stray quote has joined rows."""
+        table = self.table
+        for column in (i for i in range(table.width) if i not in self.columns.values()):
+            cells = frame[column]
+            if len(totals := cells[cells.isin(_TOTALS)]):
+                raise self.error(
+                    totals.index[0], f"{totals.iloc[0]!r} marks a summary, not data; remove the row"
+                )
+            if table.separator and table.separator in "".join(cells).partition("\n")[2]:
+                for row, cell in cells.items():
+                    if any(
+                        line.count(table.separator) >= table.width - 1
+                        for line in cell.split("\n")[1:]
+                    ):
+                        raise self.error(row, 'a quote mark (") here swallows the rows after it')
 
     def _parse(self, role: Role, cells: pd.Series) -> tuple[NDArray, NDArray]:
         codes, different = pd.factorize(cells)

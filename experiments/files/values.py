@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 
 _AT_LEAST = r"(?P<sign>>=|≥|⩾|=>|>|at least)?\s*(?P<number>.*?)\s*(?P<plus>\+|or more)?"
-_NUMBER = re.compile(r"[-+]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[-+]?\d{1,3})?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|[' ]\d{3}\b)*[.,]?|[.,]\d+)(e[-+]?\d{1,3})?")
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "censored", "ongoing", "wahr", "vrai"}
 _NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "complete", "observed", "falsch", "faux"}
 LARGEST = 10**15
@@ -13,6 +13,7 @@ LARGEST = 10**15
 
 def tidy(cell: str) -> str:
     """Without padding, invisible marks, or a spreadsheet's marks for text."""
+    cell = re.sub("[¹²³⁰⁴-⁹]", "*", cell)  # a footnote mark is no digit
     cell = re.sub("[\ufeff\u200b-\u200f\x1a]", "", unicodedata.normalize("NFKC", cell)).strip()
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", cell).strip()
 

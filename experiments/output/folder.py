@@ -7,6 +7,7 @@ import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -41,11 +42,12 @@ def refuse_unwritable(path: Path) -> None:
 class Folder:
     """Files are staged out of sight, and moved into place only when all are written.
 
-    `names` are files that will be written; they may replace only an earlier run's.
+    `patterns` match the files that will be written. They may replace only those of an earlier
+    run of the same `command`.
     """
 
-    def __init__(self, path: str | os.PathLike[str], names: Iterable[str] = ()) -> None:
-        self.path, self._names = Path(path), list(names)
+    def __init__(self, path: str | os.PathLike[str], command: str, patterns: Iterable[str]) -> None:
+        self.path, self._command, self._patterns = Path(path), command, list(patterns)
         self.private = self.path / PRIVATE
         self._staging = self.private / "staging"
         self._lock = FileLock(self.private / "lock", timeout=0)
@@ -73,19 +75,25 @@ class Folder:
         shutil.rmtree(self._staging, ignore_errors=True)
         self._lock.release()
 
-    def _written_earlier(self) -> list[str]:
+    def _earlier_manifest(self) -> dict[str, Any]:
+        path = self.path / manifest.NAME
+        return manifest.read(path) if path.exists() else {}
+
+    def _written_earlier(self) -> set[str]:
         record = self.private / "written"
-        return record.read_text().split() if record.exists() else []
+        noted = record.read_text().split() if record.exists() else []
+        return {manifest.NAME, *noted, *self._earlier_manifest().get("files", [])}
 
     def _refuse_strangers(self) -> None:
+        if (earlier := self._earlier_manifest().get("command", self._command)) != self._command:
+            raise ValueError(
+                f"{self.path} holds the results of epipgf {earlier}; choose another folder"
+            )
         ours = self._written_earlier()
-        if (self.path / manifest.NAME).exists() and manifest.NAME not in ours:
-            ours += [manifest.NAME, *manifest.read(self.path / manifest.NAME).get("files", [])]
-        for name in self._names:
-            if name not in ours and (self.path / name).exists():
+        for path in (path for pattern in self._patterns for path in self.path.glob(pattern)):
+            if path.relative_to(self.path).as_posix() not in ours:
                 raise ValueError(
-                    f"{self.path / name} was not written by epipgf and would be replaced; "
-                    "choose another folder"
+                    f"{path} was not written by epipgf and could be replaced; choose another folder"
                 )
 
     def stage(self, name: str, content: bytes | str) -> None:

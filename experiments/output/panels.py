@@ -15,6 +15,9 @@ from matplotlib.ticker import MaxNLocator
 from experiments.output import style
 from experiments.running.experiment import UNLIMITED
 
+_TOO_MANY_COUNTS = 2000
+_MAP_CELLS = 60
+
 
 def by_panel(table: pd.DataFrame, axes: Any) -> Iterator[tuple[Axes, pd.DataFrame]]:
     """Each panel's axes, titled, and its rows."""
@@ -33,8 +36,23 @@ def populations(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, str, s
             yield f"N = {int(str(size)):,}", rows, colour, "osDv<"[index % 5]
 
 
+def _binned(table: pd.DataFrame, x: str, width: int) -> pd.DataFrame:
+    """Mean probabilities over bins of counts, where single counts would each have a run or none."""
+    single = table[x] < width
+    bins = table.assign(**{x: table[x].where(single, table[x] // width * width + width // 2)})
+    shares = [column for column in ("simulated", "exact", "pgf") if column in table]
+    bins.loc[~single, shares] /= width
+    return bins.groupby(["population", x], sort=False)[shares].sum(min_count=1).reset_index()
+
+
 def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True) -> None:
     """Simulations as markers, exact laws as lines of the same colour, and the PGF in black."""
+    floor = 0.3 / table["runs"].max()
+    if log:
+        ax.set(yscale="log", ylim=(floor, 1.5))
+        furthest = table.loc[table["simulated"] > 0, x].max()
+        if furthest > _TOO_MANY_COUNTS:
+            table, floor = _binned(table, x, int(furthest) // 300), floor / (furthest // 300)
     for name, rows, colour, marker in populations(table):
         seen = rows[rows["simulated"] > 0] if log else rows
         look: style.Look = {"mfc": "none"} | (
@@ -50,9 +68,7 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
         limit = limit.drop_duplicates(x).sort_values(x)
         ax.plot(limit[x], limit["pgf"], "--", color=style.INK, lw=1.1, label="PGF", zorder=3)
     if log:
-        ax.set_yscale("log")
-        ax.set_ylim(0.3 / table["runs"].max(), 1.5)
-        furthest = table.loc[table["simulated"] > 0, x].max()
+        ax.set_ylim(floor, 1.5)
         if furthest > 0:
             ax.set_xlim(-0.03 * furthest, 1.05 * furthest + 1)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -81,33 +97,40 @@ def law_grid(
     return style.legend(figure, 3)
 
 
-def joint_map(ax: Axes, rows: pd.DataFrame, column: str, floor: float, extent: tuple) -> Any:
-    """A joint law as a map on a log scale, up to `extent` active and completed."""
+def joint_map(
+    ax: Axes, rows: pd.DataFrame, column: str, floor: float, extent: tuple, width: int = 1
+) -> Any:
+    """A joint law on a log scale, up to `extent` active and completed, in bins of `width`."""
     shown = rows[(rows["active"] <= extent[0]) & (rows["completed"] <= extent[1])]
-    image = np.zeros((extent[1] + 1, extent[0] + 1))
-    image[shown["completed"], shown["active"]] = shown[column].fillna(0)
+    image = np.zeros((extent[1] // width + 1, extent[0] // width + 1))
+    np.add.at(
+        image, (shown["completed"] // width, shown["active"] // width), shown[column].fillna(0)
+    )
     visible = np.ma.masked_less(image, floor)
+    edges = (-0.5, image.shape[1] * width - 0.5, -0.5, image.shape[0] * width - 0.5)
     ax.set(xlabel="active infections", ylabel="completed infections")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(4, integer=True))
-    norm = LogNorm(floor, 1)
-    return ax.imshow(visible, origin="lower", aspect="auto", norm=norm, interpolation="nearest")
+    look: style.Look = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    return ax.imshow(visible, norm=LogNorm(floor, 1), extent=edges, **look)
 
 
 def joint_grid(table: pd.DataFrame) -> Figure:
     """For each panel and population, the simulated joint law beside the one it should follow."""
     groups = table.groupby(["panel", "population"], sort=False)
-    figure, axes = style.grid(groups.ngroups, 2, 2.7)
+    figure, axes = style.grid(groups.ngroups, 2, 2.9)
     floor = 0.1 / table["runs"].max()
     for pair, ((panel, population), rows) in zip(axes, groups, strict=True):
         seen = rows[rows["simulated"] > 0]
-        extent = tuple(min(int(seen[key].max()) + 1, 600) for key in ("active", "completed"))
+        extent = tuple(min(max(seen[key], default=0) + 1, 500) for key in ("active", "completed"))
+        width = max(extent) // _MAP_CELLS + 1
         law = "exact" if rows["exact"].notna().any() else "pgf"
         people = "no limit" if population == UNLIMITED else f"N = {int(str(population)):,}"
         titles = (f"simulated, {people}", "exact law" if law == "exact" else "PGF")
         for ax, column, title in zip(pair, ("simulated", law), titles, strict=True):
-            image = joint_map(ax, rows, column, floor, extent)
-            ax.set_title(f"{panel}: {title}")
+            image = joint_map(ax, rows, column, floor, extent, width)
+            binned = f", bins of {width}" * (width > 1)
+            ax.set_title(f"{panel}\n{title}{binned}")
     figure.colorbar(image, ax=axes, label="probability", aspect=15 * len(axes), shrink=0.9)
     return figure
 

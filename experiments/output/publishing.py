@@ -14,10 +14,12 @@ FORMATS = ("png", "pdf", "svg")
 _UNDATED: dict[str, dict] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def fixed_names(study: Study) -> list[str]:
-    """The files at the top of the study's folder."""
+def patterns(study: Study) -> list[str]:
+    """What the study's files will be called."""
+    names = [file_name(experiment.name) for experiment in study.experiments]
+    own = [pattern for name in names for pattern in (f"figures/{name}.*", f"data/{name}*.csv")]
     readme = ["README.md"] if study.command == "reproduce" else []
-    return ["checks.csv", "distances.csv", "report.html", *readme, manifest.NAME]
+    return ["checks.csv", "distances.csv", "report.html", *readme, *own]
 
 
 def checked_formats(formats: Sequence[str]) -> list[str]:
@@ -71,7 +73,7 @@ def publish(
     folder.stage("distances.csv", to_csv(report.distances))
     description = manifest.describe(study.command, study.inputs, study.seed)
     folder.stage("report.html", pages.html(study, report, images, description))
-    if "README.md" in fixed_names(study):
+    if "README.md" in patterns(study):
         folder.stage("README.md", pages.markdown(study, report))
     folder.stage(manifest.NAME, manifest.to_json(description | {"files": sorted(folder.staged)}))
     folder.commit()

@@ -35,18 +35,18 @@ class Probe:
         return f"{self.question}{when}: {self.source.label}"
 
     @property
-    def _by_size(self) -> bool:
+    def by_size(self) -> bool:
         """In an unlimited population, a run is seen to die out by ending within `max_size`."""
         eventual = self.at is None and self.question not in DISTRIBUTIONS
         return eventual and self.source.population is None
 
     @property
     def measure(self) -> Measure:
-        return Measure("final_size") if self._by_size else Measure(self.question, self.at)
+        return Measure("final_size") if self.by_size else Measure(self.question, self.at)
 
     def observed(self, tally: Tally) -> Tally:
         """The tally of `measure`, as outcomes of this question."""
-        if not self._by_size:
+        if not self.by_size:
             return tally
         ended = [tally.tail, tally.runs - tally.tail]
         return Tally.of([0, 1], ended if self.question == "extinction_probability" else ended[::-1])
@@ -111,7 +111,7 @@ def _law(probe: Probe, population: int | None) -> Distribution:
         return _chance(theory.extinction_probability(model, **options))
 
     epidemic = theory.epidemic_probability(model, **options)
-    if probe._by_size:
+    if probe.by_size:
         # Near the threshold, some outbreaks that would end are still going at max_size.
         sizes = replace(probe._asked(None), name="final_size")
         law, largest = sizes.distribution(), probe.source.max_size

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.output.folder import Folder, refuse_unwritable
-from experiments.output.publishing import checked_formats, fixed_names, publish
+from experiments.output.publishing import checked_formats, patterns, publish
 from experiments.running.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
 from experiments.running.probe import Probe
 from experiments.running.progress import Progress
@@ -51,7 +51,11 @@ def run_study(
     arguments.workers(workers)
     checked_formats(formats)
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(Folder(out, fixed_names(study)))
+        folder = (
+            None
+            if out is None
+            else stack.enter_context(Folder(out, study.command, patterns(study)))
+        )
         progress = Progress(folder.private if folder else None, study.seed, work, observer.notice)
         _simulate(study.seed or 0, work, progress, workers, executor, observer)
         report = _judge(study, progress.tallies(), observer)
@@ -68,6 +72,8 @@ def refuse_bad_output(out: Path | None, formats: Sequence[str] | None) -> None:
     checked_formats(formats or ())
     if out is not None:
         refuse_unwritable(out)
+    elif formats:
+        raise ValueError("--format needs --out, a folder for the figures")
 
 
 def _work(study: Study) -> Work:

@@ -93,8 +93,13 @@ class Simulation(Source):
         self, seed: int, block: int, measures: Sequence[Measure], stop: Flag
     ) -> list[Tally]:
         plan = self._plan.with_seed(self.own_seed(seed))
-        ensemble = Ensemble(plan, [plan.run_block(block, stop)]) if not stop[0] else None
-        return [] if ensemble is None or stop[0] else [m.tally(ensemble) for m in measures]
+        record = plan.run_block(block, stop)
+        if stop[0]:
+            return []
+        try:
+            return [measure.tally(Ensemble(plan, [record])) for measure in measures]
+        except ValueError as error:
+            raise ValueError(f"{self.label}: {error}") from None
 
     @property
     def label(self) -> str:

@@ -25,7 +25,7 @@ def side_by_side(
         if probe.question == "extinction_time":
             frame = _curves(probe, tally, exact)
         else:
-            smallest = (1e-3 if tally.ndim == 1 else 0.1) / tally.runs  # below what a figure shows
+            smallest = 1e-3 / tally.runs  # below what a figure shows
             frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
         labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
         frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
@@ -38,6 +38,7 @@ def outcomes(tally: Tally, laws: dict[str, Distribution | None], smallest: float
     known = {name: law for name, law in laws.items() if law is not None}
     likely = [np.argwhere(law.pmf > smallest) for law in known.values()]
     values = np.vstack([tally.values, *likely])
+    values = values if len(values) else np.zeros((1, tally.ndim), dtype=int)  # all in the tail
     rows, where = np.unique(values, axis=0, return_inverse=True)
     shares = np.bincount(where.ravel()[: len(tally.values)], tally.frequencies, len(rows))
     frame = pd.DataFrame(rows, columns=keys).assign(simulated=shares / tally.runs)

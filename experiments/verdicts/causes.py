@@ -30,9 +30,13 @@ def is_quick(question: Question) -> bool:
 def likely_cause(observed: Tally, law: Distribution, alpha: float) -> str | None:
     """The simplest mistake under which the outcomes would pass, if there is one."""
     for search in (_slips, _wrong_parameters):
-        fitting = [(_pvalue(*evidence), text) for text, *evidence in search(observed, law)]  # type: ignore[arg-type]
-        if fitting and max(fitting)[0] > alpha:
-            return max(fitting)[1]
+        fitting = []
+        for text, outcomes, other in search(observed, law):
+            if (pvalue := _pvalue(outcomes, other)) > alpha:
+                # A law that also explains the sizes of epidemics has passed a harder test.
+                fitting.append((other.tail < 0.01, pvalue, text))
+        if fitting:
+            return max(fitting)[-1]
     return None
 
 
@@ -120,6 +124,13 @@ def _finite_population(
     grid = np.linspace(math.log(smallest), math.log(largest), 6)
     found = _least(lambda x: _misfit(observed, exact(round(math.exp(x)))), grid, 2e-4)
     population = round(math.exp(found))
+    while True:  # the misfit is a step function of N, on which a continuous search can stall
+        near = range(max(population - 2, smallest), min(population + 2, largest) + 1)
+        best = min(near, key=lambda n: _misfit(observed, exact(n)))
+        if best == population or population > 200:
+            break
+        population = best
+    population = best
     yield (
         f"a finite population judged against the unlimited law: these fit a population of about "
         f"{population:,}; give the population to use its exact law",

@@ -100,7 +100,9 @@ class Comparison:
         if self.verdict == "inconclusive":
             reason = "the runs are too few to catch even a gross error"
             if self.runs >= MIN_RUNS and self.detectable <= MAX_DETECTABLE:
-                reason = "nearly all of the law is in its tail; raise max_count or max_size"
+                reason = (
+                    "nearly all of the law lies past max_count, or past where runs were stopped"
+                )
             return f"{head}\n  {reason}"
         if self.verdict == "differ":
             cause = [f"likely cause: {self.likely_cause}"] if self.likely_cause else []
@@ -108,7 +110,15 @@ class Comparison:
         worth = f"a shift of {self.detectable:.2g} in probability"
         if self.detectable_r0_error is not None:
             worth = f"an r0 too high by {100 * self.detectable_r0_error:.2g}%, or {worth},"
-        return f"{head}\n  {worth} would have been caught 90% of the time"
+        lines = [head, f"{worth} would have been caught 90% of the time"]
+        limit = self._cells.max_count
+        pooled = self.observed.frequencies[self.observed.values.max(axis=1) > limit].sum()
+        if pooled > 0.01 * self.runs:
+            lines.append(
+                f"{pooled:,} runs above {limit:,} count as one outcome, so their sizes are not "
+                "tested; for a finite population, give its size"
+            )
+        return "\n  ".join(lines)
 
     def departures(self) -> list[str]:
         """The outcomes that are furthest over or under, a line each."""

@@ -129,6 +129,20 @@ def test_a_failure_names_its_likely_cause():
     assert int(finite.likely_cause.split("about ")[1].split(";")[0]) == pytest.approx(60, abs=6)
 
 
+@pytest.mark.parametrize(("population", "runs"), [(30, 20_000), (100, 20_000), (1000, 500_000)])
+def test_epidemics_judged_against_the_unlimited_law_give_away_their_population(population, runs):
+    sizes = sim.simulate(Poisson(2), population=population, runs=runs, rng=1).final_size()
+    assert (
+        f"population of about {population:,};"
+        in compare(sizes, theory.final_size(Poisson(2))).likely_cause
+    )
+
+
+def test_a_pass_says_when_it_has_not_looked_at_the_sizes_of_epidemics():
+    sizes = outbreaks(Poisson(2), population=10**6).final_size()
+    assert "sizes are not tested" in assert_agrees(sizes, theory.final_size(Poisson(2))).explanation
+
+
 def test_no_cause_is_offered_when_none_fits():
     sizes = outbreaks(theory.NegativeBinomial(0.8, 0.2)).final_size()
     assert compare(sizes, theory.final_size(Poisson(0.8))).likely_cause is None

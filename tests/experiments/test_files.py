@@ -43,6 +43,21 @@ def save(tmp_path):
         '"","clusterSize","place"\n"1","1","a\nb"\n"2","1","c"\n"3","3","d"\n"4","10+","e"\n',
         "year,Number of cases\n2001,1\n2001,1\n2002,3\n2003,10+\n",
         "Größe\n1\n1\n3\n10+\n",
+        '"size"\n"1" 1\n"2" 1\n"3" 3\n"4" 10+\n',
+        '"size"\t"count"\n"1"\t1\t2\n"2"\t3\t1\n"3"\t10+\t1\n',
+        "# run size\n1 1\n2 1\n3 3\n4 10+\n",
+        "Cluster size Frequency\n1 2\n3 1\n10+ 1\n",
+        "Cluster size,No.\n1,2\n3,1\n10+,1\n",
+        "size,#\n1,2\n3,1\n10+,1\n",
+        "Number,Size\n1,1\n2,1\n3,3\n4,10+\n",
+        "N,size\n200,1\n200,1\n200,3\n200,10+\n",
+        "household size,cases,Index case,censoring date\n"
+        "4,1,A,2020-01-01\n5,1,B,\n4,3,C,\n12,10+,D,\n",
+        "Cluster sizes in the region\nid,total\n1,1\n2,1\n3,3\n4,10+\n",
+        "2014\nsize\n1\n1\n3\n10+\n",
+        "Year,2014\nid,size\na,1\nb,1\nc,3\nd,10+\n",
+        "Cluster sizes 2014\nc(1, 1, 3, 10+)\n",
+        "| size | count |\n|---|---|\n| 1 | 2 |\n| 3 | 1 |\n| 10+ | 1 |\n",
         "count\n1\n1\n3\n10+\n",
         "```\nsize,count\n1,2\n3,1\n10+,1\n```\n",
     ],
@@ -94,6 +109,30 @@ def test_workbooks(tmp_path):
         read_clusters(path, sheet="2014 copy")
 
 
+@pytest.mark.parametrize("cell", ["#N/A", "=1+1"])
+def test_an_error_or_an_uncalculated_formula_in_a_workbook_is_not_a_blank_row(tmp_path, cell):
+    book = openpyxl.Workbook()
+    for value in ("size", 1, cell, 4):
+        book.active.append([value])
+    book.save(tmp_path / "sizes.xlsx")
+    with pytest.raises(ValueError, match="row 3.*not a number"):
+        read_clusters(tmp_path / "sizes.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("text", "question", "at"),
+    [
+        ("survived\n1\n1\n", "extinction_probability", None),
+        ("run,active_at_2\n1,4\n2,4\n", "active_infections", 3),
+    ],
+)
+def test_a_column_that_means_something_else_is_not_taken_for_want_of_another(
+    save, text, question, at
+):
+    with pytest.raises(ValueError, match="give --column"):
+        read_outcomes(save(text), question, at)
+
+
 def test_the_output_says_what_was_read(save):
     data, lines = read_clusters(save("A title\nid,Size,Index cases\n1,3,2\n2,3,2\n"))
     assert data["index_cases"] == [2]
@@ -115,7 +154,7 @@ def test_the_output_says_what_was_read(save):
         ("size\n1\n#N/A\n", "row 3: the size '#N/A' is not a number"),
         ("size,count\n1,2\n,3\n", "row 3: the size is blank"),
         ("size,count\n1,2\n2,1\nTotal,3\n", "row 4: the size 'Total'"),
-        ("size,count\n1,2\n2,1\n1,200,1\n", "row 4: '1' is under no column"),
+        ("size,count\n1,2\n2,1\n1,200,1\n", "row 4: it has more numbers"),
         ("size,count\n1,2+\n", "row 2: the count '2\\+' cannot"),
         ("size\n1\n1.000\n", "row 3.*ambiguous"),
         ("size\n2000000\n", "row 2.*over the limit of 1,000,000"),
@@ -124,6 +163,15 @@ def test_the_output_says_what_was_read(save):
         ("1,42\n2,7\n", "cannot tell which holds the size"),
         ("size 2019,size 2020\n1,2\n", "could be in 'size 2019', 'size 2020'"),
         ("size,aantal\n1,42\n2,7\n3,2\n", "counts may be in 'aantal'"),
+        ("cluster,size\na,1\nb,1\nTotal,2\n", "row 4: 'Total' marks a summary"),
+        ("name,total\nA,NA\nB,3\nC,2\n", "row 2: the size 'NA'"),
+        ("<5\n1\n2\n", "row 1: the size '<5'"),
+        ("size\n1\n12¹\n", "row 3.*not a number"),
+        ("sizes\n1;1;2\n1;3;1\n", "row 2: it has more numbers than the header"),
+        ('id\tsize\tnote\nA\t1\t"\nB\t2\t"\nC\t3\tz\n', "row 2: a quote mark"),
+        ("size,n\n1,5\n1,3\n2,9\n", "cannot tell whether counts are in 'n'"),
+        ("size,not censored\n1,1\n1,0\n", "wrong way round"),
+        ("cluster,secondary cases\n1,1\n2,1\n", "cannot tell which holds the size"),
         ("size,count\n", "no rows of data"),
         ("size,count\n1,0\n", "must hold 1 to"),
         (" \n", "is empty"),

@@ -117,7 +117,7 @@ def test_a_full_disk_leaves_earlier_results_and_resumes(
 
 
 def test_a_second_command_on_one_folder_is_refused(epipgf, unbroken):
-    with Folder("whole"):
+    with Folder("whole", "run", []):
         epipgf("run", "study.toml", "--out", "whole").assert_refused("another epipgf command")
     assert tables("whole") == unbroken
 

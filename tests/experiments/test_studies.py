@@ -90,6 +90,7 @@ def test_with_no_exact_law_there_is_a_distance_and_no_verdict(epipgf):
             'at = [3]\n[[experiment]]\nmodel = "Poisson(-1)"\nquestions = "final_size"',
             ["experiment 2", "r0"],
         ),
+        ("at = [3]", "at = [3]\nmax_size = 50", ["max_size must be at least", "50"]),
         ("2_000", "-5", ["runs", "-5"]),
         ('"infinite"', '"many"', ["population", "many"]),
         ("[3]", "[3", ["not valid TOML"]),
@@ -142,6 +143,25 @@ def test_the_report_needs_no_network_and_puts_failures_first(epipgf):
     assert verdicts == sorted(verdicts, key=["differ", "inconclusive", "agree"].index)
     assert verdicts[0] != "agree"
     assert re.findall("<h2>(.*)</h2>", page) == ["Verdicts", "Figures", "Tables", "Provenance"]
+
+
+def test_outcomes_that_are_all_in_the_tail_or_spread_very_wide_are_still_drawn(epipgf):
+    text = """
+runs = 500
+[[experiment]]
+model = "Poisson(2)"
+initial = 30
+questions = ["final_size", "active_infections", "active_and_completed"]
+at = 7
+"""
+    assert epipgf("run", study(text)).status == 3
+    assert len(list(Path("study-results/figures").iterdir())) == 3
+
+
+def test_another_commands_results_are_never_replaced(epipgf):
+    epipgf("run", study(), "--out", "out")
+    Path("sizes.csv").write_text("1\n2\n")
+    epipgf("fit", "sizes.csv", "--out", "out").assert_refused("results of epipgf run")
 
 
 def test_files_that_are_not_ours_are_never_replaced(epipgf):

@@ -129,11 +129,17 @@ def fit(
     return _Search(Likelihood.of(sizes, **observation), r0, k).fit(confidence)
 
 
-def compare_families(sizes: ArrayLike, **options: Any) -> pd.DataFrame:
-    """Poisson, geometric and negative binomial fits side by side, best AIC first."""
+def compare_families(sizes: ArrayLike, *, k: float | None = None, **options: Any) -> pd.DataFrame:
+    """Poisson, geometric and negative binomial fits side by side, best AIC first.
+
+    The options are `fit`'s; `k` is held in the negative binomial.
+    """
     import pandas as pd
 
-    fits = {family: fit(sizes, family=family, **options) for family in FAMILIES}
+    fits = {
+        name: fit(sizes, family=name, k=None if own else k, **options)
+        for name, own in FAMILIES.items()
+    }
     rows = [
         (name, f.r0.estimate, f.r0.low, f.r0.high, f.k.estimate, f.log_likelihood, f.aic)
         for name, f in fits.items()
