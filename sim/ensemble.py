@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sim import arguments
+from sim import arguments, stopped
 from sim.plan import Plan
 from sim.records import UNKNOWN, GenerationRecord, Record, TimeRecord
 from sim.scheduling import in_order
 from sim.tally import Estimate, Tally
-from theory import models
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -162,9 +161,9 @@ class Ensemble:
         if at is not None:
             return Estimate(self._extinct_by([at])[0], self.runs)
         self._require_ended("extinction in the end")
-        left = self._gather(lambda record: record.last_active).astype(float)
+        left = self._gather(lambda record: record.last_active)
         ended = Estimate(int(np.sum(left == 0)), self.runs)
-        if self.censored.any() and self._might_still_end(ended, left[self.censored]):
+        if self.censored.any() and self._might_still_end(ended):
             raise self._left_open("extinction in the end")
         return ended
 
@@ -174,17 +173,12 @@ class Ensemble:
 
         return [sum(extinct(record, at) for record in self._records) for at in times]
 
-    def _might_still_end(self, ended: Estimate, active: NDArray) -> bool:
-        """Whether enough censored runs could die out to move the estimate against its own error."""
-        late = getattr(self.model, "after", self.model)
+    def _might_still_end(self, ended: Estimate) -> bool:
+        """Whether censored runs could move the estimate by a tenth of its standard error."""
         if self.population is not None:
             return True
-        if late.r0 <= 1:
-            return ended.successes > 0 or late.r0 < 1
-        each_case = ((ended.successes + 1) / (self.runs + 2)) ** (1 / np.sum(self.initial))
-        if isinstance(self.model, models.Changing | models.Typed):
-            each_case = max(each_case, 0.95)  # later cases are unlike the index cases
-        return float(np.sum(each_case**active)) > 0.1 * self.runs * (ended.high - ended.low) / 4
+        doubtful = stopped.expected_to_end(self.model, self._records, self._censored)
+        return doubtful > 0.1 * self.runs * (ended.high - ended.low) / 4
 
     def epidemic_probability(self) -> Estimate:
         """The share of runs that never end.

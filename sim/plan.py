@@ -23,6 +23,7 @@ DEFAULT_MAX_SIZE = 10_000
 _NO_LIMIT = 2**52
 _MAX_R0 = 1e6
 _MAX_CLASSES = 1000
+_MAX_GROWTH = math.log(1e12)
 _MAX_SIS_CLIMB = math.log(1e7)
 
 
@@ -83,7 +84,13 @@ class Plan:
 
     def _refuse_endless(self) -> None:
         model = self.model
-        if self.max_size is not None or (self.times and math.isfinite(self.times[-1])):
+        if self.max_size is not None:
+            return
+        if self.times and math.isfinite(self.times[-1]):
+            if self.population is None and _growth_rate(model) * self.times[-1] > _MAX_GROWTH:
+                raise ValueError(
+                    f"{model!r} grows too far by time {self.times[-1]:g}; give a max_size"
+                )
             return
         if self.population is None:
             if max(model.r0, getattr(model, "after", model).r0) >= 1:
@@ -163,6 +170,12 @@ class Plan:
     @property
     def size_limit(self) -> int:
         return self.max_size or _NO_LIMIT
+
+
+def _growth_rate(model: Any) -> float:
+    if isinstance(model, models.MassAction):
+        return model.beta - model.gamma
+    return sum((m - 1) * rate for m, rate in enumerate(model.rates))
 
 
 def _for_population(model: models.Model, population: int | None) -> models.Model:

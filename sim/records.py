@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,15 @@ class Record(ABC):
 
 @dataclass
 class GenerationRecord(Record):
-    """`history[g]` is generation g + 1 of the runs whose `lengths` exceed g, in run order."""
+    """`history[g]` is generation g + 1 of the runs whose `lengths` exceed g, in run order.
+
+    With several types, `stopped_types` is the last active cases of each censored run, by type.
+    """
 
     initial: int
     lengths: NDArray
     history: list[NDArray]
+    stopped_types: NDArray = field(default_factory=lambda: np.zeros((0, 1)))
 
     def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
         at = arguments.count("at", at)
@@ -119,7 +123,7 @@ class TimeRecord(Record):
     def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
         if isinstance(at, bool) or not isinstance(at, int | float | np.integer | np.floating):
             raise TypeError(f"at must be a time, got {at!r}")
-        index = int(np.argmin(np.abs(np.minimum(self.times, 1e308) - min(at, 1e308))))
+        index = int(np.argmin(np.abs(np.minimum(self.times, 1e308) - min(float(at), 1e308))))
         if not np.isclose(self.times[index], at, rtol=1e-12, atol=0):
             kept = [f"{time:g}" for time in self.times if np.isfinite(time)] or ["none"]
             listed = ", ".join(kept if len(kept) <= 12 else [*kept[:6], "...", kept[-1]])

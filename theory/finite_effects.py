@@ -95,6 +95,7 @@ def smallest_population(
         return distance_to_limit(model, question, population=population, at=at, initial=initial)
 
     largest = _largest_population(asked)
+    arguments.within("initial", asked.initial, largest // 2, "a search of exact laws")
     low, high = asked.initial - 1, min(8 * asked.initial, largest)
     while gap(high) > target:
         if high == largest:

@@ -138,15 +138,16 @@ def final_size(
     if survival == 0:
         return question.distribution(max_count)
 
-    # Go well past the cut, so that what is left of the finite outbreaks is summed.
-    sizes = question.distribution(max_count)
-    far = question.distribution(2 * sizes.max_count + 64).pmf / extinction
-    if max_count is None:
-        while far.sum() < 1 - 1e-10 and len(far) < 2048:
-            far = question.distribution(2 * len(far)).pmf / extinction
-        max_count = min(int(np.searchsorted(far.cumsum(), 1 - 1e-10)), len(far) - 1)
-    unseen, kept = 1 - far.sum(), int(max_count)
-    return Distribution(far[: kept + 1], far[kept + 1 :].sum() + (unseen > 1e-13) * unseen)
+    if (ending := question.regime().ending()) is not None:
+        largest = None if max_count is None else arguments.whole("max_count", max_count)
+        return Distribution(*ending.final_size(largest))
+    if extinction < 1e-4:  # dividing by it would magnify the rounding error past 1e-11
+        raise ValueError(
+            f"given_extinction needs a chance of extinction over 1e-4 for {type(model).__name__}, "
+            f"got {extinction:.2g}"
+        )
+    pmf = question.distribution(max_count).pmf / extinction
+    return Distribution(pmf, max(1 - pmf.sum(), 0.0))
 
 
 def mean_active(

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sim import Estimate, Tally
@@ -77,8 +78,17 @@ def as_expected(expected: Any) -> Distribution | Tally:
         chance = arguments.fraction("expected", expected)
         return Distribution(np.array([1 - chance, chance]))
     if hasattr(expected, "pmf"):
-        return Distribution(Offspring.of(expected, "expected")._table)
-    if isinstance(expected, Mapping):
+        law = Offspring.of(expected, "expected")
+        table = law._table
+        lumped = len(table) > 1 and table[-1] > law.pmf(len(table) - 1) + 1e-15
+        return Distribution(table[:-1], table[-1]) if lumped else Distribution(table)
+    if (
+        isinstance(expected, pd.Series)
+        and expected.dtype.kind == "f"
+        and expected.sum() <= 1 + 1e-6
+    ):
+        expected = expected.to_dict()  # indexed by count, as value_counts(normalize=True) is
+    if isinstance(expected, Mapping) and expected:
         counts = np.array([np.ravel(key) for key in expected])
         arguments.within("a count in expected", Tally.of(counts).values.max(), 10**7, "a law")
         pmf = np.zeros((int(counts.max()) + 1,) * counts.shape[1])

@@ -16,6 +16,7 @@ from theory import models
 
 _NEGLIGIBLE = 1e-18  # below what a 53-bit uniform can select
 LONGEST_TABLE = 2**20
+_LONGEST_THINNED = 30_000  # the work is its square
 
 
 @lru_cache(maxsize=64)
@@ -28,7 +29,7 @@ def table(law: models.Offspring) -> NDArray:
             chance = law.r0 / max(law.count, 1)
             return np.bincount([0, law.count], [1 - chance, chance])
         case models.Controlled():
-            result = (1 - law.individual) * _thinned(table(law.law), 1 - law.population)
+            result = (1 - law.individual) * _thinned(law.law, 1 - law.population)
             result[0] += law.individual
             return result
     first, length = _first_probabilities(law), 32
@@ -85,9 +86,14 @@ def _from_function(function: Callable, length: int) -> NDArray:
     return np.where(scaled > 2e-16, scaled / radius ** np.arange(length), 0.0)
 
 
-def _thinned(probabilities: NDArray, kept: float) -> NDArray:
+def _thinned(law: models.Offspring, kept: float) -> NDArray:
     if kept == 1:
-        return probabilities
+        return table(law)
+    if isinstance(law, models.GammaPoisson):
+        return table(models.NegativeBinomial(law.r0 * kept, law.k))
+    probabilities = table(law)
+    if len(probabilities) > _LONGEST_THINNED:
+        raise ValueError(f"the tail of {law!r} is too long to simulate under population control")
     result = probabilities[-1:].copy()
     for probability in probabilities[-2::-1]:
         result = np.convolve(result, [1 - kept, kept])
@@ -114,6 +120,8 @@ def transmissions(law: models.Offspring, rng: Generator, cases: NDArray, stop: F
             # NumPy's sampler, since Numba's doubles P(0) for means of 10 and over.
             return rng.poisson(poisson_mean(law, rng, cases))
         case models.Binomial():
+            if law.n * float(cases.max(initial=0)) > 2**62:
+                raise ValueError(f"{law!r} has too many contacts to count; use Poisson({law.r0:g})")
             return rng.binomial(law.n * cases, law.p)
         case models.AllOrNothing():
             return law.count * rng.binomial(cases, law.r0 / max(law.count, 1))

@@ -2,6 +2,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -76,6 +77,11 @@ def test_either_side_may_be_the_users_own(expected):
     assert_agrees(rng.poisson(2, 5000).astype(float).tolist(), expected)
     with pytest.raises(AssertionError, match="under at 0"):
         assert_agrees(rng.poisson(2.4, 5000), expected)
+
+
+def test_a_law_too_long_to_hold_has_a_tail_and_a_series_has_an_index():
+    assert_agrees(stats.geom(1e-6).rvs(2000, random_state=1), stats.geom(1e-6))
+    assert_agrees([1, 2] * 50, pd.Series({1: 0.5, 2: 0.5}))
 
 
 def test_two_samples_respect_each_others_censoring():

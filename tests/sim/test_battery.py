@@ -49,6 +49,7 @@ LAWS = [
     FromPGF(lambda y: (0.6 + 0.4 * y**2) ** 2),
     stats.betabinom(8, 1, 3),
     Controlled(Bimodal(2.5), 0.1, 0.2),
+    Controlled(NegativeBinomial(3.0, 0.2), 0.1, 0.5),
     Changing(Poisson(3.0), Bimodal(0.6), 1),
 ]
 

@@ -14,7 +14,17 @@ from scipy import stats
 
 import sim
 from sim import Estimate, Tally
-from theory import SIR, SIS, Bimodal, Fixed, MultiGroupSIR, Poisson
+from theory import (
+    SIR,
+    SIS,
+    Bimodal,
+    Changing,
+    Fixed,
+    MultiGroupSIR,
+    MultiType,
+    NegativeBinomial,
+    Poisson,
+)
 
 counts = st.lists(st.one_of(st.integers(0, 6), st.integers(0, 10**12)), max_size=30)
 
@@ -87,6 +97,27 @@ def test_a_stopped_run_never_passes_for_a_finished_one():
 def test_extinction_is_left_open_when_stopped_runs_may_yet_die_out(model):
     with pytest.raises(ValueError, match="max_size"):
         sim.simulate(model, runs=20_000, max_size=30, rng=1).extinction_probability()
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (Poisson(1), {"initial": 100, "max_size": 500}),
+        (Changing(Poisson(3), NegativeBinomial(1.1, 0.001), 7), {}),
+        (MultiType([[Poisson(1.2), Poisson(500)], [None, None]]), {}),
+    ],
+    ids=["critical", "changing", "dead ends"],
+)
+def test_many_active_cases_do_not_make_a_stopped_run_an_epidemic(model, options):
+    with pytest.raises(ValueError, match="max_size"):
+        sim.simulate(model, runs=2000, rng=1, **options).epidemic_probability()
+
+
+@pytest.mark.parametrize(
+    "model", [Fixed(1), SIR(1, 0), MultiType([[Fixed(2), Poisson(5)], [None, None]])], ids=repr
+)
+def test_runs_that_cannot_end_are_epidemics(model):
+    assert sim.simulate(model, runs=50, max_size=100, rng=1).epidemic_probability().estimate == 1
 
 
 def test_continuous_runs_answer_only_for_what_they_recorded():
@@ -178,6 +209,7 @@ sim.simulate({model}, runs=64, population=10**12, initial=10**6, method="{method
         (Poisson(2), {"max_size": None}, "give a max_size"),
         (SIS(2, 1), {"population": 1000}, "give times with a last time"),
         (SIR(2, 1), {"times": [2, 1]}, "increasing order, got 1.0 after 2.0"),
+        (SIR(2, 1), {"times": [100], "max_size": None}, "grows too far"),
         (SIR(2, 1), {"times": [-1]}, "times must be at least 0"),
         (MultiGroupSIR([[1]], 1, [1]), {}, "needs a population"),
         (stats.zipf(1.5), {"max_size": 10**9}, "too heavy"),

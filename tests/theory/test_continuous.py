@@ -88,6 +88,11 @@ def test_sis_in_the_long_run_matches_linear_algebra(beta):
         )
 
 
+def test_rates_a_million_times_apart():
+    law = theory.active_infections(SIR(1000, 1e-3), 1000, population=20).pmf
+    np.testing.assert_allclose(law, stats.binom.pmf(range(21), 20, math.exp(-1)), atol=1e-5)
+
+
 def test_the_largest_promised_populations():
     law = theory.active_infections(SIS(2, 1), 0.5, population=10_000, initial=5000).pmf
     assert law.sum() == pytest.approx(1, abs=1e-11)

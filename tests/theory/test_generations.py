@@ -235,6 +235,16 @@ def test_outbreaks_that_end_follow_the_dual_law():
     assert theory.mean_final_size(Poisson(0.75), initial=3) == pytest.approx(12)
 
 
+def test_rare_extinction_is_conditioned_on_exactly_or_refused():
+    function = FromPGF(lambda y: np.exp(50 * (y - 1)))
+    assert theory.final_size(function, given_extinction=True).pmf[1] == pytest.approx(1)
+    assert theory.final_size(Poisson(1.1), given_extinction=True, initial=200).tail < 1e-9
+    changing = Changing(Fixed(1), Geometric(2), 1)
+    assert theory.final_size(changing, given_extinction=True).pmf[2] == pytest.approx(2 / 3)
+    with pytest.raises(ValueError, match="over 1e-4"):
+        theory.final_size(theory.MultiType([[Poisson(2)]]), given_extinction=True, initial=20)
+
+
 def test_a_changing_law_applies_its_parts_in_order():
     model = Changing(Fixed(2), Binomial(1, 0.5), 2)  # 1, 2 and 4 cases, then halving on average
     assert theory.active_infections(model, 3).pmf.tolist() == pytest.approx(
@@ -270,6 +280,9 @@ def test_extinction_and_survival_both_keep_their_digits(excess, k):
 def test_degenerate_laws():
     assert theory.extinction_probability(Fixed(1)) == theory.extinction_probability(Fixed(2)) == 0
     assert theory.extinction_probability(Poisson(0), 1) == 1
+    assert theory.active_infections(Poisson(1e300), 3, max_count=3).tail == 1
+    assert theory.mean_active(Changing(Poisson(1000), Poisson(0), 200), 205) == 0
+    assert theory.final_size(Poisson(0.5), initial=10**5).tail < 1e-8
     assert theory.final_size(Poisson(0), initial=3).pmf.tolist() == [0, 0, 0, 1]
 
 

@@ -95,6 +95,18 @@ def test_chain_lengths_match_the_geometric_formula(r0):
         )
 
 
+def test_very_unlikely_data_keep_their_digits():
+    assert theory.log_likelihood(
+        Poisson(0.9), [1], index_cases=45, statistic="length"
+    ) == pytest.approx(-40.5)
+    far = theory.log_likelihood(Poisson(2), [1000], statistic="offspring", censored=True)
+    assert far == pytest.approx(float(mpmath.log(mpmath.gammainc(1000, 0, 2, regularized=True))))
+    data = {"sizes": [3000, 4000], "index_cases": [2990, 1]}
+    assert theory.log_likelihood(theory.Controlled(Poisson(0.5)), **data) == pytest.approx(
+        theory.log_likelihood(Poisson(0.5), **data)
+    )
+
+
 def test_the_papers_bayesian_updates():
     pair = [NegativeBinomial.from_paper(0.02, 40), NegativeBinomial.from_paper(0.03, 20)]
     first = theory.posterior(pair, [8, 7])
@@ -206,7 +218,7 @@ def test_edge_results_are_ordinary_and_said_plainly():
 
     singles = theory.fit([1] * 20)
     assert (singles.r0.estimate, singles.r0.high, singles.log_likelihood) == (0, math.inf, 0)
-    assert "No transmission" in singles.notes[0]
+    assert "as small as it could be" in singles.notes[0]
     assert theory.fit([1] * 20, family="poisson").r0.high == pytest.approx(
         stats.chi2.ppf(0.95, 1) / 40
     )
@@ -226,6 +238,7 @@ def test_edge_results_are_ordinary_and_said_plainly():
         ({"sizes": [1, 2], "counts": [1]}, "2 of them"),
         ({"sizes": [1], "min_size": 2}, "min_size"),
         ({"sizes": [2], "seen": 0}, "seen must be above 0"),
+        ({"sizes": [10**6], "censored": True}, "at most 100,000"),
         ({"sizes": [2], "r0": 0}, "impossible"),
         ({"sizes": [2], "family": "zipf"}, "family must be"),
     ],

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FAMILIES = {"negative_binomial": None, "geometric": 1.0, "poisson": math.inf}
+_MAX_TERMS = 100_000
 _K = Range(1e-9, 1e9)
 _PRIOR_R0 = (0.0, 10.0)
 _PRIOR_K = (0.01, 100.0)
@@ -126,7 +127,10 @@ def fit(
     k = FAMILIES[family] if k is None else arguments.number("k", k, positive=True, infinite=True)
     r0 = None if r0 is None else arguments.number("r0", r0)
     confidence = arguments.level("confidence", confidence)
-    return _Search(Likelihood.of(sizes, **observation), r0, k).fit(confidence)
+    likelihood = Likelihood.of(sizes, **observation)
+    what = "the largest censored size, or the different sizes summed and divided by seen,"
+    arguments.within(what, likelihood.terms, _MAX_TERMS, "a fit")
+    return _Search(likelihood, r0, k).fit(confidence)
 
 
 def compare_families(sizes: ArrayLike, *, k: float | None = None, **options: Any) -> pd.DataFrame:
@@ -182,7 +186,13 @@ class _Search:
         r0_found, k_found = Parameter(r0, r0, r0, held=True), Parameter(k, k, k, held=True)
         if self.r0 is None:
             ends = interval(self.best_k, self.r0_range.clip(r0), cutoff, self.r0_range)
-            r0_found = Parameter(float(self.r0_range.reported(r0)), *ends)
+            # A limit this small is only where the search for k stops.
+            low = (
+                0.0
+                if ends[0] < 100 * _K.low and self.k is None and not self.likelihood.sums
+                else ends[0]
+            )
+            r0_found = Parameter(float(self.r0_range.reported(r0)), low, ends[1])
         if self.k is None:
             ends = interval(lambda k: self.best_r0(k)[1], k, cutoff, _K)
             k_found = Parameter(_K.reported(k), *ends)
@@ -193,7 +203,9 @@ class _Search:
     def _notes(self, r0: Parameter, k: Parameter) -> list[str]:
         notes = []
         if r0.estimate == 0 and not r0.held:
-            notes.append("No transmission was observed, so the best estimate of r0 is 0.")
+            notes.append(
+                "Every cluster is as small as it could be, so the best estimate of r0 is 0."
+            )
         if math.isinf(r0.high):
             advice = "" if k.held else " Hold k fixed to get one."
             notes.append(f"The data give r0 no upper limit.{advice}")

@@ -11,7 +11,7 @@ from theory.distribution import Distribution
 from theory.inference.data import Clusters
 from theory.laws import fixed_point
 from theory.laws.base import from_several, truncated
-from theory.laws.generations import MAX_GENERATION
+from theory.laws.generations import MAX_GENERATION, one_more_generation
 from theory.models import Offspring
 
 
@@ -53,17 +53,20 @@ def _log_lengths(law: Offspring, initial: int, longest: int) -> tuple[NDArray, N
     extinction, survival = fixed_point.extinction_and_survival(law)
     if extinction == 0:
         return np.full(longest + 1, -np.inf), np.zeros(longest + 1)
-    ending, line = fixed_point.given_extinction(law), 1.0
-    log_going = np.zeros(longest + 2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for n in range(2, longest + 2):
-            if line > 1e-100:
-                line = ending._survival(line)
-                log_going[n] = np.log(from_several(1 - line, line, initial)[1])
-            else:
-                log_going[n] = log_going[n - 1] + np.log(ending.r0)
-        exactly = log_going[:-1] + np.log(-np.expm1(np.diff(log_going)))
+    ending, line = fixed_point.given_extinction(law), (0.0, 1.0)
+    log_over, log_going = np.full(longest + 2, -np.inf), np.zeros(longest + 2)
+    exactly = np.full(longest + 1, -np.inf)
+    with np.errstate(divide="ignore"):
+        for n in range(1, longest + 1):
+            if line[1] > 1e-100:
+                line = one_more_generation(ending, *line)
+                log_over[n] = initial * (np.log(line[0]) if line[1] > 0.5 else np.log1p(-line[1]))
+                log_going[n + 1] = np.log(-np.expm1(log_over[n]))
+                if log_over[n] > log_over[n - 1]:
+                    exactly[n] = log_over[n] + np.log(-np.expm1(log_over[n - 1] - log_over[n]))
+            else:  # one line is left, and it goes on with chance r0 each time
+                log_going[n + 1] = log_going[n] + np.log(ending.r0)
+                exactly[n] = log_going[n] + np.log1p(-ending.r0)
         log_ends = initial * math.log(extinction)
         log_endless = np.log(from_several(extinction, survival, initial)[1])
-    exactly = np.where(log_going[:-1] > -np.inf, exactly, -np.inf)
     return log_ends + exactly, np.logaddexp(log_ends + log_going[:-1], log_endless)

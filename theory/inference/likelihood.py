@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln
+from scipy.special import gammaln, logsumexp
 
 from theory import arguments
 from theory.inference.data import Clusters
@@ -83,6 +83,7 @@ class Likelihood:
     evaluate: Callable[[Offspring], float]
     sums: tuple[NDArray, NDArray] | None = None
     given_extinction: bool = False
+    terms: int = 0  # roughly, in one evaluation
 
     @classmethod
     def of(
@@ -107,7 +108,7 @@ class Likelihood:
         if statistic == "size":
             sized = SizeLikelihood(clusters, least, bool(given_extinction), seen)
             sums = (values, values - starts) if sized.complete else None
-            return cls(clusters, sized, sums, bool(given_extinction))
+            return cls(clusters, sized, sums, bool(given_extinction), sized.terms)
         if seen < 1 or given_extinction or (min_size or 0) > smallest:
             raise ValueError(
                 f"min_size, given_extinction and seen apply to sizes, got statistic={statistic!r}"
@@ -168,5 +169,8 @@ def _offspring_likelihood(clusters: Clusters, law: Offspring) -> float:
             raise ValueError("a censored offspring count must be that of one case")
         with np.errstate(divide="ignore"):
             at_least = np.log(law._exceeds(np.maximum(values - 1, 0)))
+        for index in np.flatnonzero(censored & (at_least < -650)):  # underflowed, so it falls fast
+            beyond = values[index] + np.arange(10_000)
+            at_least[index] = logsumexp(law._log_pmf_of_sum(np.ones_like(beyond), beyond))
         terms = np.where(censored, np.where(values > 0, at_least, 0.0), terms)
     return float(clusters.counts @ terms)

@@ -49,6 +49,13 @@ class SizeLikelihood:
         partial = self.seen < 1 or self.clusters.censored.any()
         return not (partial or self._truncated or self.given_extinction)
 
+    @property
+    def terms(self) -> int:
+        sizes = self.clusters.values
+        if self.seen < 1:
+            return int(self._enough(sizes).sum())
+        return int(sizes[self.clusters.censored].max(initial=0))
+
     def __call__(self, law: Offspring) -> float:
         if self.given_extinction:
             law = fixed_point.given_extinction(law)

@@ -53,6 +53,10 @@ class Regime(ABC):
     @abstractmethod
     def mean_final_size(self, given_extinction: bool) -> float: ...
 
+    def ending(self) -> "Regime | None":
+        """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
+        return None
+
     def require(self, question: str) -> None:  # noqa: B027
         """Raise `NoExactLaw` if the question is past this regime's limits."""
 
@@ -98,6 +102,8 @@ def truncated(
     if not relative or rest > 1e-3:
         return kept, rest
     while True:
+        if rest > 1e-5 and len(pmf) > 2048:  # a long tail, and the complement has the digits
+            return kept, rest
         tail = unbounded + pmf[max_count + 1 :].sum()
         complete = len(pmf) > 2 * max_count + 1 and rest - tail < 1e-11
         if complete and pmf[len(pmf) * 3 // 4 :].sum() <= 1e-11 * tail:
@@ -119,7 +125,7 @@ def cut(pmf: NDArray, max_count: int | None) -> Law:
     kept[box] = pmf[box]
     outside = pmf.copy()
     outside[box] = 0
-    return kept, float(outside.sum())
+    return kept, min(float(outside.sum()), 1.0)  # rounding can pass 1 in the last digits
 
 
 def count_that_holds(pmf: NDArray, total: float) -> int:

@@ -75,6 +75,9 @@ class ContinuousRegime(Regime):
             return base.cut(np.zeros(1), max_count)[0], 1.0
         return Generations(self._offspring, self.initial).final_size(max_count)
 
+    def ending(self) -> Regime | None:
+        return Generations(self._offspring, self.initial).ending()
+
     def means(self, at: float) -> tuple[float, float, float]:
         gain, loss = self._rates
         with np.errstate(over="ignore"):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from theory.models import Categorical, GammaPoisson, NegativeBinomial, Offspring
+from theory.models import Categorical, FromPGF, GammaPoisson, NegativeBinomial, Offspring
 from theory.numerics import series
 
 _TINY = 1e-300
@@ -47,5 +47,7 @@ def given_extinction(law: Offspring) -> Offspring:
         return NegativeBinomial(law._slope(extinction), law.k)
     if extinction == 0:
         raise ValueError(f"given_extinction needs a chance of extinction, got 0 for {law!r}")
+    if isinstance(law, FromPGF):  # its table is too coarse where extinction is rare
+        return FromPGF(lambda y: law.pgf(extinction * y) / extinction)
     weights = law._table * extinction ** np.arange(len(law._table))
     return Categorical(series.trimmed(weights / weights.sum()).tolist())

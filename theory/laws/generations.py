@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from theory import arguments
 from theory.laws import base
 from theory.laws.base import Law, Regime, from_several, truncated
-from theory.laws.fixed_point import extinction_and_survival
+from theory.laws.fixed_point import extinction_and_survival, given_extinction
 from theory.models import Changing, Offspring
 from theory.numerics import series
 
@@ -45,7 +45,7 @@ class Generations(Regime):
 
     def _single_line(self, at: int, extinction: float = 0.0, survival: float = 1.0) -> NDArray:
         for law in self._laws_backwards(at):
-            extinction, survival = _step(law, extinction, survival)
+            extinction, survival = one_more_generation(law, extinction, survival)
         return np.array([extinction, survival])
 
     def eventual(self) -> tuple[float, float]:
@@ -63,7 +63,7 @@ class Generations(Regime):
             arguments.within("at", int(at[-1]), MAX_EXTINCTION_GENERATION, "r0 this near 1")
         for generation in map(int, at):
             while reached < generation:
-                line, previous, reached = _step(law, *line), line, reached + 1
+                line, previous, reached = one_more_generation(law, *line), line, reached + 1
                 if abs(line[1] - previous[1]) <= 2e-16 * line[1] and line[1] < 0.5:
                     reached = generation
                 if line == previous or line[1] < 1e-310:
@@ -86,7 +86,7 @@ class Generations(Regime):
             return self._nest(series.monomial(0 if completed else 1, count), at, completed)
 
         limit = min(_MAX_SERIES, math.isqrt(int(_SERIES_WORK / max(at, 1))))
-        default = min(2**14, max(2**18 // max(at, 1), 64))
+        default = min(min(2**14, max(2**18 // max(at, 1), 64)) + 2 * self.initial, limit)
         return truncated(compute, max_count, default=default, limit=limit, relative=self._relative)
 
     def _nest(self, line: NDArray, at: int, counted: bool) -> NDArray:
@@ -110,6 +110,8 @@ class Generations(Regime):
         state = np.outer(counts == self.initial, counts == 0).astype(float)
         tail, law = float(self.initial > max_count), None
         for generation in range(at):
+            if not state[1:].any():
+                break
             if law is not self.model.law_at(generation):
                 law = self.model.law_at(generation)
                 offspring_of, too_many = _offspring_of_several(law, max_count)
@@ -132,7 +134,7 @@ class Generations(Regime):
             return self._nest(late, self._change, counted=True)
 
         limit = min(law._max_total, 2**14) if self._change else law._max_total
-        default = min(2**17, limit // 4)
+        default = min(2**17 + 10 * self.initial, limit // 4 + self.initial, limit)
         survival = self.eventual()[1]
         return truncated(
             compute,
@@ -143,11 +145,16 @@ class Generations(Regime):
             relative=self._relative,
         )
 
+    def ending(self) -> Regime | None:
+        if self._change:
+            return None
+        return Generations(given_extinction(self.model.law_at(0)), self.initial)
+
     def means(self, at: int) -> tuple[float, float, float]:
         arguments.within("at", at, MAX_EXTINCTION_GENERATION, "a mean")
         active, completed = float(self.initial), 0.0
         for law in self._laws_backwards(at)[::-1]:
-            active, completed = active * law.r0, completed + active
+            active, completed = law.r0 and active * law.r0, completed + active
         return active, completed, float(self._by_generation(np.array([at]))[0, 1])
 
     def mean_final_size(self, given_extinction: bool) -> float:
@@ -164,7 +171,7 @@ class Generations(Regime):
         return self.initial * mean / ends
 
 
-def _step(law: Offspring, extinction: float, survival: float) -> tuple[float, float]:
+def one_more_generation(law: Offspring, extinction: float, survival: float) -> tuple[float, float]:
     """One more generation, computed on whichever side of 1/2 keeps its digits."""
     if survival < 0.5:
         survival = law._survival(survival)

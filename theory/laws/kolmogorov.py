@@ -89,8 +89,7 @@ class Kolmogorov(ContinuousRegime):
         return solved.reshape(y.shape)
 
     def extinction(self, at: NDArray) -> NDArray:
-        single = np.array([self.pgf(0.0, 1.0, time).real for time in at])
-        return np.minimum(single, 1.0) ** self.initial  # the solver may pass 1 by its tolerance
+        return (1 - np.array([self._survival(time) for time in at])) ** self.initial
 
     def _survival(self, at: float) -> float:
         # In logs, so that a survival chance far below the solver's tolerance keeps its digits.

@@ -114,7 +114,11 @@ class SeveralTypes(Regime):
         means, survival = self.model.mean_matrix, np.ones(self.model.types)
         active, completed = np.array(self.initial, dtype=float), 0.0
         for _ in range(at):
-            active, completed = active @ means, completed + active.sum()
+            with np.errstate(over="ignore", invalid="ignore"):  # infinity times 0 is no cases
+                active, completed = (
+                    np.nansum(active[:, None] * means, axis=0),
+                    completed + active.sum(),
+                )
             survival = self.model._survival(survival)
         return float(active.sum()), float(completed), float(any_survives(survival, self.initial))
 

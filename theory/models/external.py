@@ -90,7 +90,7 @@ class FromPGF(_MaybeHeavyTailed):
             table = self._pmf(np.arange(length))
             missing = 1 - table.sum()
             if missing < _COMPLETE and table[length // 2 :].sum() < 1e-14:
-                return np.trim_zeros(table, "b")
+                return np.trim_zeros(table, "b") / table.sum()  # or it would leak with each case
             if length >= _MAX_EXTRACTED:
                 return np.append(table, max(missing, 0.0))
             length *= 2

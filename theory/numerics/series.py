@@ -76,6 +76,8 @@ def negative_binomial(mean: float, shape: float, series: NDArray) -> NDArray:
     rest = max(1 - series[0], 0.0)
     odds = mean / shape
     log_first = -mean * rest if math.isinf(shape) else -shape * math.log1p(odds * rest)
+    if log_first < -750 - len(series) * math.log(mean + len(series)):
+        return np.zeros(len(series))  # every term underflows
     if log_first < -500:
         # The first term would underflow and take the rest with it; the law is divisible.
         return power(negative_binomial(mean / 2, shape / 2, series), 2)
@@ -115,7 +117,12 @@ def log_power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray
         scale = logsumexp(log_series + tilt * counts)
         tilted = _power_coefficients(np.exp(log_series + tilt * counts - scale), exponents, degrees)
         recovered = np.log(tilted) + exponents * scale - degrees * tilt
-    result[lost] = np.where(tilted > plain[lost], recovered, result[lost])
+    found = np.where(tilted > plain[lost], recovered, result[lost])
+    still_lost = np.flatnonzero(tilted < _NEAR_UNDERFLOW)
+    if len(tilted) > 1 and len(still_lost) <= 64:  # a few that need a tilt of their own
+        for i in still_lost:
+            (found[i],) = log_power_coefficients(series, exponents[[i]], degrees[[i]])
+    result[lost] = found
     return result
 
 
