@@ -36,7 +36,7 @@ def transmission_trees(
     import pandas as pd
 
     settings = {"population": population, "initial": initial, "max_size": max_size, "rng": rng}
-    plan = Plan.checked(model, runs=runs, method="individual", **settings)  # type: ignore[arg-type]
+    plan = Plan.checked(model, runs=runs, method="individual", **settings)
     if not isinstance(plan.model, models.Offspring | models.Changing):
         raise TypeError(f"model must be an offspring law or Changing, got {model!r}")
     r0 = max(plan.model.r0, getattr(plan.model, "after", plan.model).r0)

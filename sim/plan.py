@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
-from sim import arguments
+from sim import arguments, requirements
 from sim.compiled import Flag
-from sim.generations import individual, offspring, steps, together
-from sim.gillespie import direct, lanes, reactions
+from sim.generations import individual, steps, together
+from sim.gillespie import direct, lanes
 from sim.records import Record
 from theory import models
 
@@ -20,11 +20,6 @@ from theory import models
 STREAMS_VERSION = 1
 METHODS = ("fast", "individual")
 DEFAULT_MAX_SIZE = 10_000
-_NO_LIMIT = 2**52
-_MAX_R0 = 1e6
-_MAX_CLASSES = 1000
-_MAX_GROWTH = math.log(1e12)
-_MAX_SIS_CLIMB = math.log(1e7)
 
 
 def stream(seed: int, block: int) -> Generator:
@@ -63,8 +58,8 @@ class Plan:
             raise ValueError(f"method must be 'fast' or 'individual', got {method!r}")
         if population is not None:
             population = arguments.count("population", population, 1)
-        model = _for_population(model, population)
-        initial = _index_cases(model, initial, population)
+        model = requirements.for_population(model, population)
+        initial = requirements.index_cases(model, initial, population)
         if times is not None:
             if not model.continuous:
                 raise ValueError(f"times applies to continuous models only, got {model!r}")
@@ -75,69 +70,18 @@ class Plan:
         elif max_size is not None:
             max_size = arguments.count("max_size", max_size, index_cases)
         plan = cls(model, runs, population, initial, times, max_size, arguments.seed(rng), method)
-        plan._refuse_endless()
-        plan._refuse_inexact()
+        requirements.refuse_endless(plan)
+        requirements.refuse_inexact(plan)
         return plan
 
     def with_seed(self, seed: int) -> Plan:
         return replace(self, seed=seed)
 
-    def _refuse_endless(self) -> None:
-        model = self.model
-        if self.max_size is not None:
-            return
-        if self.times and math.isfinite(self.times[-1]):
-            if self.population is None and _growth_rate(model) * self.times[-1] > _MAX_GROWTH:
-                raise ValueError(
-                    f"{model!r} grows too far by time {self.times[-1]:g}; give a max_size"
-                )
-            return
-        if self.population is None:
-            if max(model.r0, getattr(model, "after", model).r0) >= 1:
-                raise ValueError(
-                    f"{model!r} may never end in an unlimited population; give a max_size"
-                )
-        elif isinstance(model, models.SIS) and model.gamma > 0 and model.r0 > 1:
-            # The mean time to extinction grows like exp(climb).
-            climb = self.population * (math.log(model.r0) - 1 + 1 / model.r0)
-            if climb > _MAX_SIS_CLIMB:
-                raise ValueError(
-                    f"{model!r} is endemic in a population of {self.population:,} and would "
-                    "practically never end; give times with a last time, or a max_size"
-                )
-
-    def _refuse_inexact(self) -> None:
-        # A lumped tail is exact only if so many transmissions end the run either way.
-        reach = min(self.max_size or _NO_LIMIT, 50 * (self.population or _NO_LIMIT))
-        for law in _laws_in(self.model):
-            if math.isfinite(law.r0) and law.r0 > _MAX_R0:
-                raise ValueError(f"r0 must be at most {_MAX_R0:,.0f} to simulate, got {law.r0}")
-            tabled = self.method == "individual" or isinstance(
-                law, models.FromPGF | models.FromScipy
-            )
-            longest = offspring.LONGEST_TABLE
-            if tabled and reach >= longest and offspring.table(law)[longest:].sum() > 1e-12:
-                raise ValueError(
-                    f"the tail of {law!r} is too heavy to simulate this far; give a max_size "
-                    f"under {longest:,}"
-                )
-        if self._classes > _MAX_CLASSES:
-            raise ValueError(
-                f"people may fall in at most {_MAX_CLASSES:,} classes, got {self._classes:,}"
-            )
-
-    @property
-    def _classes(self) -> int:
-        match self.model:
-            case models.UnequalSusceptibility(susceptibility=law) | models.Ancestors(law=law):
-                return len(steps.classes_of(law)[0])
-        return 1
-
     @property
     def block_size(self) -> int:
         """Runs in a block: enough to pay for its set-up, and few enough to share out."""
         if self.method == "fast" and not self.model.continuous:
-            return max(2**15 // self._classes, 256)
+            return max(2**15 // requirements.class_count(self.model), 256)
         typical = max(64 * int(np.sum(self.initial)), (self.max_size or 0) // 64)
         cases = min(self.population or typical, self.size_limit)
         if self.method == "fast" and isinstance(self.model, models.MassAction):
@@ -169,64 +113,4 @@ class Plan:
 
     @property
     def size_limit(self) -> int:
-        return self.max_size or _NO_LIMIT
-
-
-def _growth_rate(model: Any) -> float:
-    if isinstance(model, models.MassAction):
-        return model.beta - model.gamma
-    return sum((m - 1) * rate for m, rate in enumerate(model.rates))
-
-
-def _for_population(model: models.Model, population: int | None) -> models.Model:
-    if population is None:
-        if isinstance(model, models.MultiGroupSIR):
-            raise ValueError("MultiGroupSIR needs a population, got None")
-        return getattr(model, "early_phase", model)
-    if isinstance(model, models.Typed | models.MarkovBranching):
-        raise ValueError(
-            f"{type(model).__name__} has no population limit, got population={population}"
-        )
-    return model
-
-
-def _index_cases(model: models.Model, initial: Any, population: int | None) -> Any:
-    kinds = model.types if isinstance(model, models.Typed) else reactions.group_count(model)
-    if not isinstance(model, models.Typed | models.MultiGroupSIR):
-        initial = arguments.count("initial", initial, 1)
-    elif np.ndim(initial) == 0:
-        shares = getattr(model, "shares", np.arange(kinds) == 0)
-        initial = tuple(
-            reactions.apportion(arguments.count("initial", initial, 1), shares).tolist()
-        )
-    else:
-        initial = tuple(arguments.count("initial", cases) for cases in initial)
-        if len(initial) != kinds or not any(initial):
-            raise ValueError(f"initial must be {kinds} counts, not all 0, got {list(initial)}")
-    if population is not None:
-        people = reactions.apportion(population, getattr(model, "shares", (1.0,)))
-        for cases, size in zip(np.atleast_1d(initial), people, strict=True):
-            if size == 0:
-                raise ValueError(f"population must leave no group empty, got {population}")
-            if cases > size:
-                raise ValueError(
-                    f"initial must be at most population: got {cases} index cases in "
-                    f"{'a population' if kinds == 1 else 'a group'} of {size}"
-                )
-    return initial
-
-
-def _laws_in(model: Any) -> list[models.Offspring]:
-    """Every law that the model draws numbers of transmissions from."""
-    match model:
-        case models.Controlled():
-            return _laws_in(model.law)
-        case models.Offspring():
-            return [model]
-        case models.Changing():
-            return _laws_in(model.before) + _laws_in(model.after)
-        case models.UnequalSusceptibility():
-            return _laws_in(model.model)
-        case models.MultiType():
-            return [law for row in model.laws for entry in row for law in _laws_in(entry)]
-    return []
+        return self.max_size or requirements.NO_LIMIT

@@ -6,7 +6,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import sim
@@ -97,7 +96,9 @@ def _summaries(ensemble: Ensemble, moments: list[float]) -> tuple[dict[str, Tall
 
 def _by_run(ensemble: Ensemble, moments: list[float]) -> pd.DataFrame:
     table = ensemble.to_dataframe()
-    for moment in () if ensemble.model.continuous else moments:
-        states = np.hstack([record.state(moment) for record in ensemble._records])
-        table[f"active_at_{moment:g}"], table[f"completed_at_{moment:g}"] = states
+    if moments and not ensemble.model.continuous:
+        active = ensemble.active_by_generation()
+        for at in map(int, moments):
+            table[f"active_at_{at}"] = active[:, at : at + 1].sum(axis=1)
+            table[f"completed_at_{at}"] = active[:, :at].sum(axis=1)
     return table

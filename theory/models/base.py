@@ -100,14 +100,16 @@ class Offspring(Model, ABC):
     @cached_property
     def _table(self) -> NDArray:
         """Probabilities from 0 until the rest is negligible; a tail past MAX_TABLE is lumped."""
+        return self._tabulate(MAX_TABLE, missing=1e-12, noise=NEGLIGIBLE)
+
+    def _tabulate(self, longest: int, missing: float, noise: float) -> NDArray:
         length = 64
         while True:
             table = self._pmf(np.arange(length))
-            missing = 1 - table.sum()
-            if missing < 1e-12 and table[length // 2 :].sum() < NEGLIGIBLE:
+            if 1 - table.sum() < missing and table[length // 2 :].sum() < noise:
                 return table[: np.count_nonzero(np.cumsum(table[::-1]) >= NEGLIGIBLE)]
-            if length >= MAX_TABLE:
-                return np.append(table, max(missing, 0.0))
+            if length >= longest:
+                return np.append(table, max(1 - table.sum(), 0.0))
             length *= 2
 
     def _exceeds(self, counts: NDArray) -> NDArray:

@@ -15,7 +15,6 @@ from theory.models.overdispersed import Geometric, NegativeBinomial, Poisson
 from theory.numerics import cauchy, series
 
 _MAX_EXTRACTED = 2**16
-_COMPLETE = 1e-11
 
 
 class _MaybeHeavyTailed(Offspring):
@@ -70,7 +69,7 @@ class FromPGF(_MaybeHeavyTailed):
         return (values if np.iscomplexobj(points) else values.real)[()]
 
     @cached_property
-    def r0(self) -> float:  # type: ignore[override]
+    def r0(self) -> float:
         fine, coarse = self._slope(1.0), float(self.pgf(np.array([1 + 1e-20j]))[0].imag / 1e-20)
         return fine if math.isclose(fine, coarse, rel_tol=1e-3) else math.inf
 
@@ -85,15 +84,8 @@ class FromPGF(_MaybeHeavyTailed):
 
     @cached_property
     def _table(self) -> NDArray:
-        length = 64
-        while True:
-            table = self._pmf(np.arange(length))
-            missing = 1 - table.sum()
-            if missing < _COMPLETE and table[length // 2 :].sum() < 1e-14:
-                return np.trim_zeros(table, "b") / table.sum()  # or it would leak with each case
-            if length >= _MAX_EXTRACTED:
-                return np.append(table, max(missing, 0.0))
-            length *= 2
+        table = self._tabulate(_MAX_EXTRACTED, missing=1e-11, noise=1e-14)
+        return table / table.sum()  # or rounding error would leak away with each case
 
     def _survival(self, u: float) -> float:
         if u < 1e-3 and self._table_holds_mean:
@@ -114,7 +106,7 @@ class FromScipy(_MaybeHeavyTailed):
         return f"scipy.stats.{getattr(family, 'name', type(family).__name__)}({', '.join(given)})"
 
     @cached_property
-    def r0(self) -> float:  # type: ignore[override]
+    def r0(self) -> float:
         return float(self.distribution.mean())
 
     @property
