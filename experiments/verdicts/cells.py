@@ -90,7 +90,7 @@ def as_expected(expected: Any) -> Distribution | Tally:
         expected = expected.to_dict()  # indexed by count, as value_counts(normalize=True) is
     if isinstance(expected, Mapping) and expected:
         counts = np.array([np.ravel(key) for key in expected])
-        arguments.within("a count in expected", Tally.of(counts).values.max(), 10**7, "a law")
+        arguments.within("a count in expected", int(Tally.of(counts).values.max()), 10**7, "a law")
         pmf = np.zeros((int(counts.max()) + 1,) * counts.shape[1])
         pmf[tuple(counts.astype(int).T)] = list(expected.values())
     else:
