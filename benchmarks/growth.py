@@ -43,6 +43,13 @@ def studies():
             print(f"a study of {runs:,} runs: {time:.1f} s, {peak:.0f} MB")
 
 
+def billion():
+    with tempfile.TemporaryDirectory() as folder:
+        time, peak, _ = command("run", Path(__file__).with_name("billion.toml"), "--out", folder)
+        print(f"{time:.0f} s, {peak:.0f} MB")
+        print(pd.read_csv(Path(folder, "checks.csv")).drop(columns="experiment").to_string())
+
+
 def files():
     with tempfile.TemporaryDirectory() as folder:
         file, model = Path(folder, "sizes.csv"), theory.NegativeBinomial(0.5, 0.25)
