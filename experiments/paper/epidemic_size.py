@@ -75,7 +75,7 @@ def experiment(settings: Settings) -> Experiment:
         "The chance, size and spread of an epidemic",
         "Corollary 4.1",
         "Four offspring laws with r0 = 2, in a million people. The chance of an epidemic runs from "
-        "0.17 to 0.80, yet all infect 79.7%. Scaled by each law's own central limit, the sizes "
+        "0.16 to 0.80, yet all infect 79.7%. Scaled by each law's own central limit, the sizes "
         "fall on one normal curve.",
         analyse,
         _draw,

@@ -29,7 +29,12 @@ def side_by_side(
             frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
         labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
         frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
-    return pd.concat(frames, ignore_index=True)
+    table = pd.concat(frames, ignore_index=True)
+    if "count" in table and (seen := table["count"][table["simulated"] > 0]).size:
+        # A heavy-tailed law goes on far past the last run, where no figure follows it.
+        furthest = seen.groupby(table["panel"]).max().reindex(table["panel"]).fillna(np.inf)
+        return table[table["count"] <= 1.3 * furthest.to_numpy() + 5]
+    return table
 
 
 def outcomes(tally: Tally, laws: dict[str, Distribution | None], smallest: float) -> pd.DataFrame:
