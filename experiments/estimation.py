@@ -10,7 +10,7 @@ import pandas as pd
 
 import theory
 from experiments.running.experiment import Experiment, Findings, Study, Tables
-from theory.inference.fitting import FAMILIES
+from theory.inference.fitting import FAMILIES, fitted_law
 
 
 class Estimation:
@@ -133,7 +133,7 @@ class Estimation:
 
         starts = data.groupby("index_cases")["counts"].sum() / data["counts"].sum()
         for row in self.families.itertuples():
-            law = theory.NegativeBinomial(min(row.r0, 1e6), max(row.k, 1e-9))
+            law = fitted_law(row.r0, row.k)
             table[row.family] = [
                 sum(share * self._tail(law, v, m) for m, share in starts.items()) for v in values
             ]

@@ -13,7 +13,7 @@ from experiments.running.experiment import UNLIMITED, Experiment, Findings, Stud
 from experiments.running.progress import tally_from_json
 from experiments.running.tables import outcomes
 from experiments.verdicts.cells import as_expected
-from experiments.verdicts.checks import Check
+from experiments.verdicts.checks import Check, in_one_line
 from experiments.verdicts.comparison import Comparison, compare
 from theory.question import DISTRIBUTIONS, named_question
 
@@ -40,8 +40,7 @@ def study(inputs: dict[str, Any], result: Comparison | None = None) -> Study:
     when = "" if inputs["at"] is None else f" at {inputs['at']:g}"
     people = UNLIMITED if population is None else f"N = {population}"
     name = f"{inputs['question']}{when}: {inputs['model']}, {people}"
-    detail = "; ".join(line.strip() for line in judged.explanation.splitlines()[1:])
-    check = replace(Check.of(name, judged), detail=detail, comparison=None)
+    check = replace(Check.of(name, judged), detail=in_one_line(judged), comparison=None)
 
     assert isinstance(judged.expected, theory.Distribution)
     laws = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sim import arguments
+from sim import arguments, requirements
 from sim.compiled import Flag
 from sim.generations import individual
 from sim.gillespie import direct
@@ -39,7 +39,7 @@ def transmission_trees(
     plan = Plan.checked(model, runs=runs, method="individual", **settings)
     if not isinstance(plan.model, models.Offspring | models.Changing):
         raise TypeError(f"model must be an offspring law or Changing, got {model!r}")
-    r0 = max(plan.model.r0, getattr(plan.model, "after", plan.model).r0)
+    r0 = requirements.largest_r0(plan.model)
     cases = min(plan.size_limit, population or math.inf, initial / (1 - r0) if r0 < 1 else math.inf)
     arguments.fits_in_memory("the trees", 80 * cases * runs, "lower runs or max_size")
 

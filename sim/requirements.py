@@ -31,7 +31,7 @@ def refuse_endless(plan: Plan) -> None:
             raise ValueError(f"{model!r} grows too far by time {plan.times[-1]:g}; give a max_size")
         return
     if plan.population is None:
-        if max(model.r0, getattr(model, "after", model).r0) >= 1:
+        if largest_r0(model) >= 1:
             raise ValueError(f"{model!r} may never end in an unlimited population; give a max_size")
     elif isinstance(model, models.SIS) and model.gamma > 0 and model.r0 > 1:
         # The mean time to extinction grows like exp(climb).
@@ -60,6 +60,11 @@ def refuse_inexact(plan: Plan) -> None:
         raise ValueError(
             f"people may fall in at most {_MAX_CLASSES:,} classes, got {class_count(plan.model):,}"
         )
+
+
+def largest_r0(model: models.Model) -> float:
+    """r0, or for a law that changes, the larger of its values at the start and after it."""
+    return max(model.r0, getattr(model, "after", model).r0)
 
 
 def class_count(model: models.Model) -> int:

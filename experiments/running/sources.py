@@ -96,8 +96,9 @@ class Simulation(Source):
         record = plan.run_block(block, stop)
         if stop[0]:
             return []
+        ensemble = Ensemble(plan, [record])
         try:
-            return [measure.tally(Ensemble(plan, [record])) for measure in measures]
+            return [measure.tally(ensemble) for measure in measures]
         except ValueError as error:
             raise ValueError(f"{self.label}: {error}") from None
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from experiments.verdicts.comparison import Comparison, compare
+from experiments.verdicts.comparison import Comparison
 
 FAMILY_ALPHA = 1e-3
 
@@ -48,6 +48,11 @@ class Check:
         return cls(name, _verdict(not gap <= tolerance, True), math.nan, gap, 0, detail)
 
 
+def in_one_line(result: Comparison) -> str:
+    """The explanation without its first line, which a row's other columns already give."""
+    return "; ".join(line.strip() for line in result.explanation.splitlines()[1:])
+
+
 def _verdict(rejected: bool, conclusive: bool) -> str:
     return "differ" if rejected else "agree" if conclusive else "inconclusive"
 
@@ -62,7 +67,6 @@ def as_family(checks: Sequence[Check], alpha: float = FAMILY_ALPHA) -> list[Chec
         rejecting = rejecting and pvalue <= alpha / (len(tested) - rank)
         detail = check.detail
         if rejecting and (result := check.comparison):
-            explained = compare(result.observed, result.expected, alpha=alpha).explanation
-            detail = "; ".join(line.strip() for line in explained.splitlines()[1:])
+            detail = in_one_line(replace(result, verdict="differ", alpha=alpha))
         judged[index] = replace(check, verdict=_verdict(rejecting, check.conclusive), detail=detail)
     return judged

@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import json
 from pathlib import Path
 
@@ -174,3 +175,9 @@ def test_a_limit_that_is_slightly_wrong_is_caught_by_its_rate(monkeypatch, only,
     plant(monkeypatch, function, lambda value, *_: value * 0.96)
     checks = experiments.reproduce(runs=2000, only=[only]).checks
     assert set(checks[checks["name"].str.contains(claim)]["verdict"]) == {"differ"}
+
+
+def test_intervals_that_are_too_narrow_fail_the_coverage_check(monkeypatch):
+    monkeypatch.setattr(theory, "fit", functools.partial(theory.fit, confidence=0.5))
+    checks = experiments.reproduce(runs=2000, only=["interval_coverage"]).checks
+    assert checks["verdict"].tolist() == ["differ"] * 4

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 FAMILIES = {"negative_binomial": None, "geometric": 1.0, "poisson": math.inf}
 _MAX_TERMS = 100_000
+_R0 = Range(1e-12, 1e6)
 _K = Range(1e-9, 1e9)
 _PRIOR_R0 = (0.0, 10.0)
 _PRIOR_K = (0.01, 100.0)
@@ -53,8 +54,8 @@ class Fit:
 
     @property
     def model(self) -> NegativeBinomial:
-        """The fitted offspring law. An estimate at an open end is taken just inside it."""
-        return NegativeBinomial(min(self.r0.estimate, 1e6), max(self.k.estimate, _K.low))
+        """The fitted offspring law."""
+        return fitted_law(self.r0.estimate, self.k.estimate)
 
     @property
     def aic(self) -> float:
@@ -89,6 +90,11 @@ class Fit:
         logs = self.surface(r0, k)
         mass = r0_weights * (np.exp(logs - logs.max()) @ k_weights)
         return float(mass[r0 > 1].sum() / mass.sum())
+
+
+def fitted_law(r0: float, k: float) -> NegativeBinomial:
+    """The law with these estimates. One at an open end is taken where the search stopped."""
+    return NegativeBinomial(min(r0, _R0.high), max(k, _K.low))
 
 
 def _quadrature(marks: Any, bounds: Any, extra: list[float]) -> tuple[NDArray, NDArray]:
@@ -159,9 +165,7 @@ class _Search:
     def __init__(self, likelihood: Likelihood, r0: float | None, k: float | None) -> None:
         self.likelihood, self.r0, self.k = likelihood, r0, k
         # Among outbreaks that ended, each r0 above 1 looks exactly like one below.
-        self.r0_range = (
-            Range(1e-12, 1.0, high_limit=1.0) if likelihood.given_extinction else Range(1e-12, 1e6)
-        )
+        self.r0_range = Range(_R0.low, 1.0, high_limit=1.0) if likelihood.given_extinction else _R0
 
     def best_r0(self, k: float) -> tuple[float, float]:
         if self.r0 is not None:
