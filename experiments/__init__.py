@@ -4,11 +4,13 @@ Names load on first use, so that `epipgf --help` answers without importing Numba
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import _epipgf
 
 if TYPE_CHECKING:
-    from experiments.running.experiment import Report
-    from experiments.studies import reproduce, run
+    from experiments.design.experiment import Report
+    from experiments.library import reproduce, run
     from experiments.verdicts.comparison import Comparison, assert_agrees, compare
     from experiments.verdicts.power import runs_needed
 
@@ -16,18 +18,21 @@ __all__ = ["Comparison", "Report", "assert_agrees", "compare", "reproduce", "run
 
 _HOMES = {
     "Comparison": "verdicts.comparison",
-    "Report": "running.experiment",
+    "Report": "design.experiment",
     "assert_agrees": "verdicts.comparison",
     "compare": "verdicts.comparison",
-    "reproduce": "studies",
-    "run": "studies",
+    "reproduce": "library",
+    "run": "library",
     "runs_needed": "verdicts.power",
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # Judging another simulator does not need ours, so the user may have a `sim` of their own.
+    for package in ("theory", "sim") if _HOMES[name] == "library" else ("theory",):
+        _epipgf.require(package, needed_by=f"experiments.{name}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -1,5 +1,5 @@
 """`python -m experiments` is the `epipgf` command."""
 
-from experiments.cli import main
+from _epipgf import main
 
 main()

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from experiments.commands import status
+from experiments.commands.options import whole_number
 from experiments.defaults import PAPER_RUNS, SEED
 
 app = typer.Typer(
@@ -17,16 +19,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-def whole_number(text: str) -> int:
-    """Also 1e6 and 500_000."""
-    try:
-        return int(text)
-    except ValueError:
-        if float(text).is_integer():
-            return int(float(text))
-        raise
 
 
 def _whole(help: str) -> object:
@@ -64,8 +56,8 @@ def reproduce(
     json: Json = False,
 ) -> int:
     """Draw the paper's figures, and make every check."""
-    from experiments import paper
-    from experiments.commands.studies import execute
+    from experiments.commands.run import execute
+    from experiments.studies import reproduce as paper
 
     return execute(paper.study(runs, seed, only or ()), out, workers, scheduler, formats, json)
 
@@ -82,8 +74,8 @@ def run(
     json: Json = False,
 ) -> int:
     """Run your own study, or replay a folder."""
-    from experiments.commands.studies import execute
-    from experiments.studies import load
+    from experiments.commands.run import execute
+    from experiments.studies.loading import load
 
     folder = out or Path(f"{study.resolve().stem}-results")
     return execute(load(study), folder, workers, scheduler, formats, json)
@@ -215,32 +207,14 @@ def evidence(
     json: Json = False,
 ) -> int:
     """Measure the verdicts' false alarms and power, and plant faults for them to catch."""
-    from experiments.commands.studies import execute
-    from experiments.evidence import study
+    from experiments.commands.run import execute
+    from experiments.studies.evidence import study
 
     return execute(study(samples, seed), out, workers, None, None, json)
 
 
 def status_of(arguments: list[str]) -> int:
-    """Run a command line. Bad input is one line on standard error, and status 2."""
-    try:
-        return app(arguments or ["--help"], prog_name="epipgf", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
-        return 130
-    except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except MemoryError:
-        message = "the request is too large for this machine's memory"
-    except ZeroDivisionError:
-        raise  # never the input's fault
-    except (ValueError, TypeError, ArithmeticError) as error:
-        message = str(error)
-    except Exception as error:
-        if not hasattr(error, "format_message"):  # Typer's usage errors have no public base class
-            raise
-        message = error.format_message()
-    print(f"epipgf: error: {' '.join(message.split())}", file=sys.stderr)
-    return 2
+    return status.of_command(app, arguments)
 
 
 def main() -> None:

@@ -1,4 +1,5 @@
-"""Defaults that the library and the command line share."""
+"""Defaults and labels that several layers share."""
 
 PAPER_RUNS = 500_000
 SEED = 1
+UNLIMITED = "unlimited"  # in a table's population column

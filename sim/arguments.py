@@ -3,14 +3,26 @@
 import itertools
 import math
 import operator
-import os
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from theory import machine
+
+Seed = (
+    int
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+_MAX_WORKERS = 4096
 
 
-def count(name: str, value: Any, minimum: int = 0, maximum: float = 10**12) -> int:
+def count(name: str, value: object, minimum: int = 0, maximum: float = 10**12) -> int:
     """Return `value` as an int within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
@@ -21,7 +33,7 @@ def count(name: str, value: Any, minimum: int = 0, maximum: float = 10**12) -> i
     return operator.index(math.floor(value))
 
 
-def observation_times(times: Any) -> tuple[float, ...]:
+def observation_times(times: ArrayLike) -> tuple[float, ...]:
     """Return `times` as increasing floats; only the last may be infinite."""
     try:
         array = np.atleast_1d(np.asarray(times, dtype=float))
@@ -37,7 +49,7 @@ def observation_times(times: Any) -> tuple[float, ...]:
     return tuple(array.tolist())
 
 
-def seed(rng: Any) -> int:
+def seed(rng: Seed) -> int:
     """One integer that replays any of SPEC 7's kinds of `rng`."""
     if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
         if rng < 0:
@@ -49,21 +61,8 @@ def seed(rng: Any) -> int:
         raise TypeError(f"rng must be a seed, a NumPy Generator or None, got {rng!r}") from None
 
 
-def workers(value: Any) -> int:
+def workers(value: object) -> int:
     """The number of threads: every core that this process may use, unless told otherwise."""
     if value is not None:
-        return count("workers", value, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def fits_in_memory(what: str, size: float, remedy: str) -> None:
-    """Refuse a request for more than half of the machine's memory."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        memory = 16 * 10**9
-    if size > memory / 2:
-        raise ValueError(
-            f"{what} would need {size / 1e9:,.1f} GB, over half of the {memory / 1e9:,.1f} GB "
-            f"of memory here; {remedy}"
-        )
+        return count("workers", value, 1, _MAX_WORKERS)
+    return machine.cores()

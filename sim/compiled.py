@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 Flag = NDArray[np.uint8]
+Compiler = Any  # Numba's and LLVM's own objects, which have no published types
 
 
 def kernel(function: Callable) -> Callable:
@@ -36,14 +37,16 @@ def new_flag() -> Flag:
     return np.zeros(1, dtype=np.uint8)
 
 
-def _load_flag(_typing: Any, flag: Any) -> Any:
+def _load_flag(_typing: object, flag: Compiler) -> tuple[Compiler, Callable]:
     """Read a flag atomically; the compiler could hoist a plain read out of its loop."""
 
-    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+    def generate(
+        context: Compiler, builder: Compiler, _signature: object, given: Compiler
+    ) -> Compiler:
         data = context.make_array(flag)(context, builder, given[0]).data
         return builder.load_atomic(data, "monotonic", 1)
 
     return numba.uint8(flag), generate
 
 
-is_set: Any = intrinsic(_load_flag)
+is_set: Compiler = intrinsic(_load_flag)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sim import arguments, stopped
-from sim.plan import Plan
-from sim.records import UNKNOWN, GenerationRecord, Record, TimeRecord
+from sim.arguments import Seed
+from sim.plan import Initial, MaxSize, Plan
+from sim.records import UNKNOWN, GenerationRecord, Record
 from sim.scheduling import in_order
-from sim.tally import Estimate, Tally
+from theory import machine, models
+from theory.results.tally import Estimate, Tally
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -24,14 +25,14 @@ if TYPE_CHECKING:
 
 
 def simulate(
-    model: Any,
+    model: models.ModelLike,
     *,
     runs: int,
     population: int | None = None,
-    initial: Any = 1,
-    times: Any = None,
-    max_size: Any = ...,
-    rng: Any = None,
+    initial: Initial = 1,
+    times: ArrayLike | None = None,
+    max_size: MaxSize = ...,
+    rng: Seed = None,
     workers: int | None = None,
     method: str = "fast",
     executor: Executor | None = None,
@@ -73,14 +74,13 @@ def simulate(
         method=method,
     )
     what, remedy = f"{plan.runs:,} runs", "ask for fewer, or use a study, which keeps only tallies"
-    least = 40 + 16 * len(plan.times or [0]) if plan.model.continuous else 4
-    arguments.fits_in_memory(what, plan.runs * least, remedy)
+    machine.fits_in_memory(what, plan.runs * plan.simulator.bytes_a_run(plan.request), remedy)
     records: list[Record] = []
-    tasks = (partial(plan.run_block, block) for block in range(plan.blocks))
+    tasks = (partial(plan.run_block, block) for block in plan.blocks())
     with closing(in_order(tasks, workers, executor)) as results:
         for record in results:
             if not records:
-                arguments.fits_in_memory(what, record.nbytes * plan.blocks, remedy)
+                machine.fits_in_memory(what, record.nbytes * plan.runs / len(record.sizes), remedy)
             records.append(record)
     return Ensemble(plan, records)
 
@@ -90,19 +90,21 @@ class Ensemble:
 
     def __init__(self, plan: Plan, records: list[Record]) -> None:
         self._records = records
-        self.model, self.population, self.initial = plan.model, plan.population, plan.initial
-        self.times, self.max_size = plan.times, plan.max_size
-        self.seed, self.method = plan.seed, plan.method
+        self._simulator, request = plan.simulator, plan.request
+        self.model: models.Model = plan.simulator.model
+        self.population, self.initial = plan.simulator.population, request.initial
+        self.times, self.max_size = request.times, request.max_size
+        self.seed, self.method = plan.seed, request.method
         self.runs = sum(len(record.sizes) for record in records)
 
     def __repr__(self) -> str:
         settings = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
         return f"Ensemble({', '.join(settings)})"
 
-    def _gather(self, read: Callable[[Any], NDArray]) -> NDArray:
+    def _gather(self, read: Callable[[Record], NDArray]) -> NDArray:
         return np.concatenate([read(record) for record in self._records])
 
-    def _tally(self, read: Callable[[Any], NDArray], max_count: int | None = None) -> Tally:
+    def _tally(self, read: Callable[[Record], NDArray], max_count: int | None = None) -> Tally:
         tallies = [Tally.of(read(record), max_count=max_count) for record in self._records]
         return sum(tallies[1:], tallies[0])
 
@@ -120,7 +122,7 @@ class Ensemble:
             "raise max_size"
         )
 
-    def _known(self, counts: NDArray, at: Any) -> NDArray:
+    def _known(self, counts: NDArray, at: float) -> NDArray:
         if np.any(counts == UNKNOWN):
             raise self._left_open(f"the state at {at}")
         return counts
@@ -134,18 +136,14 @@ class Ensemble:
 
     def active_infections(self, at: float, *, group: int | None = None) -> Tally:
         """The number infectious at `at`, in all or in one group of a `MultiGroupSIR`."""
-        return self._tally(lambda record: self._known(record.state(at, group)[0], at))
+        return self._tally(lambda record: self._known(record.state(at, group).active, at))
 
     def completed_infections(self, at: float, *, group: int | None = None) -> Tally:
         """The number no longer infectious at `at`."""
-        if self.model.continuous or not self.censored.any():
-            return self._tally(lambda record: self._known(record.state(at, group)[1], at))
-
-        def read(record: Record) -> NDArray:  # a censored run's cases have all completed by then
-            completed = record.state(at, group)[1]
-            return np.where(completed == UNKNOWN, record.sizes.astype(np.int64), completed)
-
-        return self._tally(read, self.max_size)
+        return self._tally(
+            lambda record: self._known(record.completed_at_least(at, group), at),
+            self.max_size if self.censored.any() else None,
+        )
 
     def active_and_completed(self, at: float, *, group: int | None = None) -> Tally:
         """The pair (active, completed) at `at`."""
@@ -159,7 +157,8 @@ class Ensemble:
     def extinction_probability(self, at: float | None = None) -> Estimate:
         """The share of runs with no active case at `at`, or in the end."""
         if at is not None:
-            return Estimate(self._extinct_by([at])[0], self.runs)
+            active = (self._known(record.any_active(at), at) for record in self._records)
+            return Estimate(sum(int(np.count_nonzero(each == 0)) for each in active), self.runs)
         self._require_ended("extinction in the end")
         left = self._gather(lambda record: record.last_active)
         ended = Estimate(int(np.sum(left == 0)), self.runs)
@@ -167,18 +166,13 @@ class Ensemble:
             raise self._left_open("extinction in the end")
         return ended
 
-    def _extinct_by(self, times: Sequence[float]) -> list[int]:
-        def extinct(record: Record, at: float) -> int:
-            return int(np.count_nonzero(self._known(record.any_active(at), at) == 0))
-
-        return [sum(extinct(record, at) for record in self._records) for at in times]
-
     def _might_still_end(self, ended: Estimate) -> bool:
         """Whether censored runs could move the estimate by a tenth of its standard error."""
-        if self.population is not None:
+        if self.population is not None or self.max_size is None:
             return True
-        doubtful = stopped.expected_to_end(self.model, self._records, self._censored)
-        return doubtful > 0.1 * self.runs * (ended.high - ended.low) / 4
+        doubtful = self._simulator.expected_to_end(self._records, self.max_size)
+        standard_error = (ended.high - ended.low) / 4
+        return doubtful > 0.1 * standard_error * self.runs
 
     def epidemic_probability(self) -> Estimate:
         """The share of runs that never end.
@@ -203,8 +197,8 @@ class Ensemble:
         if not records:
             raise TypeError(f"{self.model!r} has no generations; use to_dataframe")
         width = 1 + max(len(record.history) for record in records)
-        arguments.fits_in_memory("the generations", 16.0 * width * self.runs, "ask for fewer runs")
-        return self._gather(lambda record: record.by_generation(width))
+        machine.fits_in_memory("the generations", 16.0 * width * self.runs, "ask for fewer runs")
+        return np.concatenate([record.by_generation(width) for record in records])
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each run.
@@ -220,11 +214,13 @@ class Ensemble:
                 "censored": self._gather(lambda record: record.unfinished),
             }
         )
-        blocks = [record.columns() for record in self._records]
-        extra = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-        if isinstance(self._records[0], TimeRecord):
-            for time in filter(math.isfinite, self.times or ()):
-                states = np.hstack([record.state(time) for record in self._records])
-                for name, counts in zip(("active", "completed"), states, strict=True):
-                    extra[f"{name}_at_{time:.12g}"] = pd.arrays.IntegerArray(counts, counts < 0)
+        counts = _joined([record.observations() for record in self._records])
+        extra = _joined([record.columns() for record in self._records]) | {
+            name: pd.arrays.IntegerArray(column, column == UNKNOWN)
+            for name, column in counts.items()
+        }
         return pd.concat([frame, pd.DataFrame(extra)], axis=1).rename_axis("run")
+
+
+def _joined(blocks: list[dict[str, NDArray]]) -> dict[str, NDArray]:
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

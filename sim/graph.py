@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from sim import arguments
-from sim.generations import steps
+from sim.generations import offspring
 from sim.plan import stream
-from theory import models
+from theory import machine, models
 
 
 class TransmissionGraph:
@@ -36,14 +34,16 @@ class TransmissionGraph:
         self._forwards = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=shape)
 
     @classmethod
-    def random(cls, model: Any, *, population: int, rng: Any = None) -> TransmissionGraph:
+    def random(
+        cls, model: models.ModelLike, *, population: int, rng: arguments.Seed = None
+    ) -> TransmissionGraph:
         """Draw everyone's transmissions in advance, for an offspring law or a Section 4 model."""
         model, source = models.Model.of(model), stream(arguments.seed(rng), 0)
         population = arguments.count("population", population, 1)
-        arguments.fits_in_memory("the graph", 64 * population * (1 + model.r0), "lower population")
+        machine.fits_in_memory("the graph", 64 * population * (1 + model.r0), "lower population")
 
-        def draw(law: Any) -> NDArray:
-            values, chances = steps.classes_of(models.Offspring.of(law))
+        def draw(law: models.Model) -> NDArray:
+            values, chances = offspring.classes_of(models.Offspring.of(law))
             return source.choice(values, population, p=chances)
 
         people = np.arange(population)

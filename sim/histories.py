@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sim import arguments, requirements
+from sim.arguments import Seed
 from sim.compiled import Flag
-from sim.generations import individual
-from sim.gillespie import direct
-from sim.plan import Plan, stream
+from sim.plan import Block, Initial, MaxSize, Plan, stream
 from sim.scheduling import in_order
-from theory import models
+from theory import machine, models
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_BYTES_A_CASE = 80
+_BYTES_A_CASES_EVENTS = 200
+
 
 def transmission_trees(
-    model: Any,
+    model: models.ModelLike,
     *,
     runs: int,
     population: int | None = None,
     initial: int = 1,
-    max_size: Any = ...,
-    rng: Any = None,
+    max_size: MaxSize = ...,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """A row for each case: its `run`, `case` number, `infector` (-1 if none) and `generation`.
 
@@ -35,70 +35,53 @@ def transmission_trees(
     """
     import pandas as pd
 
-    settings = {"population": population, "initial": initial, "max_size": max_size, "rng": rng}
-    plan = Plan.checked(model, runs=runs, method="individual", **settings)
-    if not isinstance(plan.model, models.Offspring | models.Changing):
-        raise TypeError(f"model must be an offspring law or Changing, got {model!r}")
-    r0 = requirements.largest_r0(plan.model)
-    cases = min(plan.size_limit, population or math.inf, initial / (1 - r0) if r0 < 1 else math.inf)
-    arguments.fits_in_memory("the trees", 80 * cases * runs, "lower runs or max_size")
+    plan = Plan.checked(
+        model,
+        runs=runs,
+        population=population,
+        initial=initial,
+        max_size=max_size,
+        rng=rng,
+        method="individual",
+    )
+    r0, request = plan.simulator.largest_r0, plan.request
+    mean_size = request.index_cases / (1 - r0) if r0 < 1 else math.inf
+    cases = min(request.size_limit, population or math.inf, mean_size)
+    machine.fits_in_memory("the trees", _BYTES_A_CASE * cases * runs, "lower runs or max_size")
 
-    def trees(block: int, stop: Flag) -> pd.DataFrame:
-        count, source = plan.runs_in(block), stream(plan.seed, block)
-        record, infectors = individual.run_block(
-            plan.model, plan.population, source, count, int(initial), plan.size_limit, stop, True
-        )
-        run = np.repeat(np.arange(count), record.sizes)
-        case = np.arange(len(run)) - (record.sizes.cumsum() - record.sizes)[run]
-        infector = np.full(len(run), -1)
-        infector[case >= initial] = infectors
-        active = np.maximum(record.by_generation(len(record.history) + 1), 0)
-        generation = np.repeat(np.indices(active.shape)[1].ravel(), active.ravel())
-        columns = (
-            run + block * plan.block_size,
-            case,
-            infector,
-            generation,
-            record.unfinished[run],
-        )
-        names = ("run", "case", "infector", "generation", "censored")
-        return pd.DataFrame(dict(zip(names, columns, strict=True)))
+    def trees(block: Block, stop: Flag) -> pd.DataFrame:
+        frame = plan.simulator.trees(request, stream(plan.seed, block.number), block.runs, stop)
+        return frame.assign(run=frame["run"] + block.number * plan.block_size)
 
-    tasks = (lambda stop, block=block: trees(block, stop) for block in range(plan.blocks))
-    return pd.concat(in_order(tasks), ignore_index=True)
+    return pd.concat(in_order(partial(trees, block) for block in plan.blocks()), ignore_index=True)
 
 
 def events(
-    model: Any,
+    model: models.ModelLike,
     *,
     population: int | None = None,
-    initial: Any = 1,
+    initial: Initial = 1,
     until: float = math.inf,
-    max_size: Any = ...,
-    rng: Any = None,
+    max_size: MaxSize = ...,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """One continuous-time run: a row for the start and for each event, with the state after it.
 
     The frame's `attrs["censored"]` says whether the run was stopped before its end.
     """
-    import pandas as pd
-
-    if not models.Model.of(model).continuous:
-        raise TypeError(f"model must be in continuous time, got {model!r}; use transmission_trees")
-    settings = {"population": population, "initial": initial, "max_size": max_size, "rng": rng}
-    plan = Plan.checked(model, runs=1, times=[until], method="individual", **settings)
-    if math.isinf(until):
-        cases = min(plan.size_limit, plan.population or plan.size_limit if model.r0 >= 1 else 0)
-        arguments.fits_in_memory("the events", 200.0 * cases, "give until, or lower max_size")
-    start, times = np.atleast_1d(plan.initial), np.array([until], dtype=float)
-    settled = (plan.model, plan.population, stream(plan.seed, 0), 1, start, plan.size_limit, times)
-    ((record, when, states),) = in_order([lambda stop: direct.run_block(*settled, stop, True)])
-
-    groups = len(start)
-    active, completed = states[:, :groups].sum(axis=1), states[:, groups : 2 * groups].sum(axis=1)
-    kinds = np.append("start", np.where(np.diff(completed) > 0, "recovery", "infection"))
-    frame = pd.DataFrame({"time": when, "event": kinds, "active": active, "completed": completed})
-    if plan.population is not None:
-        frame["susceptible"] = states[:, 2 * groups : -1].sum(axis=1)
-    frame.attrs["censored"] = bool(record.unfinished[0])
+    plan = Plan.checked(
+        model,
+        runs=1,
+        population=population,
+        initial=initial,
+        times=None if until == math.inf else [until],
+        max_size=max_size,
+        rng=rng,
+        method="individual",
+    )
+    if math.isinf(until) and plan.simulator.largest_r0 >= 1:
+        cases = min(plan.request.size_limit, population or math.inf)
+        remedy = "give until, or lower max_size"
+        machine.fits_in_memory("the events", _BYTES_A_CASES_EVENTS * cases, remedy)
+    (frame,) = in_order([partial(plan.simulator.events, plan.request, stream(plan.seed, 0))])
     return frame

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
+from numpy.typing import ArrayLike
 
-from sim import arguments, requirements
+from sim import arguments
 from sim.compiled import Flag
-from sim.generations import individual, steps, together
-from sim.gillespie import direct, lanes
+from sim.families.base import Request
+from sim.families.table import AnySimulator, simulator_for
 from sim.records import Record
 from theory import models
+
+Initial = int | Sequence[int]
+MaxSize = int | EllipsisType | None  # `...` asks for the default
 
 # Raise this with any change to what a seed gives, so that saved tallies are not mixed with it.
 STREAMS_VERSION = 1
@@ -27,90 +32,66 @@ def stream(seed: int, block: int) -> Generator:
     return Generator(SFC64(SeedSequence(seed, spawn_key=(block,))))
 
 
+class Block(NamedTuple):
+    number: int
+    runs: int
+
+
+def blocks(runs: int, size: int, first: int = 0) -> Iterator[Block]:
+    """So many runs in blocks of at most `size`, numbered from `first`."""
+    for number, done in enumerate(range(0, runs, size), first):
+        yield Block(number, min(size, runs - done))
+
+
 @dataclass(frozen=True)
 class Plan:
-    """Everything that decides an ensemble's outcomes. The fields are `simulate`'s arguments."""
+    """Everything that decides an ensemble's outcomes."""
 
-    model: models.Model
+    simulator: AnySimulator
+    request: Request
     runs: int
-    population: int | None
-    initial: int | tuple[int, ...]
-    times: tuple[float, ...] | None
-    max_size: int | None
     seed: int
-    method: str
 
     @classmethod
     def checked(
         cls,
-        model: Any,
+        model: models.ModelLike,
         *,
         runs: int,
         population: int | None = None,
-        initial: Any = 1,
-        times: Any = None,
-        max_size: Any = ...,
-        rng: Any = None,
+        initial: Initial = 1,
+        times: ArrayLike | None = None,
+        max_size: MaxSize = ...,
+        rng: arguments.Seed = None,
         method: str = "fast",
     ) -> Plan:
+        """From `simulate`'s arguments."""
         model, runs = models.Model.of(model), arguments.count("runs", runs, 1)
         if method not in METHODS:
             raise ValueError(f"method must be 'fast' or 'individual', got {method!r}")
         if population is not None:
             population = arguments.count("population", population, 1)
-        model = requirements.for_population(model, population)
-        initial = requirements.index_cases(model, initial, population)
-        if times is not None:
-            if not model.continuous:
-                raise ValueError(f"times applies to continuous models only, got {model!r}")
-            times = arguments.observation_times(times)
-        index_cases = int(np.sum(initial))
+        simulator = simulator_for(model, population)
+        start = simulator.index_cases(initial)
+        observed = None if times is None else simulator.observation_times(times)
+        index_cases = int(np.sum(start))
         if max_size is ...:
             max_size = None if population else max(DEFAULT_MAX_SIZE, 100 * index_cases)
         elif max_size is not None:
             max_size = arguments.count("max_size", max_size, index_cases)
-        plan = cls(model, runs, population, initial, times, max_size, arguments.seed(rng), method)
-        requirements.refuse_endless(plan)
-        requirements.refuse_inexact(plan)
-        return plan
-
-    def with_seed(self, seed: int) -> Plan:
-        return replace(self, seed=seed)
+        request = Request(start, observed, max_size, method)
+        seed = arguments.seed(rng)
+        simulator.refuse_impossible(request)
+        return cls(simulator, request, runs, seed)
 
     @property
     def block_size(self) -> int:
-        """Runs in a block: enough to pay for its set-up, and few enough to share out."""
-        if self.method == "fast" and not self.model.continuous:
-            return max(2**15 // requirements.class_count(self.model), 256)
-        typical = max(64 * int(np.sum(self.initial)), (self.max_size or 0) // 64)
-        cases = min(self.population or typical, self.size_limit)
-        if self.method == "fast" and isinstance(self.model, models.MassAction):
-            return min(max(2**19 // cases * 64, 64), 2**13)
-        return min(max(2**22 // cases, 4), 2**12)
+        return self.simulator.block_size(self.request)
 
-    @property
-    def blocks(self) -> int:
-        return -(-self.runs // self.block_size)
+    def blocks(self) -> Iterator[Block]:
+        return blocks(self.runs, self.block_size)
 
-    def runs_in(self, block: int) -> int:
-        return min(self.block_size, self.runs - block * self.block_size)
-
-    def run_block(self, block: int, stop: Flag) -> Record:
-        """Simulate one block. Once `stop` is set it returns early, with a record to discard."""
-        model, population, plain = self.model, self.population, self.method == "individual"
-        rng, runs, limit = stream(self.seed, block), self.runs_in(block), self.size_limit
-        initial: Any = self.initial
-        if model.continuous:
-            times = np.array(self.times or [math.inf])
-            if isinstance(model, models.MassAction) and not plain:
-                return lanes.run_block(model, population, rng, runs, initial, limit, times, stop)
-            initial = np.atleast_1d(initial)
-            return direct.run_block(model, population, rng, runs, initial, limit, times, stop)[0]
-        if plain and isinstance(model, models.Offspring | models.Changing):
-            return individual.run_block(model, population, rng, runs, initial, limit, stop)[0]
-        step = steps.step_for(model)(model, population, plain, rng, stop)
-        return together.run_block(step, runs, initial, limit)
-
-    @property
-    def size_limit(self) -> int:
-        return self.max_size or requirements.NO_LIMIT
+    def run_block(self, block: Block, stop: Flag) -> Record:
+        """Once `stop` is set it returns early, with a record to discard."""
+        rng = stream(self.seed, block.number)
+        return self.simulator.run_block(self.request, rng, block.runs, stop)

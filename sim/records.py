@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,25 @@ from numpy.typing import NDArray
 from sim import arguments
 
 UNKNOWN = -1
+
+
+class State(NamedTuple):
+    """Each run's active and completed infections, or UNKNOWN past its censoring."""
+
+    active: NDArray
+    completed: NDArray
+
+
+class Outputs(NamedTuple):
+    """The arrays of a `TimeRecord` that a kernel fills."""
+
+    active: NDArray
+    completed: NDArray
+    sizes: NDArray
+    last_active: NDArray
+    recorded: NDArray
+    clock: NDArray
+    peak: NDArray
 
 
 def compact(counts: NDArray, largest: int = 0) -> NDArray:
@@ -27,16 +46,24 @@ class Record(ABC):
     last_active: NDArray
 
     @abstractmethod
-    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
-        """Each run's active and completed infections, or UNKNOWN past its censoring."""
+    def state(self, at: float, group: int | None = None) -> State:
+        """At a generation or a time, in all or in one group."""
 
-    def any_active(self, at: Any) -> NDArray:
+    def completed_at_least(self, at: float, group: int | None) -> NDArray:
+        """Completed infections, where a number past `max_size` may stand for any such."""
+        return self.state(at, group).completed
+
+    def any_active(self, at: float) -> NDArray:
         """0 for each run that is extinct, UNKNOWN past its censoring, and otherwise above 0."""
-        return self.state(at)[0]
+        return self.state(at).active
 
     @abstractmethod
     def columns(self) -> dict[str, NDArray]:
         """Further columns for a data frame with a row a run."""
+
+    def observations(self) -> dict[str, NDArray]:
+        """Columns of the counts that were recorded at set times."""
+        return {}
 
     @property
     def unfinished(self) -> NDArray:
@@ -61,7 +88,7 @@ class GenerationRecord(Record):
     history: list[NDArray]
     stopped_types: NDArray = field(default_factory=lambda: np.zeros((0, 1)))
 
-    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
+    def state(self, at: float, group: int | None = None) -> State:
         at = arguments.count("at", at)
         if group is not None:
             raise ValueError(f"group applies to MultiGroupSIR only, got {group}")
@@ -73,9 +100,13 @@ class GenerationRecord(Record):
             active[self.lengths > generation] = new
         lost = self.unfinished & (self.lengths.astype(np.int64) < at)
         active[lost] = completed[lost] = UNKNOWN
-        return active, completed
+        return State(active, completed)
 
-    def any_active(self, at: Any) -> NDArray:
+    def completed_at_least(self, at: float, group: int | None) -> NDArray:
+        completed = self.state(at, group).completed  # a stopped run's cases have all completed
+        return np.where(completed == UNKNOWN, self.sizes.astype(np.int64), completed)
+
+    def any_active(self, at: float) -> NDArray:
         at, lengths = arguments.count("at", at), self.lengths.astype(np.int64)
         return np.where(self.unfinished, np.where(lengths < at, UNKNOWN, 1), lengths > at)
 
@@ -109,18 +140,14 @@ class TimeRecord(Record):
         return cls(sizes, last_active, times, active, completed, recorded, np.zeros(runs), peak)
 
     @property
-    def outputs(self) -> tuple[NDArray, ...]:
-        """The arrays that a kernel fills."""
-        return (
-            self.active, self.completed, self.sizes, self.last_active,
-            self.recorded, self.clock, self.peak,
-        )  # fmt: skip
+    def outputs(self) -> Outputs:
+        return Outputs(*(getattr(self, name) for name in Outputs._fields))
 
     @property
     def unfinished(self) -> NDArray:
         return (self.last_active > 0) & np.isfinite(self.clock)
 
-    def state(self, at: Any, group: int | None = None) -> tuple[NDArray, NDArray]:
+    def state(self, at: float, group: int | None = None) -> State:
         if isinstance(at, bool) or not isinstance(at, int | float | np.integer | np.floating):
             raise TypeError(f"at must be a time, got {at!r}")
         index = int(np.argmin(np.abs(np.minimum(self.times, 1e308) - min(float(at), 1e308))))
@@ -130,12 +157,19 @@ class TimeRecord(Record):
             raise ValueError(f"time {at} was not recorded (recorded: {listed}); add it to times")
         if group is not None:
             group = arguments.count("group", group, maximum=len(self.active) - 1)
-            return self.active[group, index], self.completed[group, index]
+            return State(self.active[group, index], self.completed[group, index])
         active, completed = (
             counts[:, index].sum(axis=0) for counts in (self.active, self.completed)
         )
-        return np.maximum(active, UNKNOWN), np.maximum(completed, UNKNOWN)
+        return State(np.maximum(active, UNKNOWN), np.maximum(completed, UNKNOWN))
 
     def columns(self) -> dict[str, NDArray]:
         duration = np.where(self.unfinished, np.nan, self.clock)
         return {"duration": duration, "peak": self.peak}
+
+    def observations(self) -> dict[str, NDArray]:
+        return {
+            f"{name}_at_{time:.12g}": counts
+            for time in self.times[np.isfinite(self.times)]
+            for name, counts in self.state(time)._asdict().items()
+        }

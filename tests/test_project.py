@@ -29,13 +29,8 @@ def blocks(page, language):
 
 
 def test_the_simulators_use_no_arithmetic_of_the_models():
-    computed = {name for base in (theory.Offspring, theory.models.Typed) for name in vars(base)}
-    computed = {name for name in computed if not name.startswith("__")} - {
-        "of",
-        "law_at",
-        "r0",
-        "types",
-    }
+    computed = {"pgf", "pmf", "variance", "mean_matrix", "_pmf", "_mu", "_psi", "_make_pgf"}
+    assert computed <= {*dir(theory.Offspring), *dir(theory.MultiType)}
     for path in (ROOT / "sim").rglob("*.py"):
         used = (
             node

@@ -1,33 +1,10 @@
 """Models of outbreaks, and what mathematics predicts for them. No randomness, and no files."""
 
-from theory.attack import attack_rate, attack_rate_variance
-from theory.curves import (
-    Peak,
-    contact_rate_curves,
-    epidemic_curves,
-    peak_incidence,
-    peak_prevalence,
-)
-from theory.decisions import (
-    containment_probability,
-    large_cluster_share,
-    spreader_share,
-    transmission_share,
-)
-from theory.distribution import Distribution
-from theory.endemic import (
-    compartment_means,
-    log_mean_extinction_time,
-    mean_extinction_time,
-    quasi_stationary,
-)
-from theory.finite_effects import PopulationNeeded, distance_to_limit, smallest_population
+from theory.deterministic.theta import Peak
 from theory.inference.bayes import Posterior, posterior
 from theory.inference.fitting import Fit, Parameter, compare_families, fit
 from theory.inference.lengths import chain_length
 from theory.inference.likelihood import log_likelihood
-from theory.laws.base import NoExactLaw
-from theory.laws.kolmogorov import backward_pgf
 from theory.models import (
     SIR,
     SIS,
@@ -50,11 +27,33 @@ from theory.models import (
     Poisson,
     UnequalSusceptibility,
 )
+from theory.models.parsing import parse_model
 from theory.numerics.cauchy import coefficients
-from theory.parsing import parse_model
-from theory.predictions import (
+from theory.questions.decisions import (
+    containment_probability,
+    large_cluster_share,
+    spreader_share,
+    transmission_share,
+)
+from theory.questions.endemic import (
+    compartment_means,
+    log_mean_extinction_time,
+    mean_extinction_time,
+    quasi_stationary,
+)
+from theory.questions.finite_effects import PopulationNeeded, distance_to_limit, smallest_population
+from theory.questions.large_population import (
+    attack_rate,
+    attack_rate_variance,
+    contact_rate_curves,
+    epidemic_curves,
+    peak_incidence,
+    peak_prevalence,
+)
+from theory.questions.predictions import (
     active_and_completed,
     active_infections,
+    backward_pgf,
     completed_infections,
     epidemic_probability,
     extinction_curve,
@@ -64,6 +63,8 @@ from theory.predictions import (
     mean_completed,
     mean_final_size,
 )
+from theory.regimes.base import NoExactLaw
+from theory.results.distribution import Distribution
 
 __all__ = [
     "SIR",

@@ -3,15 +3,15 @@
 import math
 import operator
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-SUM_TOLERANCE = 1e-9
+SUM_TOLERANCE = 1e-9  # probabilities typed to ten digits pass
+_ROUNDING = 1e-15
 
 
-def number(name: str, value: Any, *, positive: bool = False, infinite: bool = False) -> float:
+def number(name: str, value: object, *, positive: bool = False, infinite: bool = False) -> float:
     """Return `value` as a float that is at least 0."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
@@ -23,21 +23,21 @@ def number(name: str, value: Any, *, positive: bool = False, infinite: bool = Fa
     return result
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     """Return `value` as a float in [0, 1]."""
     if isinstance(value, Real) and not 0 <= float(value) <= 1:
         raise ValueError(f"{name} must be between 0 and 1, got {value}")
     return number(name, value)
 
 
-def level(name: str, value: Any) -> float:
+def level(name: str, value: object) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if isinstance(value, Real) and not 0 < float(value) < 1:
         raise ValueError(f"{name} must be above 0 and below 1, got {value}")
     return number(name, value)
 
 
-def whole(name: str, value: Any, minimum: int = 0) -> int:
+def whole(name: str, value: object, minimum: int = 0) -> int:
     """Return `value` as an int that is at least `minimum`; 1e3 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
@@ -46,7 +46,7 @@ def whole(name: str, value: Any, minimum: int = 0) -> int:
     return operator.index(math.floor(value))
 
 
-def numbers(name: str, values: Any, dimensions: int = 1) -> NDArray[np.float64]:
+def numbers(name: str, values: object, dimensions: int = 1) -> NDArray[np.float64]:
     """Return `values` as a non-empty array of finite floats that are at least 0."""
     shape = "a list" if dimensions == 1 else "a matrix"
     try:
@@ -61,17 +61,17 @@ def numbers(name: str, values: Any, dimensions: int = 1) -> NDArray[np.float64]:
     return array
 
 
-def probabilities(name: str, values: Any) -> tuple[float, ...]:
+def probabilities(name: str, values: object) -> tuple[float, ...]:
     """Return `values` as a tuple of probabilities that sum to 1."""
     array = numbers(name, values)
     total = math.fsum(array)
     if abs(total - 1) > SUM_TOLERANCE:
         raise ValueError(f"{name} must sum to 1, got a sum of {total:.12g}")
     # Rounding in typed values would otherwise leak away once for every case of an outbreak.
-    return tuple((array / total if abs(total - 1) > 1e-15 else array).tolist())
+    return tuple((array / total if abs(total - 1) > _ROUNDING else array).tolist())
 
 
-def ascending(name: str, values: Any) -> NDArray[np.float64]:
+def ascending(name: str, values: object) -> NDArray[np.float64]:
     """Return `values` as an array of increasing times or generations."""
     array = numbers(name, values)
     if np.any(np.diff(array) <= 0):

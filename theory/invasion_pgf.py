@@ -9,13 +9,15 @@ are accepted as hints and do not change the result, which is right for any of th
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from theory import arguments, predictions
+from theory import arguments
 from theory.models import SIR, FromPGF, Model
+from theory.pgfs.external import Function
+from theory.questions import predictions
+from theory.results.distribution import Distribution
 
 __all__ = [
     "R0",
@@ -32,10 +34,11 @@ __all__ = [
     "final_sizes",
 ]
 
-PGF = Callable[[Any], Any]
+# With `intermediate_values`, a function of time returns the times beside its values.
+Timed = float | NDArray | tuple[NDArray, NDArray]
 
 
-def R0(offspring_PGF: PGF, dx: float = 1e-10, central_diff: bool = True) -> float:
+def R0(offspring_PGF: Function, dx: float = 1e-10, central_diff: bool = True) -> float:
     """The mean of the offspring law."""
     try:
         return FromPGF(offspring_PGF).r0
@@ -46,7 +49,9 @@ def R0(offspring_PGF: PGF, dx: float = 1e-10, central_diff: bool = True) -> floa
         return float(KroghInterpolator(points, [offspring_PGF(y) for y in points]).derivative(1.0))
 
 
-def extinction_prob(offspring_PGF: PGF, Gen: int, intermediate_values: bool = False) -> Any:
+def extinction_prob(
+    offspring_PGF: Function, Gen: int, intermediate_values: bool = False
+) -> float | NDArray:
     """The probability of extinction by generation Gen, or by each of 0..Gen."""
     alphas = [0.0]  # iterated directly, since the function may take real numbers only
     for _ in range(arguments.whole("Gen", Gen)):
@@ -55,7 +60,7 @@ def extinction_prob(offspring_PGF: PGF, Gen: int, intermediate_values: bool = Fa
 
 
 def active_infections(
-    offspring_PGF: PGF,
+    offspring_PGF: Function,
     Gen: int,
     M: int = 100,
     radius: float = 1,
@@ -68,7 +73,7 @@ def active_infections(
 
 
 def completed_infections(
-    offspring_PGF: PGF,
+    offspring_PGF: Function,
     Gen: int,
     M: int = 100,
     radius: float = 1,
@@ -81,7 +86,7 @@ def completed_infections(
 
 
 def active_and_completed(
-    offspring_PGF: PGF,
+    offspring_PGF: Function,
     Gen: int,
     M1: int = 100,
     M2: int = 100,
@@ -96,7 +101,7 @@ def active_and_completed(
 
 
 def final_sizes(
-    PGF_function: PGF, M: int = 100, numpts: int = 1000, radius: float = 0.95
+    PGF_function: Function, M: int = 100, numpts: int = 1000, radius: float = 0.95
 ) -> NDArray:
     """The probabilities of final sizes 0..M-1."""
     return predictions.final_size(FromPGF(PGF_function), max_count=arguments.whole("M", M)).pmf[:-1]
@@ -113,7 +118,7 @@ def cts_time_extinction_prob(
     T: float | None = None,
     intermediate_values: bool = False,
     numvals: int = 11,
-) -> Any:
+) -> Timed:
     """The probability of extinction by time T, or in the end."""
     model = SIR(beta, gamma)
     if T is None:
@@ -132,7 +137,7 @@ def cts_time_active_infections(
     numpts: int = 10000,
     intermediate_values: bool = False,
     numvals: int = 11,
-) -> Any:
+) -> Timed:
     """The probabilities of 0..M-1 active infections at time T."""
     law = _single(predictions.active_infections, SIR(beta, gamma), M)
     return _by_time(law, T, intermediate_values, numvals)
@@ -147,7 +152,7 @@ def cts_time_completed_infections(
     numpts: int = 1000,
     intermediate_values: bool = False,
     numvals: int = 11,
-) -> Any:
+) -> Timed:
     """The probabilities of 0..M-1 completed infections at time T."""
     law = _single(predictions.completed_infections, SIR(beta, gamma), M)
     return _by_time(law, T, intermediate_values, numvals)
@@ -164,7 +169,7 @@ def cts_time_active_and_completed(
     threshold: float = 1e-10,
     intermediate_values: bool = False,
     numvals: int = 11,
-) -> Any:
+) -> Timed:
     """The joint law at time T as [active, completed], with entries under `threshold` set to 0."""
     return _by_time(_joint(SIR(beta, gamma), M1, M2, threshold), T, intermediate_values, numvals)
 
@@ -174,7 +179,9 @@ def cts_time_final_sizes(beta: float, gamma: float, M: int = 100) -> NDArray:
     return predictions.final_size(SIR(beta, gamma), max_count=arguments.whole("M", M)).pmf[:-1]
 
 
-def _single(question: Callable, model: Model, entries: int) -> Callable[[float], NDArray]:
+def _single(
+    question: Callable[..., Distribution], model: Model, entries: int
+) -> Callable[[float], NDArray]:
     return lambda at: question(model, at, max_count=arguments.whole("M", entries)).pmf[:-1]
 
 
@@ -194,7 +201,9 @@ def _by_generation(law: Callable[[float], NDArray], last: int, stacked: bool) ->
     return np.array([law(generation) for generation in range(last + 1)]) if stacked else law(last)
 
 
-def _by_time(law: Callable[[float], Any], end: float, stacked: bool, count: int) -> Any:
+def _by_time(
+    law: Callable[[float], float | NDArray], end: float, stacked: bool, count: int
+) -> Timed:
     end = arguments.number("T", end)
     if not stacked:
         return law(end)

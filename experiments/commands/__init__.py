@@ -1,1 +1,1 @@
-"""What each command does; `experiments.cli` holds only their options."""
+"""Each command's input and output on the terminal; `experiments.cli` holds their options."""

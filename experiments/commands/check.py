@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import theory
-from experiments import judging
-from experiments.commands import terminal
+from experiments.commands import options, terminal
 from experiments.files.outcomes import read_outcomes
-from experiments.running.progress import tally_to_json
+from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
+from experiments.studies import check
 
 
 def execute(
@@ -30,16 +30,16 @@ def execute(
 ) -> int:
     asked: dict[str, Any] = {
         "model": repr(theory.parse_model(model)),
-        "question": (question := terminal.word(question)),
+        "question": (question := options.word(question)),
         "at": at,
-        "population": terminal.population_of(population),
-        "initial": terminal.initial_of(initial),
+        "population": options.population_of(population),
+        "initial": options.initial_of(initial),
     }
     theory.arguments.level("alpha", alpha)
     if max_count is not None:
         theory.arguments.whole("max_count", max_count)
     refuse_bad_output(out, formats)
-    law = judging.expected_law(**asked)
+    law = check.expected_law(**asked)
     tally, reading = read_outcomes(
         file,
         question,
@@ -55,9 +55,9 @@ def execute(
         "reading": reading,
         "tally": tally_to_json(tally),
     }
-    result = judging.judge(inputs, law)
+    result = check.judge(inputs, law)
     if out is not None:
-        run_study(judging.study(inputs, result), out, formats=formats or ())
+        run_study(check.study(inputs, result), out, formats=formats or ())
     if json:
         names = (
             "verdict",

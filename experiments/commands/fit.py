@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from experiments.commands import terminal
-from experiments.estimation import Estimation
+from experiments.commands import options, terminal
 from experiments.files.clusters import read_clusters
+from experiments.studies.fit.estimation import Estimation
 from theory.inference.likelihood import STATISTICS
 
 
@@ -26,7 +26,7 @@ def execute(
     formats: list[str] | None,
     json: bool,
 ) -> int:
-    if (statistic := terminal.word(statistic)) not in STATISTICS:
+    if (statistic := options.word(statistic)) not in STATISTICS:
         raise ValueError(f"statistic must be one of {', '.join(STATISTICS)}, got {statistic!r}")
     if out is not None or formats:
         from experiments.running.runner import refuse_bad_output, run_study
@@ -47,7 +47,7 @@ def execute(
         "seen": seen,
         "given_extinction": given_extinction,
     }
-    held = {"family": terminal.word(family), "r0": r0, "k": k}
+    held = {"family": options.word(family), "r0": r0, "k": k}
     found = Estimation(
         {"file": file.name, "reading": reading, **held, "observation": observation, "data": data}
     )

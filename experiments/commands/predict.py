@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import theory
-from experiments.commands import terminal
+from experiments.commands import options, terminal
 from theory import Distribution, Model
-from theory.question import DISTRIBUTIONS, named_question
+from theory.questions.question import DISTRIBUTIONS, named_question
 
 
 def execute(
@@ -32,7 +32,7 @@ def execute(
     chosen = _with_response(
         theory.parse_model(model), individual_control, population_control, then, from_generation
     )
-    people, start = terminal.population_of(population), terminal.initial_of(initial)
+    people, start = options.population_of(population), options.initial_of(initial)
     result: dict[str, Any] = {
         "model": repr(chosen),
         "population": people,
@@ -43,7 +43,7 @@ def execute(
     if isinstance(chosen, theory.MultiGroupSIR):  # it has no branching phase here
         columns, laws = {}, {}
     else:
-        names = [terminal.word(name) for name in question or ()]
+        names = [options.word(name) for name in question or ()]
         names = names or (["final_size"] if at is None else list(DISTRIBUTIONS[:2]))
         at = at if any(_at_for(name, at) is not None for name in names) else None
         for name in names:  # every refusal comes before any long work
@@ -89,7 +89,7 @@ def _of_the_model(model: Model) -> dict[str, float]:
         ("spreader_share", theory.spreader_share),
     ):
         with contextlib.suppress(TypeError, ValueError):  # not every model has one
-            found[name] = quantity(model)
+            found[name] = quantity(model)  # type: ignore[arg-type]
     return found
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 import sim
 import theory
-from experiments.commands import terminal
+from experiments.commands import options, terminal
 from experiments.output.folder import write_whole
 from sim import Ensemble, Tally
 
@@ -37,12 +37,12 @@ def execute(
     ensemble = sim.simulate(
         chosen,
         runs=runs,
-        population=terminal.population_of(population),
-        initial=terminal.initial_of(initial),
+        population=options.population_of(population),
+        initial=options.initial_of(initial),
         times=moments if chosen.continuous and moments else None,
         max_size=... if max_size is None else max_size,
         rng=seed,
-        method=terminal.word(method),
+        method=options.word(method),
         workers=workers,
     )
     tallies, chances = _summaries(ensemble, [moment for moment in moments if math.isfinite(moment)])

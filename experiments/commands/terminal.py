@@ -1,4 +1,4 @@
-"""Reading option values, and showing results."""
+"""Showing results."""
 
 import itertools
 import re
@@ -13,34 +13,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from experiments.cli import whole_number
 from experiments.output.manifest import to_json
 from experiments.output.pages import cell
 
 STATUS = {"agree": 0, "differ": 1, "inconclusive": 3}
-
-
-def word(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().lower())
-
-
-def population_of(text: str | None) -> int | None:
-    if text is None or word(text) in ("inf", "infinite", "unlimited", "none"):
-        return None
-    try:
-        return whole_number(text)
-    except ValueError:
-        raise ValueError(f"population must be a whole number or 'infinite', got {text!r}") from None
-
-
-def initial_of(text: str) -> Any:
-    try:
-        counts = [whole_number(part) for part in text.strip("[]() ").split(",")]
-    except ValueError:
-        raise ValueError(
-            f"initial must be a whole number, or several as in 1,0, got {text!r}"
-        ) from None
-    return counts[0] if len(counts) == 1 else counts
 
 
 def say(lines: Iterable[str]) -> None:

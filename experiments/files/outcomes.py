@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.files.columns import CENSORED, COUNT, SIZE_WORDS, Role
 from experiments.files.reader import Reader
-from sim import Tally
+from theory.results.tally import Tally
 
 MAX_BYTES = 20_000_000_000
 _ANY = r"^(values?|outcomes?|results?)$"

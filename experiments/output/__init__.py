@@ -1,1 +1,1 @@
-"""What a run leaves behind: the folder, its figures and its report."""
+"""What a run leaves behind: the folder, its manifest and its pages."""

@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from experiments.design.experiment import VERDICTS, Report, Study
 from experiments.output import manifest
-from experiments.running.experiment import VERDICTS, Report, Study
 
 _ROWS_SHOWN = 40
 _INPUTS_SHOWN = 4000

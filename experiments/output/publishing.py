@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from experiments.output import manifest, pages, style
+from experiments.design.experiment import Report, Study
+from experiments.figures import style
+from experiments.output import manifest, pages
 from experiments.output.folder import Folder
-from experiments.running.experiment import Report, Study
 
 FORMATS = ("png", "pdf", "svg")
 _UNDATED: dict[str, dict] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}

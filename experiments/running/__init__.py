@@ -1,1 +1,1 @@
-"""The runner: experiments in, tallies, tables and verdicts out."""
+"""The runner: a study in, tallies and verdicts out, on threads or on a cluster."""

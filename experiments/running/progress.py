@@ -1,8 +1,8 @@
 """Tallies so far, saved as a study goes so that the same command can resume it.
 
-A file is one line with the SHA-256 of the rest, then JSON. Its name and its contents hold a
-fingerprint of everything that decides the outcomes, so other work is never mixed in. Blocks are
-merged in order, so a count of them says exactly which are done.
+A file is one line with the SHA-256 of the rest, then JSON. Each source is saved under its key,
+which holds everything that decides its outcomes, so other work is never mixed in. Blocks are
+merged in order, so a count of them says exactly which streams are spent.
 """
 
 from __future__ import annotations
@@ -10,52 +10,66 @@ from __future__ import annotations
 import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from experiments.design.experiment import Study, Tallies
+from experiments.design.sources import Source, Work
 from experiments.output.folder import write_whole
 from experiments.output.manifest import versions
-from experiments.running.experiment import Tallies
-from experiments.running.sources import Measure, Source
-from sim import Tally
-from sim.plan import STREAMS_VERSION
+from experiments.output.tallies import tally_from_json, tally_to_json
+from experiments.running import progress_1
+from experiments.running.saved import FORMAT, SavedProgress, SavedSource
+from sim.plan import STREAMS_VERSION, Block, blocks
+from theory.results.tally import Tally
 
-FORMAT = 1
 _SAVE_EVERY = 2.0  # seconds, or longer if saving would take over this share of the time:
 _SAVING_SHARE = 0.02
 
 
+class _Done(NamedTuple):
+    blocks: int
+    tallies: list[Tally]
+
+    @property
+    def runs(self) -> int:
+        return self.tallies[0].runs if self.tallies else 0
+
+
 class Progress:
     def __init__(
-        self,
-        directory: Path | None,
-        seed: int | None,
-        work: Mapping[Source, Sequence[Measure]],
-        notice: Callable[[str], None],
+        self, directory: Path | None, study: Study, work: Work, notice: Callable[[str], None]
     ) -> None:
-        self._work = work
-        self._done: dict[Source, tuple[int, list[Tally]]] = {source: (0, []) for source in work}
-        # NumPy and Numba may change what a seed gives from one version to the next.
-        libraries = [versions()[name] for name in ("numpy", "numba")]
-        inputs = repr([STREAMS_VERSION, libraries, seed, list(work.items())])
-        self._fingerprint = hashlib.sha256(inputs.encode()).hexdigest()
-        self._path = directory and directory / f"progress-{self._fingerprint[:16]}.json"
+        self._study, self._work, self._notice = study, work, notice
+        self._done = {source: _Done(0, []) for source in work}
+        self._path = directory and directory / f"progress-{fingerprint(study.seed, work)[:16]}.json"
+        self._resumed: list[Path] = []
         self._unsaved, self._next_save = False, time.monotonic() + _SAVE_EVERY
-        if self._path and work:
-            self._resume(self._path, notice)
+        if directory and work:
+            self._resume(directory)
 
     def blocks_done(self, source: Source) -> int:
-        return self._done[source][0]
+        return self._done[source].blocks
+
+    def blocks_left(self, source: Source) -> Iterator[Block]:
+        """Counted from the runs done, since saved blocks may have been of another size."""
+        done = self._done[source]
+        return blocks(source.runs - done.runs, source.block_size, first=done.blocks)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The blocks done, and the blocks in all."""
+        done = sum(each.blocks for each in self._done.values())
+        left = (-((d.runs - source.runs) // source.block_size) for source, d in self._done.items())
+        return done, done + sum(left)
 
     def add(self, source: Source, tallies: list[Tally]) -> None:
         """Merge the source's next block."""
-        blocks, so_far = self._done[source]
-        merged = [a + b for a, b in zip(so_far, tallies, strict=True)] if blocks else tallies
+        count, so_far = self._done[source]
+        merged = [a + b for a, b in zip(so_far, tallies, strict=True)] if count else tallies
         self._unsaved = True
-        self._done[source] = blocks + 1, merged  # one assignment, which Ctrl-C cannot split
+        self._done[source] = _Done(count + 1, merged)  # one assignment, which Ctrl-C cannot split
         if time.monotonic() > self._next_save:
             self.save()
 
@@ -64,7 +78,7 @@ class Progress:
             {
                 (source, measure): tally
                 for source, measures in self._work.items()
-                for measure, tally in zip(measures, self._done[source][1], strict=True)
+                for measure, tally in zip(measures, self._done[source].tallies, strict=True)
             }
         )
 
@@ -72,50 +86,80 @@ class Progress:
         if not (self._path and self._unsaved):
             return
         started = time.monotonic()
-        sources = [
-            {"blocks": blocks, "tallies": [tally_to_json(tally) for tally in tallies]}
-            for blocks, tallies in self._done.values()
-        ]
-        record = {"format": FORMAT, "fingerprint": self._fingerprint, "sources": sources}
+        sources = {s.key: self._as_saved(s) for s, done in self._done.items() if done.blocks}
+        record = SavedProgress(
+            format=FORMAT, seed=self._study.seed, made_with=_made_with(), sources=sources
+        )
         body = json.dumps(record, separators=(",", ":")).encode()
         write_whole(self._path, hashlib.sha256(body).hexdigest().encode() + b"\n" + body)
         self._unsaved, finished = False, time.monotonic()
         self._next_save = finished + max(_SAVE_EVERY, (finished - started) / _SAVING_SHARE)
 
+    def _as_saved(self, source: Source) -> SavedSource:
+        done = self._done[source]
+        pairs = zip(self._work[source], done.tallies, strict=True)
+        return SavedSource(blocks=done.blocks, tallies={m.key: tally_to_json(t) for m, t in pairs})
+
     def discard(self) -> None:
-        if self._path:
-            self._path.unlink(missing_ok=True)
+        """Remove this study's files, once its results are written."""
+        for path in filter(None, [self._path, *self._resumed]):
+            path.unlink(missing_ok=True)
 
-    def _resume(self, path: Path, notice: Callable[[str], None]) -> None:
-        if any(other != path for other in path.parent.glob("progress-*.json")):
-            notice("Saved work from other inputs or versions is in this folder; it is left unused.")
-        if not path.exists():
-            return
+    def _resume(self, directory: Path) -> None:
+        for path in sorted(directory.glob("progress-*.json")):
+            saved = self._read(path)
+            taken = self._take(saved) if saved and saved["seed"] == self._study.seed else 0
+            if saved and taken:
+                self._say_if_made_otherwise(saved)
+            if saved and 0 < taken == len(saved["sources"]):
+                self._resumed.append(path)
+            elif path.exists():
+                self._notice(f"{path} holds saved work from other inputs, which is left unused.")
+        done, total = self.counts
+        if done:
+            self._notice(f"Resuming: {done:,} of {total:,} blocks were saved.")
+
+    def _read(self, path: Path) -> SavedProgress | None:
         checksum, _, body = path.read_bytes().partition(b"\n")
-        record = json.loads(body) if hashlib.sha256(body).hexdigest().encode() == checksum else {}
-        if record.get("format", FORMAT) > FORMAT:
-            raise ValueError(f"{path} was saved by a newer epipgf; upgrade, or use another folder")
-        if record.get("fingerprint") != self._fingerprint:
+        if hashlib.sha256(body).hexdigest().encode() != checksum:
             path.replace(path.with_suffix(".damaged"))
-            notice(f"{path} is damaged; it is set aside, and the simulations start again.")
-            return
-        for source, saved in zip(self._work, record["sources"], strict=True):
-            self._done[source] = saved["blocks"], [tally_from_json(t) for t in saved["tallies"]]
-        done = sum(blocks for blocks, _ in self._done.values())
-        notice(f"Resuming: {done:,} of {sum(s.blocks for s in self._work):,} blocks were saved.")
+            self._notice(f"{path} is damaged; it is set aside, and its runs are made again.")
+            return None
+        record = json.loads(body)
+        if record["format"] > FORMAT:
+            raise ValueError(f"{path} was saved by a newer epipgf; upgrade, or use another folder")
+        if record["format"] == 1:
+            return progress_1.migrated(record, self._study, self._work)
+        return record
+
+    def _take(self, saved: SavedProgress) -> int:
+        """Use the saved sources that have all that is asked of them, and say how many did."""
+        taken = 0
+        for source, measures in self._work.items():
+            found = saved["sources"].get(source.key)
+            if found and all(measure.key in found["tallies"] for measure in measures):
+                taken += 1
+                if found["blocks"] > self.blocks_done(source):
+                    tallies = [tally_from_json(found["tallies"][m.key]) for m in measures]
+                    self._done[source] = _Done(found["blocks"], tallies)
+        return taken
+
+    def _say_if_made_otherwise(self, saved: SavedProgress) -> None:
+        now = _made_with()
+        if others := [f"{k} {v}" for k, v in saved["made_with"].items() if v != now.get(k)]:
+            self._notice(
+                f"The saved runs were made with {', '.join(others)}. They are used, but the "
+                "results may differ in their bytes from those of an unbroken run."
+            )
 
 
-def tally_to_json(tally: Tally) -> dict[str, Any]:
-    return {
-        "values": tally.values.T.tolist(),
-        "frequencies": tally.frequencies.tolist(),
-        "tail": tally.tail,
-        "max_count": tally.max_count,
-    }
+def fingerprint(seed: int | None, work: Work) -> str:
+    """What a study's file is named by."""
+    keys = {source.key: [measure.key for measure in work[source]] for source in work}
+    return hashlib.sha256(json.dumps([seed, keys], sort_keys=True).encode()).hexdigest()
 
 
-def tally_from_json(saved: Mapping[str, Any]) -> Tally:
-    values, frequencies = (
-        np.array(saved[key], dtype=np.int64) for key in ("values", "frequencies")
-    )
-    return Tally(values.T, frequencies, saved["tail"], saved["max_count"])
+def _made_with() -> dict[str, str]:
+    """What may change the outcomes that a seed gives."""
+    libraries = {name: versions()[name] for name in ("numpy", "numba")}
+    return {"streams": str(STREAMS_VERSION)} | libraries

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from functools import partial
@@ -12,18 +13,16 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.design.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
+from experiments.design.probe import Probe
+from experiments.design.sources import Work
 from experiments.output.folder import Folder, refuse_unwritable
 from experiments.output.publishing import checked_formats, patterns, publish
-from experiments.running.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
-from experiments.running.probe import Probe
 from experiments.running.progress import Progress
-from experiments.running.sources import Measure, Source
 from experiments.verdicts.checks import Check, as_family
 from experiments.verdicts.comparison import compare
 from sim import arguments
 from sim.scheduling import in_order
-
-Work = dict[Source, list[Measure]]
 
 
 class Observer:
@@ -56,7 +55,7 @@ def run_study(
             if out is None
             else stack.enter_context(Folder(out, study.command, patterns(study)))
         )
-        progress = Progress(folder.private if folder else None, study.seed, work, observer.notice)
+        progress = Progress(folder.private if folder else None, study, work, observer.notice)
         _simulate(study.seed or 0, work, progress, workers, executor, observer)
         report = _judge(study, progress.tallies(), observer)
         if folder:
@@ -94,17 +93,14 @@ def _simulate(
     executor: Executor | None,
     observer: Observer,
 ) -> None:
-    first = {source: progress.blocks_done(source) for source in work}
-
-    def blocks() -> Iterator[tuple[Source, int]]:
-        return ((source, b) for source in work for b in range(first[source], source.blocks))
-
-    total = sum(source.blocks for source in work)
-    advance = observer.track("Simulating", total, sum(first.values()))
-    tasks = (partial(source.tally_block, seed, block, work[source]) for source, block in blocks())
+    blocks = ((source, block) for source in work for block in progress.blocks_left(source))
+    done, total = progress.counts
+    advance = observer.track("Simulating", total, done)
+    to_submit, to_merge = itertools.tee(blocks)
+    tasks = (partial(source.tally_block, seed, block, work[source]) for source, block in to_submit)
     try:
         with closing(in_order(tasks, workers, executor)) as results:
-            for (source, _), tallies in zip(blocks(), results, strict=True):
+            for (source, _), tallies in zip(to_merge, results, strict=True):
                 progress.add(source, tallies)
                 advance(1)
     finally:

@@ -11,9 +11,9 @@ from scipy.optimize import minimize_scalar
 from experiments.verdicts.cells import align
 from experiments.verdicts.power import rescaled_law
 from experiments.verdicts.splits import Splits
-from sim import Tally
 from theory import Distribution
-from theory.question import Question
+from theory.questions.question import Question, question_behind
+from theory.results.tally import Tally
 
 # Past this, one law of the master equation takes seconds, and a search needs dozens.
 _QUICK_MASTER_EQUATION = 400
@@ -47,7 +47,7 @@ def _pvalue(observed: Tally, law: Distribution) -> float:
 
 def _slips(observed: Tally, law: Distribution) -> Iterator[Candidate]:
     """Mistakes with no free parameter."""
-    question = law._question
+    question = question_behind(law)
     if question is None or question.name != "active_infections":
         cases = 1 if question is None else int(np.sum(question.initial))
         shift = cases * (np.arange(observed.ndim) == observed.ndim - 1)
@@ -58,7 +58,7 @@ def _slips(observed: Tally, law: Distribution) -> Iterator[Candidate]:
     if question is None:
         return
     if question.at is not None and not question.model.continuous:
-        for at in range(max(question.at - 1, 0), question.at + 2):
+        for at in range(max(int(question.at) - 1, 0), int(question.at) + 2):
             if at != question.at:
                 text = f"generations are off by one: these fit generation {at}, not {question.at}"
                 other = replace(question, at=at).distribution(law.max_count)
@@ -69,7 +69,7 @@ def _slips(observed: Tally, law: Distribution) -> Iterator[Candidate]:
 
 
 def _wrong_parameters(observed: Tally, law: Distribution) -> Iterator[Candidate]:
-    question = law._question
+    question = question_behind(law)
     if question is None or not is_quick(question):
         return
     for search in (_other_r0, _finite_population):

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sim import Estimate, Tally
 from theory import Distribution, Offspring, arguments
-from theory.laws.base import cut
+from theory.models.base import pgf_of
+from theory.regimes.truncation import cut
+from theory.results.tally import Estimate, Tally
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def as_expected(expected: Any) -> Distribution | Tally:
         return Distribution(np.array([1 - chance, chance]))
     if hasattr(expected, "pmf"):
         law = Offspring.of(expected, "expected")
-        table = law._table
+        table = pgf_of(law).table
         lumped = len(table) > 1 and table[-1] > law.pmf(len(table) - 1) + 1e-15
         return Distribution(table[:-1], table[-1]) if lumped else Distribution(table)
     if (
@@ -102,7 +103,7 @@ def as_expected(expected: Any) -> Distribution | Tally:
         raise ValueError(f"expected probabilities must sum to at most 1, got {pmf.sum():.9g}")
     if pmf.ndim == 2 and pmf.shape[0] != pmf.shape[1] and pmf.sum() < 1 - 1e-9:
         pmf = pmf[: min(pmf.shape), : min(pmf.shape)]  # only the square is known in full
-    return Distribution(cut(pmf, max(pmf.shape) - 1)[0], max(1 - pmf.sum(), 0.0))
+    return Distribution(cut(pmf, max(pmf.shape) - 1).pmf, max(1 - pmf.sum(), 0.0))
 
 
 def align(observed: Tally, expected: Distribution | Tally) -> Cells:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from experiments.verdicts import causes, power
 from experiments.verdicts.cells import Cells, align, as_expected, as_tally
 from experiments.verdicts.splits import MAX_GROUPS, Splits
-from sim import Tally
 from theory import Distribution, arguments
+from theory.questions.question import question_behind
+from theory.results.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +88,10 @@ class Comparison:
         None if the law has no r0 to vary, takes seconds to compute, or hardly depends on r0.
         """
         law = self.expected
-        if isinstance(law, Tally) or law._question is None or not causes.is_quick(law._question):
+        if isinstance(law, Tally):
+            return None
+        question = question_behind(law)
+        if question is None or not causes.is_quick(question):
             return None
         return power.detectable_r0_error(law, self._cells.max_count, self.runs, self.alpha)
 
@@ -151,7 +155,7 @@ class Comparison:
         """Draw the residual of each group of outcomes."""
         from matplotlib import pyplot
 
-        from experiments.output.panels import residuals
+        from experiments.figures.panels import residuals
 
         ax = ax or pyplot.gca()
         residuals(ax, self.to_dataframe(_GROUPS_SHOWN))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from experiments.verdicts.checks import Check
-from sim import Tally
+from theory.results.tally import Tally
 
 _RESOLVES_CORRECTION = 1000  # runs; with fewer, noise is far larger than the 1 / N term
 _ORDER_TOLERANCE = 0.05

@@ -10,34 +10,22 @@ from scipy import special
 
 from experiments.verdicts.cells import Cells, as_expected, cells_of, flat_law
 from experiments.verdicts.splits import Splits
-from theory import Binomial, Controlled, Distribution, Model, arguments
-from theory.models import MassAction
+from theory import Distribution, arguments
+from theory.models.base import with_r0_scaled
+from theory.questions.question import question_behind
 
 POWER = 0.9
 _COARSE = 32
 _MAX_RUNS = 10**15
 
 
-def with_r0_scaled(model: Any, factor: float) -> Model:
-    """The model with r0 multiplied by `factor`; ValueError if it has no such neighbour."""
-    match model:
-        case MassAction():
-            return dataclasses.replace(model, beta=model.beta * factor)
-        case Binomial():
-            return dataclasses.replace(model, p=model.p * factor)
-        case Controlled():
-            return dataclasses.replace(model, law=with_r0_scaled(model.law, factor))  # type: ignore[arg-type]
-    if "r0" in getattr(model, "__dataclass_fields__", ()):
-        return dataclasses.replace(model, r0=model.r0 * factor)
-    raise ValueError(f"r0 is not a parameter of {model!r}")
-
-
 def rescaled_law(law: Distribution, factor: float) -> Distribution:
     """The answer to the same question, for r0 multiplied by `factor`."""
-    if law._question is None:
+    question = question_behind(law)
+    if question is None:
         raise ValueError("an error in r0 needs a law from theory; give an alternative law instead")
-    model = with_r0_scaled(law._question.model, factor)
-    return dataclasses.replace(law._question, model=model).distribution(law.max_count)
+    model = with_r0_scaled(question.model, factor)
+    return dataclasses.replace(question, model=model).distribution(law.max_count)
 
 
 def detectable_shift(splits: Splits, runs: int, alpha: float, other_runs: int | None) -> float:

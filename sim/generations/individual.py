@@ -4,7 +4,10 @@ People are numbered in the order of their infection, so person p is susceptible 
 is at least the number infected so far. No list of N people is needed.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +16,10 @@ from numpy.typing import NDArray
 from sim.compiled import Flag, is_set, kernel
 from sim.generations import offspring
 from sim.records import GenerationRecord, compact
+from theory import models
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @kernel
@@ -50,24 +57,46 @@ def _outbreaks(
     return lengths, np.array(new_cases), np.array(infectors)
 
 
-def run_block(
-    model: Any,
-    population: int | None,
-    rng: Generator,
-    runs: int,
-    initial: int,
-    max_size: int,
-    stop: Flag,
-    with_tree: bool = False,
-) -> tuple[GenerationRecord, NDArray]:
-    """The record of a block of runs, and the infector of every case but the index cases."""
-    change = getattr(model, "generation", 0)
-    early, late = (1 - offspring.at_least(model.law_at(g))[1:] for g in (0, change))
-    lengths, new_cases, infectors = _outbreaks(
-        rng, early, late, change, population or 0, runs, initial, max_size, with_tree, stop
-    )
-    starts = lengths.cumsum() - lengths
-    history = [compact(new_cases[starts[lengths > g] + g]) for g in range(lengths.max())]
-    sizes = initial + np.add.reduceat(new_cases, starts)
-    record = GenerationRecord(sizes, new_cases[starts + lengths - 1], initial, lengths, history)
-    return record, infectors
+@dataclass(frozen=True)
+class Outbreaks:
+    """Cases follow `early` before generation `change`, and `late` from then on."""
+
+    early: models.Offspring
+    late: models.Offspring
+    change: int
+    population: int | None
+    initial: int
+    max_size: int
+
+    def run(self, rng: Generator, runs: int, stop: Flag) -> GenerationRecord:
+        record, _ = self._run(rng, runs, stop, with_tree=False)
+        return record
+
+    def trees(self, rng: Generator, runs: int, stop: Flag) -> pd.DataFrame:
+        """The same runs, with a row for each case."""
+        import pandas as pd
+
+        record, infectors = self._run(rng, runs, stop, with_tree=True)
+        run = np.repeat(np.arange(runs), record.sizes)
+        case = np.arange(len(run)) - (record.sizes.cumsum() - record.sizes)[run]
+        infector = np.full(len(run), -1)
+        infector[case >= self.initial] = infectors
+        active = np.maximum(record.by_generation(len(record.history) + 1), 0)
+        generation = np.repeat(np.indices(active.shape)[1].ravel(), active.ravel())
+        columns = {"run": run, "case": case, "infector": infector, "generation": generation}
+        return pd.DataFrame(columns | {"censored": record.unfinished[run]})
+
+    def _run(
+        self, rng: Generator, runs: int, stop: Flag, with_tree: bool
+    ) -> tuple[GenerationRecord, NDArray]:
+        """The record of a block, and the infector of every case but the index cases."""
+        early, late = (1 - offspring.at_least(law)[1:] for law in (self.early, self.late))
+        lengths, new_cases, infectors = _outbreaks(
+            rng, early, late, self.change, self.population or 0,
+            runs, self.initial, self.max_size, with_tree, stop,
+        )  # fmt: skip
+        starts = lengths.cumsum() - lengths
+        history = [compact(new_cases[starts[lengths > g] + g]) for g in range(lengths.max())]
+        sizes = self.initial + np.add.reduceat(new_cases, starts)
+        last_active = new_cases[starts + lengths - 1]
+        return GenerationRecord(sizes, last_active, self.initial, lengths, history), infectors

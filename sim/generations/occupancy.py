@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from sim.compiled import Flag, is_set, kernel
 
+_MOST_HITS_EACH = 8.0  # in one round; few are then left to reach
+
 
 @kernel
 def people_reached(rng: Generator, hits: NDArray, people: NDArray, few: int, stop: Flag) -> NDArray:
@@ -22,7 +24,8 @@ def people_reached(rng: Generator, hits: NDArray, people: NDArray, few: int, sto
     for run in range(len(hits)):
         left, missed = hits[run], people[run]
         while left > few and missed > 0:
-            mean = min((left - 2 * math.sqrt(left)) / missed, 8.0)
+            # Two standard deviations short, so that one round in forty is drawn again.
+            mean = min((left - 2 * math.sqrt(left)) / missed, _MOST_HITS_EACH)
             fresh, placed = _poisson_hits(rng, missed, mean)
             if placed <= left:
                 # Of the hits still to place, only those on someone missed so far matter.

@@ -6,6 +6,7 @@ Nothing here calls a model's `pgf` or `pmf`: a mistake there must not cancel aga
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +18,12 @@ from theory import models
 _NEGLIGIBLE = 1e-18  # below what a 53-bit uniform can select
 LONGEST_TABLE = 2**20
 _LONGEST_THINNED = 30_000  # the work is its square
+_CAUCHY_NOISE = 1e-14
+_ROUNDING_IN_A_SUM = 1e-11
+_UNSEEN = 1e-12  # a chance that no ensemble within the limits could show
+_MAX_R0 = 1e6
+_FEW_CASES = 8  # fewer are quicker to draw one at a time
+ALWAYS = 2**62  # as a number that counts as few
 
 
 @lru_cache(maxsize=64)
@@ -33,10 +40,10 @@ def table(law: models.Offspring) -> NDArray:
             result[0] += law.individual
             return result
     first, length = _first_probabilities(law), 32
-    noise = 1e-14 if isinstance(law, models.FromPGF) else _NEGLIGIBLE
+    noise = _CAUCHY_NOISE if isinstance(law, models.FromPGF) else _NEGLIGIBLE
     while True:
         result = first(length)
-        if result.sum() > 1 - 1e-11 and result[length // 2 :].sum() < noise:
+        if result.sum() > 1 - _ROUNDING_IN_A_SUM and result[length // 2 :].sum() < noise:
             return result[: np.count_nonzero(result[::-1].cumsum() >= _NEGLIGIBLE)]
         if length >= LONGEST_TABLE:
             return np.append(result, max(1 - result.sum(), 0.0))
@@ -108,6 +115,33 @@ def at_least(law: models.Offspring) -> NDArray:
     return tails / tails[0]
 
 
+class Classes(NamedTuple):
+    """The values that a law can take, and their probabilities."""
+
+    values: NDArray
+    shares: NDArray
+
+
+def classes_of(law: models.Offspring) -> Classes:
+    probabilities = table(law)
+    values = np.flatnonzero(probabilities)
+    return Classes(values, probabilities[values] / probabilities.sum())
+
+
+def refuse_inexact(law: models.Offspring, enough: int, plain: bool) -> None:
+    """A lumped tail is exact only if it starts past `enough` transmissions to end a run."""
+    while isinstance(law, models.Controlled):
+        law = law.law
+    if math.isfinite(law.r0) and law.r0 > _MAX_R0:
+        raise ValueError(f"r0 must be at most {_MAX_R0:,.0f} to simulate, got {law.r0}")
+    tabled = plain or isinstance(law, models.FromPGF | models.FromScipy)
+    if tabled and enough >= LONGEST_TABLE and table(law)[LONGEST_TABLE:].sum() > _UNSEEN:
+        raise ValueError(
+            f"the tail of {law!r} is too heavy to simulate this far; give a max_size "
+            f"under {LONGEST_TABLE:,}"
+        )
+
+
 def poisson_mean(law: models.GammaPoisson, rng: Generator, cases: NDArray) -> NDArray:
     """The summed infectiousness of some cases; gamma shapes add, so k scales with their number."""
     return law.r0 * cases if math.isinf(law.k) else rng.gamma(law.k * cases, law.r0 / law.k)
@@ -128,12 +162,12 @@ def transmissions(law: models.Offspring, rng: Generator, cases: NDArray, stop: F
         case models.Controlled():
             free = rng.binomial(cases, 1 - law.individual)
             return rng.binomial(transmissions(law.law, rng, free, stop), 1 - law.population)
-    return _from_table(at_least(law), rng, cases, 8, stop)
+    return _from_table(at_least(law), rng, cases, _FEW_CASES, stop)
 
 
 def one_by_one(law: models.Offspring, rng: Generator, cases: NDArray, stop: Flag) -> NDArray:
     """`transmissions`, drawn a case at a time."""
-    return _from_table(at_least(law), rng, cases, 2**62, stop)
+    return _from_table(at_least(law), rng, cases, ALWAYS, stop)
 
 
 @kernel

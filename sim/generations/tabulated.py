@@ -17,9 +17,10 @@ from sim.compiled import inlined, kernel
 from sim.generations import offspring
 from theory import models
 
-MAX_POPULATION = 2048
-_MAX_WORK = 2e9
-_NEGLIGIBLE = 1e-19
+MAX_POPULATION = 2048  # the tables take N**2 entries
+_MAX_WORK = 2e9  # multiplications
+_NEGLIGIBLE = 1e-19  # below what a 53-bit uniform can select
+_FLUSHED = 1e-40  # products of smaller numbers become subnormal, and slow
 _LANES = 64
 
 
@@ -70,7 +71,7 @@ def _one_more_transmission(law: NDArray, after: NDArray, repeat: NDArray, fresh:
     same = law[1:]
     for j in range(len(after)):
         value = same[j] * repeat[j] + law[j] * fresh[j]
-        after[j] = value if value > 1e-40 else 0.0
+        after[j] = value if value > _FLUSHED else 0.0
 
 
 @kernel

@@ -1,35 +1,33 @@
 """Take all the runs of a block forward together, a generation at a time."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sim.compiled import kernel
-from sim.generations.steps import SeveralTypes, Step
+from sim.generations.steps import Step
 from sim.records import GenerationRecord, compact
 
 
-def run_block(step: Step, runs: int, initial: Any, max_size: int) -> GenerationRecord:
+def run_block(step: Step, runs: int, initial: ArrayLike, max_size: int) -> GenerationRecord:
     step.begin(runs, initial)
     index_cases = int(np.sum(initial))
     going = np.arange(runs)
     infected, active = np.full((2, runs), index_cases)
     sizes, lengths, last_active = np.zeros((3, runs), dtype=np.int64)
     history: list[NDArray] = []
-    stopped: list[NDArray] = []
-    while len(going) and not step.stop[0]:
+    while len(going) and not step.draws.stop[0]:
         new = step(len(history), infected, active)
         history.append(compact(new, step.population))
-        if step.classes is not None:
-            if isinstance(step, SeveralTypes):
-                stopped.append(step.classes[infected + new > max_size])
-            step.classes = step.classes[(new > 0) & (infected + new <= max_size)]
+        step.retire(infected, new, max_size)
         left = _retire(new, len(history), max_size, going, infected, sizes, lengths, last_active)
         going, infected, active = going[:left], infected[:left], new[:left]
-    types = [np.vstack(stopped)] if stopped else []
     return GenerationRecord(
-        compact(sizes), compact(last_active), index_cases, compact(lengths), history, *types
+        compact(sizes),
+        compact(last_active),
+        index_cases,
+        compact(lengths),
+        history,
+        step.stopped_types,
     )
 
 

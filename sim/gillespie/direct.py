@@ -1,21 +1,27 @@
 """Gillespie's direct method, an event at a time, for any list of reactions."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sim.compiled import Flag, is_set, kernel
-from sim.gillespie import reactions
-from sim.records import TimeRecord
-from theory import models
+from sim.gillespie.reactions import System
+from sim.records import Outputs, TimeRecord
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @kernel
 def _one_run(
     rng: Generator,
     rate: NDArray,
-    first: NDArray,
-    second: NDArray,
+    case: NDArray,
+    target: NDArray,
     change: NDArray,
     x: NDArray,
     times: NDArray,
@@ -34,7 +40,7 @@ def _one_run(
     while size <= max_size and not is_set(stop):
         total = 0.0
         for r in range(len(rate)):
-            total += rate[r] * x[first[r]] * x[second[r]]
+            total += rate[r] * x[case[r]] * x[target[r]]
             cumulative[r] = total
         if active:
             clock += rng.standard_exponential() / total if total else np.inf
@@ -60,19 +66,18 @@ def _one_run(
 @kernel
 def _runs(
     rng: Generator,
-    system: tuple,
-    starts: NDArray,
+    system: System,
     times: NDArray,
     max_size: int,
-    outputs: tuple,
+    outputs: Outputs,
     with_events: bool,
     stop: Flag,
 ) -> tuple[NDArray, NDArray]:
-    rate, first, second, change = system
+    rate, case, target, change, starts, _ = system
     active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
     for run in range(len(starts)):
         outcome, when, kinds = _one_run(
-            rng, rate, first, second, change, starts[run].copy(), times, max_size,
+            rng, rate, case, target, change, starts[run].copy(), times, max_size,
             active_at[:, :, run], completed_at[:, :, run], with_events, stop,
         )  # fmt: skip
         sizes[run], last_active[run], recorded[run], clocks[run], peaks[run] = outcome
@@ -80,21 +85,33 @@ def _runs(
 
 
 def run_block(
-    model: models.Model,
-    population: int | None,
-    rng: Generator,
-    runs: int,
-    initial: NDArray,
-    max_size: int,
-    times: NDArray,
-    stop: Flag,
-    with_events: bool = False,
-) -> tuple[TimeRecord, NDArray, NDArray]:
-    """The record of a block, and for its last run the time and state after every event."""
-    system, starts = reactions.prepare(model, population, initial, rng, runs)
-    record = TimeRecord.empty(runs, times, groups=len(initial))
-    when, kinds = _runs(
-        rng, tuple(system), starts, times, max_size, record.outputs, with_events, stop
+    system: System, rng: Generator, max_size: int, times: NDArray, stop: Flag
+) -> TimeRecord:
+    record = TimeRecord.empty(len(system.starts), times, system.groups)
+    _runs(rng, system, times, max_size, record.outputs, False, stop)
+    return record
+
+
+def events(
+    system: System, rng: Generator, max_size: int, times: NDArray, stop: Flag
+) -> pd.DataFrame:
+    """One run: a row for its start and for each event, with the state after it."""
+    import pandas as pd
+
+    record = TimeRecord.empty(1, times, system.groups)
+    when, kinds = _runs(rng, system, times, max_size, record.outputs, True, stop)
+    states = np.vstack([system.starts[0], system.change[kinds]]).cumsum(axis=0)
+    active, completed, susceptible = np.hsplit(states[:, :-1], [system.groups, 2 * system.groups])
+    recovered = np.diff(completed.sum(axis=1)) > 0
+    frame = pd.DataFrame(
+        {
+            "time": np.append(0.0, when),
+            "event": np.append("start", np.where(recovered, "recovery", "infection")),
+            "active": active.sum(axis=1),
+            "completed": completed.sum(axis=1),
+        }
     )
-    states = np.vstack([starts[-1], system.change[kinds]]).cumsum(axis=0)
-    return record, np.append(0.0, when), states
+    if susceptible.size:
+        frame["susceptible"] = susceptible.sum(axis=1)
+    frame.attrs["censored"] = bool(record.unfinished[0])
+    return frame

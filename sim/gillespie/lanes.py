@@ -8,43 +8,50 @@ the observation times change its path.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sim.compiled import Flag, inlined, is_set, kernel
-from sim.records import TimeRecord
+from sim.records import Outputs, TimeRecord
 from theory import models
 
-_LANES = 64
+LANES = 64
 # Rows of two flat arrays, which lets the compiler see that they do not overlap.
-_ACTIVE, _TOTAL, _CLOCK, _LATEST, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 8 * _LANES, _LANES)
-_A, _B, _C, _COUNTER = range(0, 4 * _LANES, _LANES)
+_ACTIVE, _TOTAL, _CLOCK, _LATEST, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 8 * LANES, LANES)
+_A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
 
 _ONE = np.uint64(0x3FF0000000000000)
 _SQRT_HALF = np.uint64(0x3FE6A09E667F3BCD)
 _MANTISSA = np.uint64(2**52 - 1)
 _TWO_TO_52 = np.uint64(0x4330000000000000)
 _FOREVER = 1e308
+_STEPS_BETWEEN_LOOKS = 16  # a lane that stands still wastes at most this many
+
+Word = np.uint64
+
+
+class Rates(NamedTuple):
+    """A case infects at the rate (people - by_total * total - by_active * active) * contact."""
+
+    people: float
+    by_total: float
+    by_active: float
+    contact: float
+    gamma: float
+
+    @classmethod
+    def of(cls, model: models.MassAction, population: int | None, immunity: bool) -> "Rates":
+        finite, people = population is not None, float(population or 1)
+        by_total, by_active = float(finite and immunity), float(finite and not immunity)
+        return cls(people, by_total, by_active, model.beta / people, model.gamma)
 
 
 def run_block(
-    model: models.MassAction,
-    population: int | None,
-    rng: Generator,
-    runs: int,
-    initial: int,
-    max_size: int,
-    times: NDArray,
-    stop: Flag,
+    rates: Rates, rng: Generator, runs: int, initial: int, max_size: int, times: NDArray, stop: Flag
 ) -> TimeRecord:
-    finite, immunity = population is not None, isinstance(model, models.SIR)
-    people = float(population or 1)
-    # A case infects at the rate (people - by_total * total - by_active * active) * beta / people.
-    by_total, by_active = float(finite and immunity), float(finite and not immunity)
-    rates = (people, by_total, by_active, model.beta / people, model.gamma)
     seeds = rng.bit_generator.random_raw((runs, 4))
     record = TimeRecord.empty(runs, times, groups=1)
     horizons = np.minimum(times, _FOREVER)  # so that a lane with no next event stands still
@@ -53,7 +60,7 @@ def run_block(
 
 
 @inlined
-def _sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+def _sfc64(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, Word, Word, Word, Word]:
     """Doty-Humphrey's generator, as in NumPy: 64 random bits, and the next state."""
     bits = a + b + counter
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
@@ -67,7 +74,7 @@ def _sfc64(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, An
 
 
 @inlined
-def _uniform(bits: Any) -> float:
+def _uniform(bits: Word) -> float:
     """The midpoint of one of 2**52 equal parts of (0, 1)."""
     return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64) - (1 - 2.0**-53)
 
@@ -88,7 +95,7 @@ def _log(x: float) -> float:
 
 
 @inlined
-def _infection_rate(rates: tuple, total: float, active: float) -> float:
+def _infection_rate(rates: Rates, total: float, active: float) -> float:
     people, by_total, by_active, contact, _ = rates
     return (people - by_total * total - by_active * active) * contact
 
@@ -107,10 +114,10 @@ def _aligned(array: NDArray) -> NDArray:
 
 @kernel
 def _advance(
-    state: NDArray, words: NDArray, lanes: int, steps: int, rates: tuple, max_size: float
+    state: NDArray, words: NDArray, lanes: int, steps: int, rates: Rates, max_size: float
 ) -> None:
     """Make up to `steps` events in each lane. The clock is at the next event, if any."""
-    gamma, lanes = rates[4], min((lanes + 7) // 8 * 8, _LANES)  # whole vectors
+    gamma, lanes = rates.gamma, min((lanes + 7) // 8 * 8, LANES)  # whole vectors
     # Three short loops overlap in the processor far better than one long chain does.
     for _ in range(steps):
         for lane in range(lanes):
@@ -142,31 +149,31 @@ def _advance(
 @kernel
 def _simulate(
     seeds: NDArray,
-    rates: tuple,
+    rates: Rates,
     initial: float,
     max_size: float,
     times: NDArray,
-    outputs: tuple,
+    outputs: Outputs,
     stop: Flag,
 ) -> None:
     active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
-    state = _aligned(np.zeros(8 * _LANES + 8))
-    words = _aligned(np.zeros(4 * _LANES + 8, np.uint64))
-    run_in, state[_CLOCK : _CLOCK + _LANES] = np.zeros(_LANES, np.int64), np.inf
-    first_rate = initial * (_infection_rate(rates, initial, initial) + rates[4])
+    state = _aligned(np.zeros(8 * LANES + 8))
+    words = _aligned(np.zeros(4 * LANES + 8, np.uint64))
+    run_in, state[_CLOCK : _CLOCK + LANES] = np.zeros(LANES, np.int64), np.inf
+    first_rate = initial * (_infection_rate(rates, initial, initial) + rates.gamma)
     started = lanes = 0
     while not is_set(stop):
-        while lanes < _LANES and started < len(seeds):
+        while lanes < LANES and started < len(seeds):
             state[_ACTIVE + lanes] = state[_TOTAL + lanes] = state[_PEAK + lanes] = initial
             state[_CLOCK + lanes] = -_log(_uniform(seeds[started, 3])) / first_rate
             state[_HORIZON + lanes] = times[0]
             for word in range(3):
-                words[word * _LANES + lanes] = seeds[started, word]
+                words[word * LANES + lanes] = seeds[started, word]
             words[_COUNTER + lanes], run_in[lanes] = 1, started
             started, lanes = started + 1, lanes + 1
         if lanes == 0:
             return
-        _advance(state, words, lanes, 16, rates, max_size)
+        _advance(state, words, lanes, _STEPS_BETWEEN_LOOKS, rates, max_size)
 
         for lane in range(lanes - 1, -1, -1):
             if _going(state, lane):
@@ -185,8 +192,8 @@ def _simulate(
             clocks[run] = clock if active and total <= max_size else state[_LATEST + lane]
             peaks[run] = state[_PEAK + lane]
             lanes -= 1  # the last lane takes this one's place
-            for row in range(0, len(state), _LANES):
+            for row in range(0, len(state), LANES):
                 state[row + lane] = state[row + lanes]
-            for row in range(0, len(words), _LANES):
+            for row in range(0, len(words), LANES):
                 words[row + lane] = words[row + lanes]
             run_in[lane], state[_CLOCK + lanes] = run_in[lanes], np.inf

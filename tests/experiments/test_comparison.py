@@ -12,7 +12,7 @@ from scipy import stats
 import sim
 import theory
 from experiments import assert_agrees, compare, runs_needed
-from experiments.evidence.sampling import draw
+from experiments.studies.evidence.sampling import draw
 from experiments.verdicts.checks import Check, as_family
 from experiments.verdicts.limits import has_mean, has_order, has_variance, shrinks_as_root_n
 from sim import Estimate, Tally

@@ -6,10 +6,11 @@ from scipy import stats
 
 import sim
 import theory
-from experiments import compare, evidence
-from experiments.evidence import false_alarms, planted, sensitivity
-from experiments.evidence.faults import FAULTS
-from experiments.evidence.sampling import at_least, at_most
+from experiments import compare
+from experiments.studies import evidence
+from experiments.studies.evidence import false_alarms, planted, sensitivity
+from experiments.studies.evidence.faults import FAULTS
+from experiments.studies.evidence.sampling import at_least, at_most
 from sim import Estimate
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from experiments.design.sources import Simulation
 from experiments.output.folder import Folder
 from experiments.running import progress
-from experiments.running.sources import Simulation
 
 STUDY = """
 runs = {runs}
@@ -49,7 +49,7 @@ def interrupted(epipgf, monkeypatch):
         simulate = Simulation.tally_block
 
         def stop_at_three(self, seed, block, *rest):
-            if block == 3:
+            if block.number == 3:
                 raise KeyboardInterrupt
             return simulate(self, seed, block, *rest)
 
@@ -62,10 +62,10 @@ def interrupted(epipgf, monkeypatch):
 
 def test_resuming_simulates_only_what_is_left(epipgf, unbroken, interrupted, monkeypatch):
     interrupted()
-    assert json.loads(saved()[0].read_text().split("\n", 1)[1])["format"] == 1
+    assert json.loads(saved()[0].read_text().split("\n", 1)[1])["format"] == 2
     blocks, simulate = [], Simulation.tally_block
     monkeypatch.setattr(
-        Simulation, "tally_block", lambda *args: blocks.append(args[2]) or simulate(*args)
+        Simulation, "tally_block", lambda *args: blocks.append(args[2].number) or simulate(*args)
     )
     assert "Resuming: 3 of 7" in epipgf("run", "study.toml", "--out", "out").err
     assert sorted(blocks) == [3, 4, 5, 6]

@@ -8,8 +8,8 @@ import pytest
 
 import experiments
 import theory
-from experiments import paper
-from experiments.paper import (
+from experiments.studies import reproduce as paper
+from experiments.studies.reproduce import (
     backward_equation,
     compartments,
     continuous_early,
@@ -87,7 +87,7 @@ def test_a_handful_of_runs_is_inconclusive(epipgf):
 
 
 def test_a_wrong_law_makes_the_command_fail(epipgf, monkeypatch):
-    from experiments.running import probe
+    from experiments.design import probe
 
     right = probe._law
     monkeypatch.setattr(probe, "_law", lambda asked, population: right(asked, None))

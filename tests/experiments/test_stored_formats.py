@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.running import progress
+from experiments.running import progress_1
 
 STUDY = """
 title = "Stored"
@@ -35,7 +35,7 @@ def manifest(command, inputs):
 
 
 def test_a_study_and_its_saved_progress(epipgf, monkeypatch):
-    monkeypatch.setattr(progress, "versions", lambda: {"numpy": "2", "numba": "0.61"})
+    monkeypatch.setattr(progress_1, "versions", lambda: {"numpy": "2", "numba": "0.61"})
     sources = [{"blocks": 1, "tallies": [TALLY]}]
     body = json.dumps({"format": 1, "fingerprint": FINGERPRINT, "sources": sources})
     Path("out/.epipgf").mkdir(parents=True)

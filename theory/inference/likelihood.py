@@ -6,23 +6,25 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln, logsumexp
 
 from theory import arguments
+from theory.families.table import family_of
 from theory.inference.data import Clusters
 from theory.inference.lengths import length_likelihood
 from theory.inference.sizes import SizeLikelihood
-from theory.models import Geometric, MassAction, NegativeBinomial, Offspring
+from theory.models.base import Model, ModelLike, pgf_of
+from theory.pgfs.base import PGF
+from theory.pgfs.overdispersed import GammaPoissonPGF
 
 STATISTICS = ("size", "length", "offspring")
 
 
 def log_likelihood(
-    model: Any,
+    model: ModelLike,
     sizes: ArrayLike,
     *,
     index_cases: ArrayLike = 1,
@@ -80,7 +82,7 @@ class Likelihood:
     """
 
     clusters: Clusters
-    evaluate: Callable[[Offspring], float]
+    evaluate: Callable[[PGF], float]
     sums: tuple[NDArray, NDArray] | None = None
     given_extinction: bool = False
     terms: int = 0  # roughly, in one evaluation
@@ -118,15 +120,13 @@ class Likelihood:
         sums = None if clusters.censored.any() else (starts, values)
         return cls(clusters, partial(_offspring_likelihood, clusters), sums)
 
-    def of_model(self, model: Any) -> float:
-        if isinstance(model, MassAction):
-            model = Geometric(model.r0)
-        return self.evaluate(Offspring.of(model))
+    def of_model(self, model: ModelLike) -> float:
+        return self.evaluate(pgf_of(family_of(Model.of(model)).offspring_law()))
 
     def __call__(self, r0: float, k: float) -> float:
         """For the negative binomial, which fits evaluate many hundreds of times."""
         if self._shortcut is None or r0 == 0:
-            return self.evaluate(NegativeBinomial(r0, k))
+            return self.evaluate(GammaPoissonPGF(r0, k))
         return self._shortcut(r0, k)
 
     @cached_property
@@ -141,7 +141,7 @@ class Likelihood:
         if self.sums is None or self.totals is None:
             return None
         (cases, made), (all_cases, all_made), counts = self.sums, self.totals, self.clusters.counts
-        at_poisson_one = self.evaluate(NegativeBinomial(1.0, math.inf))
+        at_poisson_one = self.evaluate(GammaPoissonPGF(1.0, math.inf))
 
         def for_any_k(r0: float, k: float) -> float:
             poisson = at_poisson_one + all_cases + all_made * math.log(r0)
@@ -161,16 +161,16 @@ class Likelihood:
         return for_any_k
 
 
-def _offspring_likelihood(clusters: Clusters, law: Offspring) -> float:
+def _offspring_likelihood(clusters: Clusters, law: PGF) -> float:
     values, censored = clusters.values, clusters.censored
-    terms = law._log_pmf_of_sum(clusters.index_cases, values)
+    terms = law.log_pmf_of_sum(clusters.index_cases, values)
     if censored.any():
         if clusters.index_cases[censored].max() > 1:
             raise ValueError("a censored offspring count must be that of one case")
         with np.errstate(divide="ignore"):
-            at_least = np.log(law._exceeds(np.maximum(values - 1, 0)))
+            at_least = np.log(law.exceeds(np.maximum(values - 1, 0)))
         for index in np.flatnonzero(censored & (at_least < -650)):  # underflowed, so it falls fast
             beyond = values[index] + np.arange(10_000)
-            at_least[index] = logsumexp(law._log_pmf_of_sum(np.ones_like(beyond), beyond))
+            at_least[index] = logsumexp(law.log_pmf_of_sum(np.ones_like(beyond), beyond))
         terms = np.where(censored, np.where(values > 0, at_least, 0.0), terms)
     return float(clusters.counts @ terms)

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from theory.inference.data import Clusters
-from theory.laws import fixed_point
-from theory.laws.base import from_several
-from theory.laws.generations import log_final_size
-from theory.models import Offspring
 from theory.numerics.special import log_binomial
+from theory.pgfs import fixed_point
+from theory.pgfs.base import PGF
+from theory.regimes.generations import log_final_size
 
 _COMPLEMENT_IS_ACCURATE = 1e-5
 _NEGLIGIBLE = math.log(1e-14)
@@ -56,7 +55,7 @@ class SizeLikelihood:
             return int(self._enough(sizes).sum())
         return int(sizes[self.clusters.censored].max(initial=0))
 
-    def __call__(self, law: Offspring) -> float:
+    def __call__(self, law: PGF) -> float:
         if self.given_extinction:
             law = fixed_point.given_extinction(law)
         sizes, starts, censored = (
@@ -74,7 +73,7 @@ class SizeLikelihood:
             terms -= self._log_at_least(law, np.full(len(kinds), self.min_size), kinds)[which]
         return float(self.clusters.counts @ terms)
 
-    def _log_exactly(self, law: Offspring, sizes: NDArray, starts: NDArray) -> NDArray:
+    def _log_exactly(self, law: PGF, sizes: NDArray, starts: NDArray) -> NDArray:
         if self.seen == 1:
             return log_final_size(law, sizes, starts)
         # Sum over the true size, until the chance of seeing so few bounds what is left.
@@ -91,7 +90,7 @@ class SizeLikelihood:
             going = going[rest > np.maximum(np.exp(result[going] + _NEGLIGIBLE), 1e-300)]
         return result
 
-    def _log_at_least(self, law: Offspring, sizes: NDArray, starts: NDArray) -> NDArray:
+    def _log_at_least(self, law: PGF, sizes: NDArray, starts: NDArray) -> NDArray:
         if self.seen == 1:
             return log_size_at_least(law, sizes, starts)
         length = self._enough(sizes) - sizes + 1
@@ -106,7 +105,7 @@ class SizeLikelihood:
         return np.ceil((sizes + 9 * np.sqrt(sizes + 1) + 40) / self.seen).astype(np.int64)
 
 
-def log_size_at_least(law: Offspring, sizes: NDArray, starts: NDArray) -> NDArray:
+def log_size_at_least(law: PGF, sizes: NDArray, starts: NDArray) -> NDArray:
     """log P(final size >= sizes), epidemics included. A small tail is summed."""
     below = np.empty(len(sizes))
     kinds, which = np.unique(starts, return_inverse=True)
@@ -122,17 +121,17 @@ def log_size_at_least(law: Offspring, sizes: NDArray, starts: NDArray) -> NDArra
     return result
 
 
-def _summed_tail(law: Offspring, first: int, start: int, complement: float) -> float:
+def _summed_tail(law: PGF, first: int, start: int, complement: float) -> float:
     # Near the threshold the terms fall too slowly to sum, but then the complement is not tiny.
     longest = 2**13 if complement > math.log(1e-10) else 2**21
-    survival = from_several(*fixed_point.extinction_and_survival(law), start)[1]
+    survival = fixed_point.eventual_fate(law).of_several(start).survival
     total, length = math.log(survival) if survival else -math.inf, 64
-    while length <= longest and first + length <= law._max_total:
+    while length <= longest and first + length <= law.max_total:
         more = special.logsumexp(log_final_size(law, first + np.arange(length), start))
         total, first, length = float(np.logaddexp(total, more)), first + length, 2 * length
-        if more < total + _NEGLIGIBLE and (more > -math.inf or length > 2 * len(law._table)):
+        if more < total + _NEGLIGIBLE and (more > -math.inf or length > 2 * len(law.table)):
             return total
-        if total == -math.inf and length > 2 * len(law._table):
+        if total == -math.inf and length > 2 * len(law.table):
             return total
     return complement if complement > math.log(1e-14) else total
 

@@ -1,6 +1,6 @@
 """The models: small immutable values that both `theory` and `sim` read."""
 
-from theory.models.base import Model, Offspring
+from theory.models.base import Model, ModelLike, Offspring
 from theory.models.bounded import AllOrNothing, Bimodal, Binomial, Categorical, Fixed
 from theory.models.continuous import SIR, SIS, MarkovBranching, MassAction, MultiGroupSIR
 from theory.models.external import FromPGF, FromScipy
@@ -28,6 +28,7 @@ __all__ = [
     "MarkovBranching",
     "MassAction",
     "Model",
+    "ModelLike",
     "MultiGroupSIR",
     "MultiType",
     "NegativeBinomial",

@@ -1,21 +1,24 @@
-"""What every model, and every offspring law, provides."""
+"""What every model, and every offspring law, provides.
+
+Methods with an underscore are hooks for subclasses. Other modules reach them through the
+functions at the end, so that they never become public names of the models.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cached_property, singledispatch
+from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from theory import arguments
-from theory.numerics import cauchy, series
+from theory.pgfs.base import PGF
+from theory.pgfs.external import GivenPGF, ScipyLaw
 
-NEGLIGIBLE = 1e-20
-MAX_TABLE = 2**20
-CLOSED_FORM_TOTAL = 10_000_000
+M = TypeVar("M", bound="Model")
 
 
 class Model:
@@ -24,43 +27,45 @@ class Model:
     continuous: ClassVar[bool] = False
 
     if TYPE_CHECKING:
+        __dataclass_fields__: ClassVar[dict[str, dataclasses.Field]]
 
         @property
         def r0(self) -> float:
             """The mean number of transmissions that an early case makes."""
 
     @staticmethod
-    def of(model: Any, name: str = "model") -> Model:
+    def of(model: object, name: str = "model") -> Model:
         """Return `model`, with a frozen scipy.stats distribution made an offspring law."""
-        from theory.models.external import from_scipy
+        result = model if isinstance(model, Model) else as_model(model)
+        if result is None:
+            raise TypeError(
+                f"{name} must be a model such as Poisson(2.0) or a frozen scipy.stats "
+                f"distribution, got {model!r}"
+            )
+        return result
 
-        if isinstance(model, Model):
-            return model
-        if hasattr(model, "support") and hasattr(model, "cdf"):
-            return from_scipy(model)
-        raise TypeError(
-            f"{name} must be a model such as Poisson(2.0) or a frozen scipy.stats distribution, "
-            f"got {model!r}"
-        )
-
-    def _store(self, **checked: Any) -> None:
+    def _store(self, **checked: object) -> None:
         """Replace the fields of a frozen model with their checked values."""
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        if "r0" not in getattr(self, "__dataclass_fields__", ()):
+            raise ValueError(f"r0 is not a parameter of {self!r}")
+        return dataclasses.replace(self, r0=self.r0 * factor)
+
+    def _label(self) -> str:
+        return f"{type(self).__name__}, R₀ = {self.r0:g}"
 
 
 class Offspring(Model, ABC):
     """The law of the number of transmissions that one case makes.
 
-    A subclass gives `r0`, `variance`, `pgf` and `_pmf`. The other methods have general
-    forms, which a law overrides where it has a faster or more accurate one.
+    A subclass of your own gives `r0`, `variance`, `pgf` and `_pmf`.
     """
 
-    # The largest total that `_log_pmf_of_sum` reaches in seconds; closed forms go further.
-    _max_total: ClassVar[int] = 2**14
-
     @staticmethod
-    def of(model: Any, name: str = "model") -> Offspring:
+    def of(model: object, name: str = "model") -> Offspring:
         law = Model.of(model, name)
         if not isinstance(law, Offspring):
             raise TypeError(f"{name} must be an offspring law such as Poisson(2.0), got {law!r}")
@@ -88,62 +93,55 @@ class Offspring(Model, ABC):
             result[possible] = self._pmf(counts[possible].astype(np.int64))
         return result[()]
 
-    @property
-    def _keeps_tiny_probabilities(self) -> bool:
-        """Whether `_compose` has relative accuracy; the Cauchy sum has only absolute."""
-        return type(self)._compose is not Offspring._compose
-
     def law_at(self, generation: int) -> Offspring:
         """The law that the cases of a generation follow."""
         return self
 
+    def _make_pgf(self) -> PGF:
+        return GivenPGF(self.r0, self.pgf, self._pmf)
+
     @cached_property
-    def _table(self) -> NDArray:
-        """Probabilities from 0 until the rest is negligible; a tail past MAX_TABLE is lumped."""
-        return self._tabulate(MAX_TABLE, missing=1e-12, noise=NEGLIGIBLE)
-
-    def _tabulate(self, longest: int, missing: float, noise: float) -> NDArray:
-        length = 64
-        while True:
-            table = self._pmf(np.arange(length))
-            if 1 - table.sum() < missing and table[length // 2 :].sum() < noise:
-                return table[: np.count_nonzero(np.cumsum(table[::-1]) >= NEGLIGIBLE)]
-            if length >= longest:
-                return np.append(table, max(1 - table.sum(), 0.0))
-            length *= 2
-
-    def _exceeds(self, counts: NDArray) -> NDArray:
-        """P(transmissions > counts), summed from the far end."""
-        tails = np.append(np.cumsum(self._table[:0:-1])[::-1], 0.0)
-        return tails[np.minimum(counts, len(tails) - 1)]
-
-    def _survival(self, u: float) -> float:
-        """1 - pgf(1 - u), without cancellation at small u."""
-        return float(self._table @ _any_of(np.arange(len(self._table)), u))
-
-    def _shortfall(self, u: float) -> float:
-        """r0 - _survival(u) / u, without cancellation at small u."""
-        counts = np.arange(len(self._table))
-        return float(self._exceeds(counts) @ _any_of(counts, u))
-
-    def _slope(self, y: float) -> float:
-        """The derivative of the PGF, by a complex step."""
-        return float(np.imag(self.pgf(np.array([y + 1e-30j]))[0]) / 1e-30)
-
-    def _compose(self, inner: NDArray) -> NDArray:
-        """The power series of pgf(inner(y))."""
-        circle = cauchy.Circle(len(inner) - 1)
-        return cauchy.as_probabilities(
-            circle.invert(self.pgf(circle.evaluate(inner))), circle.scale
-        )
-
-    def _log_pmf_of_sum(self, cases: NDArray, total: NDArray) -> NDArray:
-        """log P(`cases` cases make `total` transmissions in all), for 1-D integer arrays."""
-        largest = max(int(total.max()), 0)
-        arguments.within("a size", largest, self._max_total, f"{type(self).__name__} offspring")
-        return series.log_power_coefficients(self._pmf(np.arange(largest + 1)), cases, total)
+    def _mu(self) -> PGF:
+        return self._make_pgf()
 
 
-def _any_of(counts: NDArray, u: float) -> NDArray:
-    """1 - (1 - u)**counts."""
-    return -np.expm1(counts * math.log1p(-u)) if u < 1 else (counts > 0).astype(float)
+class BuiltInLaw(Offspring):
+    """An offspring law that holds only its parameters, and leaves all sums to its PGF."""
+
+    @abstractmethod
+    def _make_pgf(self) -> PGF: ...
+
+    @property
+    def variance(self) -> float:
+        return self._mu.variance
+
+    def pgf(self, y: ArrayLike) -> NDArray:
+        return self._mu(y)
+
+    def _pmf(self, counts: NDArray) -> NDArray:
+        return self._mu.pmf(counts)
+
+
+ModelLike = Model | ScipyLaw
+OffspringLike = Offspring | ScipyLaw
+
+
+@singledispatch
+def as_model(given: object) -> Model | None:
+    """The model that another library's object stands for; `external` registers scipy's."""
+    return None
+
+
+def pgf_of(law: Offspring) -> PGF:
+    """The law's arithmetic. `sim` never calls this."""
+    return law._mu
+
+
+def with_r0_scaled(model: M, factor: float) -> M:
+    """The model with r0 multiplied by `factor`; ValueError if it has no such neighbour."""
+    return model._with_r0_scaled(factor)
+
+
+def label_of(model: Model) -> str:
+    """A short name for a panel or a legend."""
+    return model._label()

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
 from theory.models.base import Model
+from theory.numerics.matrices import spectral_radius
+
+_LARGEST_EVENT = 1000
 
 
 def rate_ratio(transmission: float, recovery: float) -> float:
@@ -34,6 +36,12 @@ class MassAction(Model):
     @property
     def r0(self) -> float:
         return rate_ratio(self.beta, self.gamma)
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, beta=self.beta * factor)
+
+    def _label(self) -> str:
+        return f"{type(self).__name__}, β = {self.beta:g}, γ = {self.gamma:g}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,9 @@ class MarkovBranching(Model):
         rates = self.rates
         if isinstance(rates, Mapping):
             given = {arguments.whole("an event's m", m): rate for m, rate in rates.items()}
-            arguments.within("an event's m", max(given, default=0), 1000, "MarkovBranching")
+            arguments.within(
+                "an event's m", max(given, default=0), _LARGEST_EVENT, "MarkovBranching"
+            )
             rates = [given.get(m, 0.0) for m in range(max(given, default=0) + 1)]
         self._store(rates=tuple(arguments.numbers("rates", rates).tolist()))
 
@@ -124,14 +134,3 @@ class MultiGroupSIR(Model):
     @property
     def r0(self) -> float:
         return spectral_radius(np.array(self.beta) / self.gamma)
-
-
-def spectral_radius(matrix: ArrayLike) -> float:
-    """The largest eigenvalue of a non-negative matrix, one irreducible class at a time."""
-    from scipy.sparse.csgraph import connected_components
-
-    means: NDArray = np.asarray(matrix, dtype=float)
-    # Equal eigenvalues in linked classes are defective, and would lose half their digits.
-    count, labels = connected_components(means > 0, connection="strong")
-    blocks = (means[np.ix_(labels == label, labels == label)] for label in range(count))
-    return max(float(np.abs(np.linalg.eigvals(block)).max()) for block in blocks)

@@ -1,44 +1,29 @@
 """Offspring laws that users bring: a PGF, or a frozen scipy.stats distribution."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from theory.models.base import Offspring
+from theory.models.base import BuiltInLaw, Offspring, as_model
 from theory.models.bounded import Binomial
 from theory.models.overdispersed import Geometric, NegativeBinomial, Poisson
 from theory.numerics import cauchy, series
+from theory.pgfs.base import PGF
+from theory.pgfs.external import Function, FunctionPGF, ScipyLaw, ScipyPGF
 
-_MAX_EXTRACTED = 2**16
-
-
-class _MaybeHeavyTailed(Offspring):
-    """A law whose table may stop short of its mean, so that sums over it cannot be trusted."""
-
-    @cached_property
-    def _table_holds_mean(self) -> bool:
-        return abs(self._table @ np.arange(len(self._table)) - self.r0) < 1e-8 * (1 + self.r0)
-
-    def _shortfall(self, u: float) -> float:
-        if self._table_holds_mean:
-            return super()._shortfall(u)
-        return self.r0 - self._survival(u) / u
+_TYPED_DIGITS = 1e-9  # how far a PGF with rounded coefficients may be from a true one
 
 
 @dataclass(frozen=True)
-class FromPGF(_MaybeHeavyTailed):
+class FromPGF(BuiltInLaw):
     """The offspring law with a given PGF, which must take complex numbers.
 
     >>> FromPGF(lambda y: (1 + y**3) / 2).r0
     1.5
     """
 
-    function: Callable[[Any], Any]
+    function: Function
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -53,51 +38,27 @@ class FromPGF(_MaybeHeavyTailed):
             raise TypeError(
                 f"function must take complex numbers (use numpy.exp, not math.exp): {error}"
             ) from None
-        if not abs(at_one - 1) < 1e-9:
+        if not abs(at_one - 1) < _TYPED_DIGITS:
             raise ValueError(f"the function is not a PGF: it must be 1 at 1, got {at_one.real:g}")
         summed = series.evaluate(table, probes)
-        if table.sum() > 1 + 1e-9 or not np.allclose(summed, expected, rtol=0, atol=1e-9):
+        if table.sum() > 1 + _TYPED_DIGITS or not np.allclose(
+            summed, expected, rtol=0, atol=_TYPED_DIGITS
+        ):
             raise ValueError("the function is not a PGF: it is no power series of probabilities")
 
-    def pgf(self, y: ArrayLike) -> NDArray:
-        points = np.asarray(y)
-        try:
-            values = self.function(points)
-        except (TypeError, ValueError):  # written for one number at a time
-            values = np.reshape([self.function(z) for z in points.ravel().tolist()], points.shape)
-        values = np.broadcast_to(values, points.shape)
-        return (values if np.iscomplexobj(points) else values.real)[()]
-
-    @cached_property
-    def r0(self) -> float:
-        fine, coarse = self._slope(1.0), float(self.pgf(np.array([1 + 1e-20j]))[0].imag / 1e-20)
-        return fine if math.isclose(fine, coarse, rel_tol=1e-3) else math.inf
-
     @property
-    def variance(self) -> float:
-        if not self._table_holds_mean:
-            raise ValueError("the variance is infinite, or the tail too heavy to sum it")
-        return float(self._table @ (np.arange(len(self._table)) - self.r0) ** 2)
+    def r0(self) -> float:
+        return self._mu.mean
 
-    def _pmf(self, counts: NDArray) -> NDArray:
-        return cauchy.coefficients(self.pgf, int(counts.max()))[counts]
-
-    @cached_property
-    def _table(self) -> NDArray:
-        table = self._tabulate(_MAX_EXTRACTED, missing=1e-11, noise=1e-14)
-        return table / table.sum()  # or rounding error would leak away with each case
-
-    def _survival(self, u: float) -> float:
-        if u < 1e-3 and self._table_holds_mean:
-            return super()._survival(u)
-        return float(1 - self.pgf(1 - u))
+    def _make_pgf(self) -> PGF:
+        return FunctionPGF(self.function)
 
 
 @dataclass(frozen=True, repr=False)
-class FromScipy(_MaybeHeavyTailed):
+class FromScipy(BuiltInLaw):
     """A frozen scipy.stats distribution that is none of the built-in families."""
 
-    distribution: Any
+    distribution: ScipyLaw
 
     def __repr__(self) -> str:
         family = getattr(self.distribution, "dist", self.distribution)
@@ -105,22 +66,24 @@ class FromScipy(_MaybeHeavyTailed):
         given += [f"{k}={v!r}" for k, v in getattr(self.distribution, "kwds", {}).items()]
         return f"scipy.stats.{getattr(family, 'name', type(family).__name__)}({', '.join(given)})"
 
-    @cached_property
-    def r0(self) -> float:
-        return float(self.distribution.mean())
-
     @property
-    def variance(self) -> float:
-        return float(self.distribution.var())
+    def r0(self) -> float:
+        return self._mu.mean
 
-    def pgf(self, y: ArrayLike) -> NDArray:
-        return series.evaluate(self._table, np.asarray(y))
-
-    def _pmf(self, counts: NDArray) -> NDArray:
-        return self.distribution.pmf(counts)
+    def _make_pgf(self) -> PGF:
+        return ScipyPGF(self.distribution)
 
 
-def from_scipy(distribution: Any) -> Offspring:
+@runtime_checkable
+class _AnyScipyLaw(Protocol):
+    """Discrete or not, frozen or not: scipy.stats has no public base class for them all."""
+
+    def support(self) -> object: ...
+    def cdf(self) -> object: ...
+
+
+@as_model.register(_AnyScipyLaw)
+def _from_scipy(distribution: Any) -> Offspring:
     """The offspring law of a frozen scipy.stats distribution on 0, 1, 2, ..."""
     if not hasattr(distribution, "pmf"):
         raise TypeError("a scipy.stats offspring law must be discrete, got a continuous one")

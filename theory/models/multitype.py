@@ -1,43 +1,51 @@
 """Generations with several types of case (Section 5.1)."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
-from theory.models.base import Model, Offspring
-from theory.models.continuous import spectral_radius
+from theory.models.base import Model, Offspring, pgf_of
+from theory.numerics.matrices import spectral_radius
+from theory.pgfs.multitype import ByType, IndependentTypes, JointTable, JointTypes, VectorPGF
 
 
 class Typed(Model, ABC):
     """What a model with several types provides."""
 
-    @property
     @abstractmethod
+    def _make_pgf(self) -> VectorPGF: ...
+
+    @cached_property
+    def _psi(self) -> VectorPGF:
+        return self._make_pgf()
+
+    @property
     def mean_matrix(self) -> NDArray:
         """Entry [a, b] is the mean number of type-b offspring of a type-a case."""
+        return self._psi.mean_matrix
 
-    @abstractmethod
-    def pgf(self, x: Sequence[Any] | NDArray) -> list[Any]:
+    def pgf(self, x: ByType) -> list[NDArray]:
         """The paper's vector psi(x): a value for each type of parent."""
-
-    @abstractmethod
-    def _survival(self, u: NDArray) -> NDArray:
-        """1 - pgf(1 - u), without cancellation at small u."""
+        return self._psi(x)
 
     @property
     def types(self) -> int:
         """How many types there are."""
-        return len(self.mean_matrix)
+        return self._psi.types
 
     @property
     def r0(self) -> float:
         return spectral_radius(self.mean_matrix)
+
+
+def vector_pgf_of(model: Typed) -> VectorPGF:
+    """The model's arithmetic. `sim` never calls this."""
+    return model._psi
 
 
 @dataclass(frozen=True)
@@ -66,18 +74,9 @@ class MultiType(Typed):
         ]
         self._store(laws=tuple(checked))
 
-    @property
-    def mean_matrix(self) -> NDArray:
-        return np.array([[law.r0 if law else 0.0 for law in row] for row in self.laws])
-
-    def pgf(self, x: Sequence[Any] | NDArray) -> list[Any]:
-        return [math.prod(law.pgf(x[b]) for b, law in enumerate(row) if law) for row in self.laws]
-
-    def _survival(self, u: NDArray) -> NDArray:
-        each = [
-            [law._survival(u[b]) if law else 0.0 for b, law in enumerate(row)] for row in self.laws
-        ]
-        return any_survives(np.array(each), 1)
+    def _make_pgf(self) -> VectorPGF:
+        rows = (tuple(pgf_of(law) if law else None for law in row) for row in self.laws)
+        return IndependentTypes(tuple(rows))
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +87,7 @@ class JointOffspring(Typed):
     [[0.5, 1.0], [1.0, 0.0]]
     """
 
-    tables: Sequence[Any]
+    tables: Sequence[Mapping[tuple[int, ...], float] | JointTable]
 
     def __post_init__(self) -> None:
         if isinstance(self.tables, Mapping) or not isinstance(self.tables, Sequence):
@@ -97,7 +96,7 @@ class JointOffspring(Typed):
             raise ValueError("tables must have a table for at least one type, got none")
         self._store(tables=tuple(self._checked(a) for a in range(len(self.tables))))
 
-    def _checked(self, parent: int) -> tuple[tuple[tuple[int, ...], float], ...]:
+    def _checked(self, parent: int) -> JointTable:
         name, types = f"tables[{parent}]", len(self.tables)
         try:
             table = dict(self.tables[parent])
@@ -114,22 +113,5 @@ class JointOffspring(Typed):
     def __repr__(self) -> str:
         return f"JointOffspring(tables={[dict(table) for table in self.tables]})"
 
-    @property
-    def mean_matrix(self) -> NDArray:
-        return np.array([sum(p * np.array(n) for n, p in table) for table in self.tables])
-
-    def pgf(self, x: Sequence[Any] | NDArray) -> list[Any]:
-        return [
-            sum(p * math.prod(x[b] ** n for b, n in enumerate(counts) if n) for counts, p in table)
-            for table in self.tables
-        ]
-
-    def _survival(self, u: NDArray) -> NDArray:
-        return np.array([sum(p * any_survives(u, n) for n, p in table) for table in self.tables])
-
-
-def any_survives(survival: NDArray, cases: Any) -> NDArray:
-    """The chance that some line survives, with `cases[b]` lines of chance `survival[..., b]`."""
-    from scipy.special import xlog1py
-
-    return -np.expm1(xlog1py(cases, -np.minimum(survival, 1)).sum(axis=-1))
+    def _make_pgf(self) -> VectorPGF:
+        return JointTypes(tuple(tuple(dict(table).items()) for table in self.tables))

@@ -6,20 +6,14 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy import special
-
 from theory import arguments
-from theory.models.base import CLOSED_FORM_TOTAL, Offspring
-from theory.numerics import series
-from theory.numerics.special import exp_excess, log_excess, log_negative_binomial
+from theory.models.base import BuiltInLaw
+from theory.pgfs.base import PGF
+from theory.pgfs.overdispersed import GammaPoissonPGF
 
 
-class GammaPoisson(Offspring):
+class GammaPoisson(BuiltInLaw):
     """Poisson offspring whose mean varies between cases as a gamma variable of shape k."""
-
-    _max_total = CLOSED_FORM_TOTAL
 
     if TYPE_CHECKING:
 
@@ -30,37 +24,8 @@ class GammaPoisson(Offspring):
     def __post_init__(self) -> None:
         self._store(r0=arguments.number("r0", self.r0))
 
-    @property
-    def variance(self) -> float:
-        return self.r0 + self.r0**2 / self.k
-
-    def pgf(self, y: ArrayLike) -> NDArray:
-        rate = self.r0 * (1 - np.asarray(y))
-        return np.exp(-rate if math.isinf(self.k) else -self.k * special.log1p(rate / self.k))
-
-    def _pmf(self, counts: NDArray) -> NDArray:
-        return np.exp(log_negative_binomial(counts, self.r0, self.k))
-
-    def _exceeds(self, counts: NDArray) -> NDArray:
-        if math.isinf(self.k):
-            return special.gammainc(counts + 1, self.r0)
-        return special.betainc(counts + 1, self.k, self.r0 / (self.r0 + self.k))
-
-    def _hazard(self, u: float) -> float:
-        return self.r0 * u if math.isinf(self.k) else self.k * math.log1p(self.r0 * u / self.k)
-
-    def _survival(self, u: float) -> float:
-        return -math.expm1(-self._hazard(u))
-
-    def _shortfall(self, u: float) -> float:
-        mixing = 0.0 if math.isinf(self.k) else self.k * log_excess(self.r0 * u / self.k)
-        return (mixing + exp_excess(self._hazard(u))) / u
-
-    def _compose(self, inner: NDArray) -> NDArray:
-        return series.negative_binomial(self.r0, self.k, inner)
-
-    def _log_pmf_of_sum(self, cases: NDArray, total: NDArray) -> NDArray:
-        return log_negative_binomial(total, cases * self.r0, np.maximum(cases, 1) * self.k)
+    def _make_pgf(self) -> PGF:
+        return GammaPoissonPGF(self.r0, self.k)
 
 
 @dataclass(frozen=True)
@@ -113,3 +78,6 @@ class NegativeBinomial(GammaPoisson):
             raise ValueError(f"p must be below 1, got {p}")
         r_hat = arguments.number("r_hat", r_hat, positive=True)
         return cls(r0=r_hat * p / (1 - p), k=r_hat)
+
+    def _label(self) -> str:
+        return f"Negative binomial, R₀ = {self.r0:g}, k = {self.k:g}"

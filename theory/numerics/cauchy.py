@@ -15,9 +15,9 @@ from theory import arguments
 
 MAX_COUNT = 1_000_000
 _FOLDING = 1e-14
-_ROUNDING = 2e-16
-_ACCURACY = 1e-11
-_JOINT_ROWS = 64
+_ROUNDING = 2e-16  # of an FFT of values up to 1
+ACCURACY = 1e-11
+_JOINT_ROWS = 64  # evaluated at once, which bounds the memory
 
 
 class Circle:
@@ -71,7 +71,7 @@ def as_probabilities(values: NDArray, scale: NDArray) -> NDArray:
     """Report rounding noise as zero, and refuse anything more negative than the stated error."""
     if not np.all(np.isfinite(values)):
         raise ValueError("the function is not a PGF: it is not finite inside the unit circle")
-    if values.min() < -_ACCURACY:
+    if values.min() < -ACCURACY:
         count = np.unravel_index(values.argmin(), values.shape)[0]
         raise ValueError(
             f"the function is not a PGF: it gives count {count} the probability {values.min():.3g}"

@@ -6,6 +6,7 @@ is a Poisson mixture of powers of a sparse stochastic matrix, and every term is 
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,46 +16,62 @@ from scipy.sparse.csgraph import dijkstra
 from theory.numerics.special import log_negative_binomial
 
 _TICKS_A_STRETCH = 2000
-_SETTLED = 1e-13
 _DROPPED = 1e-22
+_ALL_BUT_ABSORBED = 1e-17  # too little mass to have a shape
+_WORTH_SLOWING = 0.7  # building a slower clock costs as much as some hundreds of ticks
+_NEGLIGIBLE_WEIGHT = 1e-20
+_FLUSH_EVERY = 32
 
 
-def evolve(
-    moves: Sequence[tuple[NDArray, NDArray]], start: NDArray, times: NDArray
-) -> Iterator[NDArray]:
-    """Yield the law at each of the increasing times.
+class Move(NamedTuple):
+    """For each state, where a move leads and its rate."""
 
-    Each move is a pair of arrays over the states: where it leads, and its rate.
-    """
+    targets: NDArray
+    rates: NDArray
+
+
+def evolve(moves: Sequence[Move], start: NDArray, times: NDArray) -> Iterator[NDArray]:
+    """Yield the law at each of the increasing times."""
     chain, law, now = _Chain(moves), start, 0.0
-    moving = chain.leaving > 0
     for time in times:
-        while now < time and law[moving].sum() > 1e-300:
-            last = (time - now) * chain.speed <= _TICKS_A_STRETCH
-            span = time - now if last else _TICKS_A_STRETCH / chain.speed
-            before, law = law, _stretch(chain.tick, law, span * chain.speed)
-            now, alive = now + span, law[moving].sum()
-            if last or alive < 1e-17:
-                break
-
-            # Once the shape of the surviving mass has settled, it only drains away.
-            shape, earlier = law * moving / alive, before * moving / before[moving].sum()
-            outflow = chain.absorption(shape)
-            drain, rest = outflow.sum(), time - now
-            drift = abs(drain - chain.absorption(earlier).sum())
-            if np.abs(shape - earlier).sum() < _SETTLED and (
-                drift < 1e-12 * drain or max(drift, drain) * rest < 1e-15
-            ):
-                absorbed = alive * outflow * rest * special.exprel(-drain * rest)
-                law = np.where(moving, law * math.exp(-drain * rest), law + absorbed)
-                break
-            law = chain.leave_behind(law)
-        now = time
+        law, now = _advance(chain, law, now, time), time
         yield law
 
 
+def _advance(chain: "_Chain", law: NDArray, now: float, end: float) -> NDArray:
+    moving = chain.leaving > 0
+    while now < end and law[moving].sum() > 1e-300:
+        last = (end - now) * chain.speed <= _TICKS_A_STRETCH
+        span = end - now if last else _TICKS_A_STRETCH / chain.speed
+        before, law = law, _stretch(chain.tick, law, span * chain.speed)
+        now += span
+        if last or law[moving].sum() < _ALL_BUT_ABSORBED:
+            break
+        if (drained := _drained(chain, before, law, end - now)) is not None:
+            return drained
+        law = chain.leave_behind(law)
+    return law
+
+
+def _drained(chain: "_Chain", before: NDArray, law: NDArray, rest: float) -> NDArray | None:
+    """The law after the `rest` of the time, if the surviving mass has settled and only drains."""
+    moving = chain.leaving > 0
+    alive = law[moving].sum()
+    shape, earlier = law * moving / alive, before * moving / before[moving].sum()
+    outflow = chain.absorption(shape)
+    drain = outflow.sum()
+    drift = abs(drain - chain.absorption(earlier).sum())
+    # Each bound is a tenth or less of the 1e-11 that laws promise.
+    same_shape = np.abs(shape - earlier).sum() < 1e-13
+    same_drain, no_drain = drift < 1e-12 * drain, max(drift, drain) * rest < 1e-15
+    if not (same_shape and (same_drain or no_drain)):
+        return None
+    absorbed = alive * outflow * rest * special.exprel(-drain * rest)
+    return np.where(moving, law * math.exp(-drain * rest), law + absorbed)
+
+
 class _Chain:
-    def __init__(self, moves: Sequence[tuple[NDArray, NDArray]]) -> None:
+    def __init__(self, moves: Sequence[Move]) -> None:
         size = len(moves[0][0])
         targets, rates = map(np.concatenate, zip(*moves, strict=True))
         sources = np.tile(np.arange(size, dtype=np.int32), len(moves))
@@ -75,24 +92,25 @@ class _Chain:
     def leave_behind(self, law: NDArray) -> NDArray:
         """Drop the states that can no longer be reached, if that lets the clock slow down."""
         occupied = np.flatnonzero(law > _DROPPED)
-        if self.leaving[occupied].max() > 0.7 * self.speed:
+        if self.leaving[occupied].max() > _WORTH_SLOWING * self.speed:
             return law
         ahead = np.isfinite(
             dijkstra(self.rates.T, indices=occupied, min_only=True, unweighted=True)
         )
-        if not 0 < self.leaving[ahead].max() <= 0.7 * self.speed:
+        if not 0 < self.leaving[ahead].max() <= _WORTH_SLOWING * self.speed:
             return law
         self._keep(ahead)
         return law * ahead
 
 
 def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float) -> NDArray:
+    # Nine standard deviations past the mean leave out under 1e-18.
     counts = np.arange(math.ceil(ticks + 9 * math.sqrt(ticks) + 20))
     result = np.zeros_like(law)
     for count, weight in enumerate(np.exp(log_negative_binomial(counts, ticks, math.inf))):
-        if weight > 1e-20:
+        if weight > _NEGLIGIBLE_WEIGHT:
             result += weight * law
         law = tick @ law
-        if count % 32 == 0:
+        if count % _FLUSH_EVERY == 0:
             law[law < 1e-200] = 0.0  # subnormal numbers are slow
     return result

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
+LOG_SAFE_FROM_UNDERFLOW = -500  # leaves 90 powers of ten for the terms that follow
+_LOG_UNDERFLOW = -750
 _NEAR_UNDERFLOW = 1e-280
+_NEGLIGIBLE_POWER = 1e-20
+_POINTS_A_GROUP = 256
+_STRONGEST_TILT = 700.0  # exp of more would overflow
+_FEW_ENOUGH_TO_TILT_SINGLY = 64
 
 
 def monomial(degree: int, max_count: int) -> NDArray:
@@ -60,9 +66,11 @@ def evaluate(series: NDArray, points: NDArray) -> NDArray:
     """The values of a series that may be very long, each with only the terms that it needs."""
     flat = points.ravel()
     values = np.zeros(len(flat), dtype=np.result_type(flat, float))
-    for group in np.array_split(np.argsort(np.abs(flat)), len(flat) // 256 + 1):
+    for group in np.array_split(np.argsort(np.abs(flat)), len(flat) // _POINTS_A_GROUP + 1):
         largest = np.max(np.abs(flat[group]), initial=0.5)
-        terms = series if largest >= 1 else series[: math.ceil(math.log(1e-20, largest))]
+        terms = (
+            series if largest >= 1 else series[: math.ceil(math.log(_NEGLIGIBLE_POWER, largest))]
+        )
         # Small powers within each stride, by a matrix product; then Horner's rule across strides.
         stride = math.isqrt(len(terms)) + 1
         rows = resize(terms, stride * stride).reshape(stride, stride)
@@ -76,9 +84,9 @@ def negative_binomial(mean: float, shape: float, series: NDArray) -> NDArray:
     rest = max(1 - series[0], 0.0)
     odds = mean / shape
     log_first = -mean * rest if math.isinf(shape) else -shape * math.log1p(odds * rest)
-    if log_first < -750 - len(series) * math.log(mean + len(series)):
+    if log_first < _LOG_UNDERFLOW - len(series) * math.log(mean + len(series)):
         return np.zeros(len(series))  # every term underflows
-    if log_first < -500:
+    if log_first < LOG_SAFE_FROM_UNDERFLOW:
         # The first term would underflow and take the rest with it; the law is divisible.
         return power(negative_binomial(mean / 2, shape / 2, series), 2)
 
@@ -112,14 +120,14 @@ def log_power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray
         def excess(tilt: float) -> float:
             return softmax(log_series + tilt * counts) @ counts - degrees.sum() / exponents.sum()
 
-        low, high = -700.0, 700.0
+        low, high = -_STRONGEST_TILT, _STRONGEST_TILT
         tilt = low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high)
         scale = logsumexp(log_series + tilt * counts)
         tilted = _power_coefficients(np.exp(log_series + tilt * counts - scale), exponents, degrees)
         recovered = np.log(tilted) + exponents * scale - degrees * tilt
     found = np.where(tilted > plain[lost], recovered, result[lost])
     still_lost = np.flatnonzero(tilted < _NEAR_UNDERFLOW)
-    if len(tilted) > 1 and len(still_lost) <= 64:  # a few that need a tilt of their own
+    if len(tilted) > 1 and len(still_lost) <= _FEW_ENOUGH_TO_TILT_SINGLY:
         for i in still_lost:
             (found[i],) = log_power_coefficients(series, exponents[[i]], degrees[[i]])
     result[lost] = found

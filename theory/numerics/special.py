@@ -11,18 +11,20 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
+_SERIES_BELOW = 0.1  # above this, the plain formulas lose under two digits
+_STIRLING_FROM = 15  # where five terms of the series reach rounding error
 
 
 def exp_excess(x: float) -> float:
     """exp(-x) - 1 + x."""
-    if x > 0.1:
+    if x > _SERIES_BELOW:
         return math.expm1(-x) + x
     return sum((-x) ** n / math.factorial(n) for n in range(12, 1, -1))
 
 
 def log_excess(x: float) -> float:
     """x - log(1 + x)."""
-    if x > 0.1:
+    if x > _SERIES_BELOW:
         return x - math.log1p(x)
     return sum((-x) ** n / n for n in range(18, 1, -1))
 
@@ -82,4 +84,6 @@ def _stirling_remainder(x: NDArray) -> NDArray:
 def _stirling_error(x: NDArray) -> NDArray:
     s = 1 / (x * x)
     series = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / x
-    return np.where(x > 15, series, gammaln(x + 1) - (x + 0.5) * np.log(x) + x - _HALF_LOG_TAU)
+    return np.where(
+        x > _STIRLING_FROM, series, gammaln(x + 1) - (x + 0.5) * np.log(x) + x - _HALF_LOG_TAU
+    )

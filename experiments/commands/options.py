@@ -1,0 +1,36 @@
+"""The values that options spell. This loads before `--help`, so it imports nothing heavy."""
+
+import re
+
+
+def whole_number(text: str) -> int:
+    """Also 1e6 and 500_000."""
+    try:
+        return int(text)
+    except ValueError:
+        if float(text).is_integer():
+            return int(float(text))
+        raise
+
+
+def word(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def population_of(text: str | None) -> int | None:
+    if text is None or word(text) in ("inf", "infinite", "unlimited", "none"):
+        return None
+    try:
+        return whole_number(text)
+    except ValueError:
+        raise ValueError(f"population must be a whole number or 'infinite', got {text!r}") from None
+
+
+def initial_of(text: str) -> int | list[int]:
+    try:
+        counts = [whole_number(part) for part in text.strip("[]() ").split(",")]
+    except ValueError:
+        raise ValueError(
+            f"initial must be a whole number, or several as in 1,0, got {text!r}"
+        ) from None
+    return counts[0] if len(counts) == 1 else counts

@@ -1,0 +1,1 @@
+"""What a study is made of: sources of runs, probes, experiments and their tables."""

@@ -1,0 +1,97 @@
+"""What the runner is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from experiments.design.probe import Probe
+    from experiments.design.sources import Measure, Source
+    from experiments.verdicts.checks import Check
+    from theory.results.tally import Tally
+
+Tables = dict[str, pd.DataFrame]
+VERDICTS = ("differ", "inconclusive", "agree")
+CHECK_COLUMNS = ["name", "verdict", "pvalue", "distance", "runs", "experiment", "detail"]
+DISTANCE_COLUMNS = ["model", "population", "question", "at", "distance", "measured_from", "note"]
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Everything that was simulated."""
+
+    by_source: Mapping[tuple[Source, Measure], Tally]
+
+    def __getitem__(self, probe: Probe) -> Tally:
+        return probe.observed(self.of(probe.source, probe.measure))
+
+    def of(self, source: Source, measure: Measure) -> Tally:
+        return self.by_source[source, measure]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """An experiment's tables, and any checks beyond its probes'. The figure sees only tables."""
+
+    tables: Tables
+    checks: Sequence[Check] = ()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One figure, with the simulations and checks behind it.
+
+    Each of `probes` is simulated and tested against its law. `needs` is simulated for `analyse`.
+    """
+
+    name: str
+    title: str
+    theorem: str
+    description: str
+    analyse: Callable[[Tallies], Findings]
+    draw: Callable[[Tables], Figure]
+    probes: Sequence[Probe] = ()
+    needs: Sequence[tuple[Source, Measure]] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Experiments, and the JSON-ready `inputs` from which `command` would make them again."""
+
+    command: str
+    title: str
+    inputs: dict[str, Any]
+    experiments: Sequence[Experiment]
+    seed: int | None = None
+    alpha: float = 1e-3
+    summary: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Report:
+    """The result of a study.
+
+    Attributes
+    ----------
+    checks
+        A row for each check, as in `checks.csv`.
+    distances
+        How far each finite population is from the PGF, as in `distances.csv`.
+    tables
+        By experiment, the tables behind its figure.
+    """
+
+    checks: pd.DataFrame
+    distances: pd.DataFrame
+    tables: dict[str, Tables] = field(repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict of any check."""
+        return next((v for v in VERDICTS if (self.checks["verdict"] == v).any()), "agree")

@@ -1,0 +1,157 @@
+"""Where an experiment's random outcomes come from. Every source is reduced to tallies by block."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from experiments.verdicts.cells import as_tally
+from sim import Ensemble
+from sim.compiled import Flag
+from sim.plan import Block, Initial, MaxSize, Plan, stream
+from theory import Model
+from theory.results.tally import Tally
+
+Moments = float | tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A question for an `Ensemble`, or "extinction_time" among the times or generations `at`."""
+
+    question: str
+    at: Moments = None
+
+    @property
+    def key(self) -> str:
+        """What saved progress calls it."""
+        return self.question if self.at is None else f"{self.question} at {self.at}"
+
+    def tally(self, ensemble: Ensemble) -> Tally:
+        if isinstance(self.at, tuple):
+            # The index of the first time by which a run is extinct; the rest are the tail.
+            extinct = [ensemble.extinction_probability(at).successes for at in self.at]
+            first = np.diff([0, *extinct, ensemble.runs])
+            return Tally.of(np.arange(len(first)), first, max_count=len(first) - 2)
+        ask = getattr(ensemble, self.question)
+        return as_tally(ask() if self.at is None else ask(self.at))
+
+
+class Source(ABC):
+    """Runs in blocks. Equal sources are simulated once, whichever experiments ask for them."""
+
+    runs: int
+
+    @property
+    @abstractmethod
+    def key(self) -> str:
+        """Everything that decides its outcomes. Seeds and saved progress rest on this text."""
+
+    @property
+    @abstractmethod
+    def block_size(self) -> int: ...
+
+    @abstractmethod
+    def tally_block(
+        self, seed: int, block: Block, measures: Sequence[Measure], stop: Flag
+    ) -> list[Tally]: ...
+
+    def own_seed(self, seed: int) -> int:
+        """A seed that depends on this source alone, and not on what else is being run."""
+        return int.from_bytes(hashlib.sha256(f"{seed} {self.key}".encode()).digest()[:16], "little")
+
+
+@dataclass(frozen=True)
+class Simulation(Source):
+    """The arguments of `sim.simulate`, checked on construction, and an `alias` for labels."""
+
+    model: Model
+    runs: int
+    population: int | None = None
+    initial: Initial = 1
+    times: tuple[float, ...] | None = None
+    max_size: MaxSize = ...
+    method: str = "fast"
+    alias: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_size", self._plan.request.max_size)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        names = [name for name in self.__dataclass_fields__ if name != "alias"]
+        return Plan.checked(**{name: getattr(self, name) for name in names}, rng=0)
+
+    @property
+    def size_limit(self) -> int | None:
+        """`max_size`, with its default worked out."""
+        return self._plan.request.max_size
+
+    @property
+    def key(self) -> str:
+        return (
+            f"Simulation(model={self.model!r}, runs={self.runs}, population={self.population}, "
+            f"initial={self.initial}, times={self.times}, max_size={self.max_size}, "
+            f"method='{self.method}')"
+        )
+
+    @property
+    def block_size(self) -> int:
+        return self._plan.block_size
+
+    def tally_block(
+        self, seed: int, block: Block, measures: Sequence[Measure], stop: Flag
+    ) -> list[Tally]:
+        plan = replace(self._plan, seed=self.own_seed(seed))
+        record = plan.run_block(block, stop)
+        if stop[0]:
+            return []
+        ensemble = Ensemble(plan, [record])
+        try:
+            return [measure.tally(ensemble) for measure in measures]
+        except ValueError as error:
+            raise ValueError(f"{self.label}: {error}") from None
+
+    @property
+    def label(self) -> str:
+        start = "" if self.initial == 1 else f" from {self.initial}"
+        people = "unlimited" if self.population is None else f"N = {self.population}"
+        plain = ", individual" * (self.method != "fast")
+        return self.alias or f"{self.model!r}{start}, {people}{plain}"
+
+
+@dataclass(frozen=True)
+class Trials(Source):
+    """Repeats of `trial(rng, *arguments)`, which returns a whole number for each measure.
+
+    The function's name is part of `key`, so renaming it changes what a seed gives.
+    """
+
+    trial: Callable[..., dict[str, int]]
+    arguments: tuple[Any, ...]
+    runs: int
+    per_block: int
+
+    @property
+    def key(self) -> str:
+        return f"Trials({self.trial.__name__}, {self.arguments}, {self.runs}, {self.per_block})"
+
+    @property
+    def block_size(self) -> int:
+        return self.per_block
+
+    def tally_block(
+        self, seed: int, block: Block, measures: Sequence[Measure], stop: Flag
+    ) -> list[Tally]:
+        rng = stream(self.own_seed(seed), block.number)
+        results = [self.trial(rng, *self.arguments) for _ in range(block.runs) if not stop[0]]
+        return [Tally.of([result[m.question] for result in results]) for m in measures]
+
+
+Work = dict[Source, list[Measure]]

@@ -1,0 +1,70 @@
+"""Tables that set simulated shares beside the exact law and the PGF."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from experiments.defaults import UNLIMITED
+from experiments.design.experiment import Tallies
+from experiments.design.probe import Probe
+from theory import Distribution
+from theory.results.tally import Tally
+
+
+def side_by_side(
+    probes: Iterable[Probe],
+    tallies: Tallies,
+    panel: Callable[[Probe], str],
+) -> pd.DataFrame:
+    """A row for each outcome of each probe: `simulated`, `exact` if there is a law, and `pgf`."""
+    frames = []
+    for probe in probes:
+        tally, population = tallies[probe], probe.source.population
+        exact = probe.law() if population and not probe.why_no_law() else None
+        if probe.question == "extinction_time":
+            frame = _curves(probe, tally, exact)
+        else:
+            smallest = 1e-3 / tally.runs  # below what a figure shows
+            frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
+        labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
+        frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
+    table = pd.concat(frames, ignore_index=True)
+    if "count" in table and (seen := table["count"][table["simulated"] > 0]).size:
+        # A heavy-tailed law goes on far past the last run, where no figure follows it.
+        furthest = seen.groupby(table["panel"]).max().reindex(table["panel"]).fillna(np.inf)
+        return table[table["count"] <= 1.3 * furthest.to_numpy() + 5]
+    return table
+
+
+def outcomes(tally: Tally, laws: dict[str, Distribution | None], smallest: float) -> pd.DataFrame:
+    """Every outcome that came up, or to which a law gives more than `smallest`."""
+    keys = ["count"] if tally.ndim == 1 else ["active", "completed"]
+    known = {name: law for name, law in laws.items() if law is not None}
+    likely = [np.argwhere(law.pmf > smallest) for law in known.values()]
+    values = np.vstack([tally.values, *likely])
+    values = values if len(values) else np.zeros((1, tally.ndim), dtype=int)  # all in the tail
+    rows, where = np.unique(values, axis=0, return_inverse=True)
+    shares = np.bincount(where.ravel()[: len(tally.values)], tally.frequencies, len(rows))
+    frame = pd.DataFrame(rows, columns=keys).assign(simulated=shares / tally.runs)
+    for name, law in laws.items():
+        frame[name] = np.nan if law is None else _look_up(law, rows)
+    return frame
+
+
+def _look_up(law: Distribution, rows: NDArray) -> NDArray:
+    inside = rows.max(axis=1) <= law.max_count
+    return np.where(inside, law.pmf[tuple(np.minimum(rows, law.max_count).T)], np.nan)
+
+
+def _curves(probe: Probe, tally: Tally, exact: Distribution | None) -> pd.DataFrame:
+    first = np.bincount(tally.values[:, 0], tally.frequencies, len(probe.at))
+    return pd.DataFrame(
+        {
+            "at": probe.at,
+            "simulated": first.cumsum() / tally.runs,
+            "exact": np.nan if exact is None else exact.pmf.cumsum(),
+            "pgf": probe.limit().pmf.cumsum(),
+        }
+    )

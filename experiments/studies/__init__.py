@@ -1,0 +1,1 @@
+"""The work of each command that writes a folder, under that command's name."""

@@ -1,0 +1,77 @@
+"""`epipgf check`: another simulator's outcomes as a study with one verdict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+
+import theory
+from experiments.defaults import UNLIMITED
+from experiments.design.experiment import Experiment, Findings, Study, Tables
+from experiments.design.tables import outcomes
+from experiments.figures import panels, style
+from experiments.output.tallies import tally_from_json
+from experiments.verdicts.cells import as_expected
+from experiments.verdicts.checks import Check, in_one_line
+from experiments.verdicts.comparison import Comparison, compare
+from theory.questions.question import DISTRIBUTIONS, named_question
+
+
+def expected_law(model: str, question: str, at: Any, population: int | None, initial: Any) -> Any:
+    """The exact law if there is a population, and otherwise the PGF's."""
+    asked = named_question(theory.parse_model(model), question, at, population, initial)
+    if question in DISTRIBUTIONS:
+        return asked.distribution()
+    when = {} if at is None else {"at": at}
+    answer = getattr(theory, question)(asked.model, population=population, initial=initial, **when)
+    return as_expected(min(answer, 1.0))
+
+
+def judge(inputs: dict[str, Any], law: Any = None) -> Comparison:
+    asked = (inputs[key] for key in ("model", "question", "at", "population", "initial"))
+    return compare(
+        tally_from_json(inputs["tally"]), law or expected_law(*asked), alpha=inputs["alpha"]
+    )
+
+
+def study(inputs: dict[str, Any], result: Comparison | None = None) -> Study:
+    judged, population = result or judge(inputs), inputs["population"]
+    when = "" if inputs["at"] is None else f" at {inputs['at']:g}"
+    people = UNLIMITED if population is None else f"N = {population}"
+    name = f"{inputs['question']}{when}: {inputs['model']}, {people}"
+    check = replace(Check.of(name, judged), detail=in_one_line(judged), comparison=None)
+
+    assert isinstance(judged.expected, theory.Distribution)
+    laws = {
+        "exact": judged.expected if population else None,
+        "pgf": None if population else judged.expected,
+    }
+    table = outcomes(judged.observed, laws, 0.01 / judged.runs)
+    table = table.assign(
+        panel=inputs["question"], population=str(population or UNLIMITED), runs=judged.runs
+    )
+    experiment = Experiment(
+        "residuals",
+        f"{inputs['file']} against {name}",
+        "",
+        "The file's outcomes beside the law, and how far each group of outcomes is over or under.",
+        lambda _: Findings({"": judged.to_dataframe(24), "outcomes": table}, [check]),
+        partial(_draw, inputs["file"], inputs["question"]),
+    )
+    summary: Sequence[str] = inputs["reading"]
+    return Study(
+        "check", f"Check of {inputs['file']}", inputs, [experiment], None, judged.alpha, summary
+    )
+
+
+def _draw(file: str, question: str, tables: Tables) -> Figure:
+    joint = question == "active_and_completed"
+    figure, axes = style.grid(1 if joint else 2, 1, 4.5 if joint else 3.1)
+    if not joint:
+        panels.three_ways(axes[0, 0], tables["outcomes"])
+        axes[0, 0].set(xlabel=question.replace("_", " "), ylabel="probability")
+    panels.residuals(axes[-1, 0], tables[""])
+    figure.suptitle(style.literal(file))
+    return style.legend(figure)

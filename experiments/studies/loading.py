@@ -1,0 +1,39 @@
+"""The study that a path holds: a study file, or the manifest of any command's folder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from experiments.design.experiment import Study
+from experiments.output import manifest
+from experiments.studies import check, evidence, reproduce
+from experiments.studies.fit import estimation
+from experiments.studies.run import sweep
+from experiments.studies.run.schema import read_study
+
+
+def load(path: Path) -> Study:
+    if path.is_dir():
+        path = path / manifest.NAME
+    if path.suffix.lower() != ".json":
+        contents, warnings = read_study(path)
+        return replace(sweep.study(contents, str(path)), summary=warnings)
+    saved = manifest.read(path)
+    try:
+        return _replayed(saved["command"], saved["inputs"], str(path))
+    except (KeyError, IndexError, AttributeError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def _replayed(command: str, inputs: dict, source: str) -> Study:
+    match command:
+        case "run":
+            return sweep.study(inputs, source)
+        case "reproduce":
+            return reproduce.study(**inputs)
+        case "evidence":
+            return evidence.study(**inputs)
+        case "check":
+            return check.study(inputs)
+        case "fit":
+            return estimation.Estimation(inputs).study()
+    raise ValueError(f"{source} is from an unknown command, {command!r}")

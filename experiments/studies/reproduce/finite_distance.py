@@ -1,0 +1,153 @@
+"""How the distance from the exact law to the PGF depends on N, and on time."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import theory
+from experiments.design.experiment import Experiment, Findings, Tables
+from experiments.design.probe import Probe
+from experiments.design.sources import Simulation
+from experiments.figures import panels, style
+from experiments.studies.reproduce import ensembles
+from experiments.studies.reproduce.ensembles import Settings
+from experiments.verdicts.checks import Check
+from experiments.verdicts.limits import fitted_order, has_order
+from theory import SIR, Bimodal, Model, NegativeBinomial, Poisson
+from theory.models.base import label_of
+
+_MODELS = (*ensembles.MODELS, NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
+_VIEWS = {
+    "Active infections at generation or time 2": (
+        "active_infections",
+        2,
+        (30, 60, 125, 250, 500, 1000),
+    ),
+    "Final size": ("final_size", None, (30, 60, 125, 250, 500, 1000, 2000, 4000, 8000)),
+}
+_TOLERATED = 0.05
+_FAILING = (Poisson(2.0), Bimodal(2.0), NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
+_FAILING_POPULATIONS = (32, 64, 128, 256, 512, 1024)
+
+
+def _distances() -> pd.DataFrame:
+    frames = []
+    for panel, (question, at, sizes) in _VIEWS.items():
+        for model in _MODELS:
+            found = [theory.distance_to_limit(model, question, population=n, at=at) for n in sizes]
+            labels = {
+                "panel": panel,
+                "model": label_of(model),
+                "order": fitted_order(sizes, found),
+            }
+            frames.append(pd.DataFrame(labels | {"population": sizes, "distance": found}))
+    return pd.concat(frames)
+
+
+def order_checks(table: pd.DataFrame) -> list[Check]:
+    # The subcritical bimodal final size reaches its order only far past the exact law's limit.
+    early = table[table["panel"] == next(iter(_VIEWS))]
+    return [
+        has_order(f"distance to the PGF at 2: {model}", rows["population"], rows["distance"], -1)
+        for model, rows in early.groupby("model", sort=False)
+    ]
+
+
+def against_population(_: Settings) -> Experiment:
+    def analyse(_: object) -> Findings:
+        table = _distances()
+        return Findings({"": table}, order_checks(table))
+
+    return Experiment(
+        "distance_against_population",
+        "The PGF's error against N",
+        "Finite-population effects",
+        "The error falls as 1/N; the fitted powers are beside the lines. A bimodal model lies "
+        "highest, since one wasted transmission takes a count off the PGF's lattice. For the "
+        "subcritical one's final size, the power has not yet reached −1 at N = 8000.",
+        analyse,
+        _draw_distances,
+    )
+
+
+def _draw_distances(tables: Tables) -> Figure:
+    figure, axes = style.grid(1, 2, 4.0, sharey=True)
+    for ax, table in panels.by_panel(tables[""], axes):
+        ends = []
+        for marker, (model, rows) in zip(
+            style.MARKERS, table.groupby("model", sort=False), strict=True
+        ):
+            (line,) = ax.loglog(rows["population"], rows["distance"], marker=marker, label=model)
+            ends.append((rows["distance"].iloc[-1], rows["order"].iloc[-1], line.get_color()))
+        largest, height = table["population"].max(), 0.0
+        for distance, order, colour in sorted(ends):
+            height = max(distance, 1.4 * height)  # keeps neighbouring labels apart
+            ax.text(
+                1.15 * largest,
+                height,
+                f"{order:.2f}".replace("-", "−"),
+                c=colour,
+                va="center",
+                size=9,
+            )
+        ax.set(xlabel="population, N", xlim=(None, 2.6 * largest))
+    axes[0, 0].set_ylabel("total variation distance")
+    return style.legend(figure, 3)
+
+
+def _failures(model: Model) -> pd.DataFrame:
+    """When the distance for active infections passes the tolerance, interpolated in its log."""
+    step, rows = 0.5 if model.continuous else 1, []
+    at = step  # a larger population fails no sooner, so each search goes on from the last
+
+    for people in _FAILING_POPULATIONS:
+        distance = cache(
+            partial(theory.distance_to_limit, model, "active_infections", population=people)
+        )
+        while distance(at=at) <= _TOLERATED:
+            at += step
+        above, below = distance(at=at), distance(at=at - step)
+        early = step * math.log(above / _TOLERATED) / math.log(above / below) if at > step else 0
+        rows.append((label_of(model), people, at - early))
+    return pd.DataFrame(rows, columns=["model", "population", "at"])
+
+
+def failing_generation(settings: Settings) -> Experiment:
+    asked = [
+        Probe(
+            Simulation(model, settings.share(5), 512, times=(3.0,) if model.continuous else None),
+            "active_infections",
+            3,
+        )
+        for model in _FAILING
+    ]
+    return Experiment(
+        "failing_generation",
+        "When the PGF fails",
+        "Finite-population effects",
+        "The generation (for SIR, the time) at which the PGF's error for active infections passes "
+        "0.05. It grows only as log N: with r0 = 2, doubling the population buys less than one "
+        "generation. The checks are of the exact laws that the figure rests on.",
+        lambda _: Findings({"": pd.concat(map(_failures, _FAILING))}),
+        _draw_failures,
+        asked,
+    )
+
+
+def _draw_failures(tables: Tables) -> Figure:
+    figure, ((ax,),) = style.grid(1, 1, 3.8)
+    for marker, (model, rows) in zip(
+        style.MARKERS, tables[""].groupby("model", sort=False), strict=False
+    ):
+        ax.semilogx(rows["population"], rows["at"], marker=marker, label=model)
+    ax.set_xticks(_FAILING_POPULATIONS, np.array(_FAILING_POPULATIONS).astype(str))
+    ax.minorticks_off()
+    ax.set(
+        xlabel="population, N",
+        ylabel="generation or time at which the error is 0.05",
+        ylim=(0, None),
+    )
+    return style.legend(figure)

@@ -1,0 +1,157 @@
+"""Near r0 = 1: the critical window, and where small outbreaks and epidemics merge."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import theory
+from experiments.design.experiment import Experiment, Findings, Tables, Tallies
+from experiments.design.probe import Probe
+from experiments.design.sources import Simulation
+from experiments.design.tables import side_by_side
+from experiments.figures import panels, style
+from experiments.studies.reproduce.ensembles import Settings
+from experiments.verdicts.checks import Check
+from experiments.verdicts.limits import has_order
+from theory import Geometric, NegativeBinomial, Poisson
+
+_WINDOW_POPULATIONS = (125, 1000, 8000)
+_DIP = 0.1
+_FAMILIES: dict[str, Any] = {
+    "Poisson": Poisson,
+    "Geometric, or SIR": Geometric,
+    "Negative binomial, k = 0.3": lambda r0: NegativeBinomial(r0, 0.3),
+}
+_R0 = (1.3, 1.4, 1.6, 2.0, 3.0)
+
+
+def critical_window(settings: Settings) -> Experiment:
+    asked = [
+        Probe(Simulation(Poisson(1.0), settings.runs, n), "final_size") for n in _WINDOW_POPULATIONS
+    ]
+
+    def analyse(tallies: Tallies) -> Findings:
+        sizes = side_by_side(asked, tallies, lambda _: "")
+        for column in ("simulated", "exact"):
+            sizes[column] = sizes[::-1].groupby("population")[column].cumsum()
+        means = [
+            (str(n), x, theory.mean_final_size(Poisson(1 + x / n ** (1 / 3)), population=n))
+            for n in _WINDOW_POPULATIONS
+            for x in np.linspace(-3, 3, 13)
+        ]
+        tables = {
+            "at least": sizes.drop(columns=["panel", "pgf"]),
+            "means": pd.DataFrame(means, columns=["population", "offset", "mean_size"]),
+        }
+        return Findings(tables, identities())
+
+    return Experiment(
+        "critical_window",
+        "The critical window",
+        "Finite-population effects",
+        "Within about N^(−1/3) of r0 = 1 there is no sharp threshold. Mean sizes are of order "
+        "N^(1/3) there (left), and the largest outbreaks of order N^(2/3) (right, at r0 = 1), "
+        "where the PGF has a power law without end. Offspring are Poisson.",
+        analyse,
+        _draw_window,
+        asked,
+    )
+
+
+def identities() -> list[Check]:
+    sizes = (2000, 4000, 8000)
+    # Differences remove the constant that follows the leading term.
+    means = [theory.mean_final_size(Poisson(1.0), population=n) for n in (1000, *sizes)]
+    return [has_order("mean final size at r0 = 1", sizes, np.diff(means), 1 / 3)]
+
+
+def _draw_window(tables: Tables) -> Figure:
+    figure, ((means, tails),) = style.grid(1, 2, 3.6)
+    for name, rows, colour, _ in panels.populations(tables["means"]):
+        scale = rows["population"].astype(int) ** (1 / 3)
+        means.semilogy(
+            rows["offset"], rows["mean_size"] / scale, c=colour, label=f"exact law, {name}"
+        )
+    for name, rows, colour, marker in panels.populations(tables["at least"]):
+        scale = int(rows["population"].iloc[0]) ** (1 / 3)
+        tails.loglog(rows["count"] / scale**2, rows["exact"] * scale, color=colour)
+        seen = rows[rows["simulated"] > 0]
+        look = {"color": colour, "mfc": "none", "markevery": 0.05, "label": f"simulated, {name}"}
+        tails.loglog(seen["count"] / scale**2, seen["simulated"] * scale, marker, **look)
+    x = np.array([2e-3, 10])
+    tails.loglog(x, np.sqrt(2 / (math.pi * x)), "--", color=style.INK, label="PGF, for large sizes")
+    means.set(xlabel="(R₀ − 1) $N^{1/3}$", ylabel="mean final size / $N^{1/3}$")
+    tails.set(
+        xlabel="size / $N^{2/3}$", ylabel="P(at least this size) × $N^{1/3}$", ylim=(1e-3, 30)
+    )
+    return style.legend(figure)
+
+
+def _separate(model: Any, population: int) -> bool:
+    """Whether the final-size law dips, before its epidemic peak, to a tenth of that peak."""
+    pmf = theory.final_size(model, population=population).pmf[1:]
+    later_peak = np.maximum.accumulate(pmf[::-1])[::-1]
+    return bool(np.any(pmf < _DIP * later_peak))
+
+
+def _smallest_separating(model: Any) -> int:
+    low, high = 1, 4
+    while not _separate(model, high):
+        low, high = high, 2 * high
+    while high - low > 1 + high // 100:
+        middle = (low + high) // 2
+        low, high = (low, middle) if _separate(model, middle) else (middle, high)
+    return high
+
+
+def separation(settings: Settings) -> Experiment:
+    asked = [
+        Probe(Simulation(Poisson(1.4), settings.runs, n), "final_size") for n in (60, 300, 1500)
+    ]
+
+    def analyse(tallies: Tallies) -> Findings:
+        rows = [
+            (name, r0, _smallest_separating(law(r0)))
+            for name, law in _FAMILIES.items()
+            for r0 in _R0
+        ]
+        sizes = side_by_side(asked, tallies, lambda _: "").drop(columns=["panel", "pgf"])
+        return Findings(
+            {"": pd.DataFrame(rows, columns=["law", "r0", "population"]), "sizes": sizes}
+        )
+
+    return Experiment(
+        "separation",
+        "Where small outbreaks and epidemics stop being separate",
+        "Finite-population effects",
+        "Left: the N below which the final-size law no longer dips to a tenth of its epidemic "
+        "peak; it grows nearly as (r0 − 1)^(−3). Right: the dip forming for Poisson offspring with "
+        "r0 = 1.4. Below the line, “the chance of an epidemic” depends on where one draws it.",
+        analyse,
+        _draw_separation,
+        asked,
+    )
+
+
+def _draw_separation(tables: Tables) -> Figure:
+    figure, ((needed, shapes),) = style.grid(1, 2, 3.6)
+    looks = zip((style.GREEN, style.RED, style.SKY), "^v<", strict=True)
+    for (colour, marker), (law, rows) in zip(
+        looks, tables[""].groupby("law", sort=False), strict=True
+    ):
+        needed.loglog(rows["r0"] - 1, rows["population"], color=colour, marker=marker, label=law)
+    excess = np.array([0.3, 2])
+    needed.loglog(excess, 15 / excess**3, ":", color=style.INK, label="slope −3")
+    needed.set_xticks([r0 - 1 for r0 in _R0], [f"{r0:g}" for r0 in _R0])
+    needed.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    needed.set(xlabel="R₀, on a log scale of R₀ − 1", ylabel="smallest N with a clear dip")
+    rows = tables["sizes"]
+    people = rows["population"].astype(int)
+    density = {column: rows[column] * people for column in ("simulated", "exact")}
+    panels.three_ways(shapes, rows.assign(count=rows["count"] / people, **density))
+    shapes.set(xlim=(0, 1), ylim=(1e-3, 1e3), xticks=np.linspace(0, 1, 6))
+    shapes.set(xlabel="proportion infected", ylabel="probability density")
+    return style.legend(figure)

@@ -1,0 +1,1 @@
+"""`epipgf run`: users' own studies."""

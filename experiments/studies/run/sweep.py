@@ -1,0 +1,180 @@
+"""A user's study: models, populations and questions, swept into experiments for the runner."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import theory
+from experiments.defaults import UNLIMITED
+from experiments.design.experiment import Experiment, Findings, Study, Tables, Tallies
+from experiments.design.probe import Probe
+from experiments.design.sources import Simulation
+from experiments.design.tables import side_by_side
+from experiments.figures import panels, style
+from experiments.output.publishing import file_name
+from experiments.studies.run.schema import ExperimentSection, validated
+from experiments.verdicts.cells import share_of
+from sim.plan import DEFAULT_MAX_SIZE
+from theory.questions.question import DISTRIBUTIONS
+from theory.regimes.generations import MAX_GENERATION
+
+MAX_FIGURES = 200
+_EVENTUAL = ("final_size", "epidemic_probability")
+
+
+def study(contents: dict[str, Any], source: str) -> Study:
+    """Check the whole study, models and limits included, before anything is simulated."""
+    settings = validated(contents, source)
+    experiments: list[Experiment] = []
+    problems = []
+    for number, section in enumerate(settings.experiment, 1):
+        try:
+            experiments += _experiments(number, section, section.runs or settings.runs)
+        except (ValueError, TypeError) as error:
+            problems.append(f"in experiment {number}, {error}")
+    if len(experiments) > MAX_FIGURES:
+        problems.append(f"a study may draw at most {MAX_FIGURES} figures, got {len(experiments)}")
+    if problems:
+        raise ValueError(f"{source}: {'; '.join(problems)}")
+    return Study(
+        "run", settings.title, settings.model_dump(), experiments, settings.seed, settings.alpha
+    )
+
+
+def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator[Experiment]:
+    times = sorted(set(section.at))
+    asked: list[tuple[str, float | None]] = []
+    question: str
+    for question in dict.fromkeys(section.questions):
+        if question in _EVENTUAL or (question == "extinction_probability" and not times):
+            asked.append((question, None))
+        elif times:
+            asked += [(question, at) for at in times]
+        else:
+            raise ValueError(f"{question} needs 'at', a list of generations or times")
+    models = dict.fromkeys(map(theory.parse_model, section.model))
+    sources = [
+        _simulation(model, population, section, runs, [at for _, at in asked])
+        for model in models
+        for population in dict.fromkeys(section.population)
+    ]
+    for question, at in asked:
+        probes = [
+            Probe(s, question, at if s.model.continuous or at is None else int(at)) for s in sources
+        ]
+        for probe in probes:
+            probe.validate()
+        subject = question.replace("_", " ") + ("" if at is None else f" at {at:.12g}")
+        title = (
+            f"{section.title}: {subject}" if section.title else f"Experiment {number}: {subject}"
+        )
+        yield Experiment(
+            file_name(
+                f"{number:02d} {file_name(section.title)[:24] if section.title else ''} {subject}"
+            ),
+            title,
+            "",
+            _description(probes, runs),
+            partial(_laws if question in DISTRIBUTIONS else _chances, probes),
+            partial(_draw, question, title),
+            probes,
+        )
+
+
+def _simulation(
+    model: theory.Model, population: int | None, section: ExperimentSection, runs: int, ats: list
+) -> Simulation:
+    initial = section.initial[0] if len(section.initial) == 1 else tuple(section.initial)
+    timed = sorted({at for at in ats if at is not None})
+    for at in () if model.continuous else timed:
+        theory.arguments.within("at", theory.arguments.whole("at", at), MAX_GENERATION, "a study")
+    times = (*timed, *[math.inf] * (None in ats)) if model.continuous else None
+    max_size: Any = section.max_size or ...
+    if timed and population is None:
+        # A run that is stopped before the last `at` leaves its state there unknown.
+        usual = _usual_size(model, timed[-1], initial)
+        if max_size is ...:
+            max_size = max(DEFAULT_MAX_SIZE, 10 ** math.ceil(math.log10(100 * usual + 1)))
+        elif max_size < 10 * usual:
+            raise ValueError(
+                f"max_size must be at least {math.ceil(10 * usual):,} for runs of {model!r} to "
+                f"last until {timed[-1]:g}, got {max_size:,}"
+            )
+    elif (
+        population
+        and (section.max_size or population) < population
+        and set(section.questions) != {"final_size"}
+    ):
+        raise ValueError(
+            f"max_size must be at least the population, {population:,}, for any question but "
+            f"final_size, got {max_size:,}"
+        )
+    return Simulation(model, runs, population, initial, times, max_size, section.method)
+
+
+def _usual_size(model: theory.Model, at: float, initial: Any) -> float:
+    usual = theory.mean_completed(model, at, initial=initial)
+    if theory.extinction_probability(model, at, initial=initial) < 1 - 1e-15:
+        usual += theory.mean_active(model, at, initial=initial, given_survival=True)
+    if not usual < 10**10:
+        raise ValueError(
+            f"{model!r} has about {usual:.1g} cases by {at:g}; give a population or an earlier 'at'"
+        )
+    return usual
+
+
+def _description(probes: list[Probe], runs: int) -> str:
+    limits = sorted({probe.source.size_limit or 0 for probe in probes if probe.by_size})
+    notes = [
+        f" With no population limit, a run that passes {n:,} cases counts as an epidemic."
+        for n in limits
+    ]
+    return f"{runs:,} runs for each model and population.{''.join(notes)}"
+
+
+def _panel(probe: Probe) -> str:
+    return repr(probe.source.model)
+
+
+def _laws(probes: list[Probe], tallies: Tallies) -> Findings:
+    return Findings({"": side_by_side(probes, tallies, _panel)})
+
+
+def _chances(probes: list[Probe], tallies: Tallies) -> Findings:
+    rows = []
+    for probe in probes:
+        tally, population = tallies[probe], probe.source.population
+        share = share_of(tally)
+        exact = probe.law().pmf[1] if population and not probe.why_no_law() else math.nan
+        found = (share.estimate, share.low, share.high, exact, probe.limit().pmf[1])
+        rows.append((_panel(probe), str(population or UNLIMITED), tally.runs, *found))
+    columns = ["panel", "population", "runs", "simulated", "low", "high", "exact", "pgf"]
+    return Findings({"": pd.DataFrame(rows, columns=columns)})
+
+
+def _draw(question: str, title: str, tables: Tables) -> Figure:
+    table = tables[""].assign(panel=tables[""]["panel"].map(partial(style.literal, width=48)))
+    if question == "active_and_completed":
+        figure = panels.joint_grid(table)
+    elif question in DISTRIBUTIONS:
+        figure = panels.law_grid(table, question.replace("_", " "))
+    else:
+        figure = _draw_chances(table, question.replace("_", " "))
+    figure.suptitle(style.literal(title))
+    return figure
+
+
+def _draw_chances(table: pd.DataFrame, label: str) -> Figure:
+    figure, axes = panels.grid_for(table)
+    for ax, rows in panels.by_panel(table, axes):
+        bars = [rows["simulated"] - rows["low"], rows["high"] - rows["simulated"]]
+        look: style.Look = {"fmt": "o", "capsize": 3, "label": "simulated, with 95% interval"}
+        ax.errorbar(rows["population"], rows["simulated"], bars, **look)
+        ax.plot(rows["population"], rows["exact"], "_", ms=24, mew=1.6, label="exact law")
+        ax.axhline(rows["pgf"].iloc[0], ls="--", color=style.INK, lw=1.1, label="PGF")
+        ax.set(xlabel="population", ylabel=label, xlim=(-0.5, len(rows) - 0.5))
+    return style.legend(figure)

@@ -1,0 +1,19 @@
+"""Solve an epidemic's differential equations."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Curves = dict[str, NDArray]  # by compartment, its share of the population at each moment
+
+
+def solve(slopes: Callable[[NDArray], ArrayLike], start: ArrayLike, times: NDArray) -> NDArray:
+    """The solution as [variable, time]."""
+    from scipy.integrate import solve_ivp
+
+    span = (0.0, max(times[-1], 1e-9))  # the solver refuses an empty span
+    path = solve_ivp(lambda _, x: slopes(x), span, start, "LSODA", times, rtol=1e-12, atol=1e-20)
+    if not path.success or not np.all(np.isfinite(path.y)):
+        raise ArithmeticError(f"the epidemic's equations failed: {path.message}")
+    return path.y

@@ -1,1 +1,0 @@
-"""One module for each regime in which a model's laws can be computed."""

@@ -1,0 +1,84 @@
+"""Read a model from the way its `repr` spells it. The text is parsed, never evaluated."""
+
+import ast
+import dataclasses
+import difflib
+import inspect
+import math
+
+from theory import models
+
+_MAX_LENGTH = 100_000
+_CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
+_NOT_SPELLED = (models.FromPGF, models.FromScipy, models.MassAction)
+_CLASSES: dict[str, type[models.Model]] = {
+    name.lower(): getattr(models, name)
+    for name in models.__all__
+    if dataclasses.is_dataclass(getattr(models, name)) and getattr(models, name) not in _NOT_SPELLED
+}
+
+
+def parse_model(text: str) -> models.Model:
+    """The model that `text` spells, in any letter case.
+
+    >>> parse_model("negativebinomial(R0=2, k=inf)")
+    NegativeBinomial(r0=2.0, k=inf)
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"model must be text such as 'Poisson(r0=2)', got {text!r}")
+    if len(text) > _MAX_LENGTH:
+        raise ValueError(f"a model must be at most {_MAX_LENGTH:,} characters, got {len(text):,}")
+    try:
+        node = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        node = None
+    if not isinstance(node, ast.Call):
+        raise ValueError(f"model must be written like 'Poisson(r0=2)', got {text[:80]!r}")
+    return _build(node)
+
+
+def _value(node: ast.expr | None) -> object:
+    match node:
+        case ast.Constant(value=int() | float() | None):
+            return node.value
+        case ast.Name(id=name) if name.lower() in _CONSTANTS:
+            return _CONSTANTS[name.lower()]
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
+            return -number
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return tuple(_value(item) for item in items)
+        case ast.Dict(keys=keys, values=values):
+            return {_value(key): _value(value) for key, value in zip(keys, values, strict=True)}
+        case ast.Call():
+            return _build(node)
+    raise _not_allowed(node)
+
+
+def _not_allowed(node: ast.expr | None) -> ValueError:
+    found = "**" if node is None else ast.unparse(node)[:80]
+    return ValueError(f"a model may hold only numbers, lists and other models, got {found!r}")
+
+
+def _build(call: ast.Call) -> models.Model:
+    if not isinstance(call.func, ast.Name):
+        raise _not_allowed(call)
+    name = call.func.id
+    model = _CLASSES.get(name.lower().replace("_", ""))
+    if model is None:
+        known = {key: value.__name__ for key, value in _CLASSES.items()}
+        nearest = difflib.get_close_matches(name.lower(), known, n=1)
+        hint = f"did you mean {known[nearest[0]]}?" if nearest else ", ".join(known.values())
+        raise ValueError(f"unknown model {name!r} ({hint})")
+    given = [_value(item) for item in call.args]
+    named = {(item.arg or "**").lower(): _value(item.value) for item in call.keywords}
+    signature = inspect.signature(model)
+    try:
+        if len(named) < len(call.keywords):
+            raise TypeError("an argument is given twice")
+        signature.bind_partial(*given, **named)
+        signature.bind(*given, **named)
+    except TypeError as error:
+        raise ValueError(
+            f"{model.__name__} takes ({', '.join(signature.parameters)}): {error}"
+        ) from None
+    return model(*given, **named)

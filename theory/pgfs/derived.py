@@ -1,0 +1,90 @@
+"""PGFs that are built from others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from theory.numerics import series
+from theory.pgfs.base import PGF
+
+
+@dataclass(frozen=True)
+class ControlledPGF(PGF):
+    """The share `isolated` of cases never transmit, and others lose the share `prevented`."""
+
+    free: PGF
+    isolated: float
+    prevented: float
+
+    @cached_property
+    def _unisolated(self) -> tuple[PGF, float]:
+        """A law, and the share of its transmissions still to be prevented."""
+        thinned = self.free.thinned(1 - self.prevented)
+        return (self.free, self.prevented) if thinned is None else (thinned, 0.0)
+
+    @property
+    def mean(self) -> float:
+        kept = (1 - self.isolated) * (1 - self.prevented)
+        return kept * self.free.mean if kept else 0.0
+
+    @property
+    def variance(self) -> float:
+        kept, mean = 1 - self.prevented, (1 - self.prevented) * self.free.mean
+        thinned = kept**2 * self.free.variance + self.prevented * mean
+        return (1 - self.isolated) * (thinned + self.isolated * mean**2)
+
+    def __call__(self, y: ArrayLike) -> NDArray:
+        mu, prevented = self._unisolated
+        return self.isolated + (1 - self.isolated) * mu(prevented + (1 - prevented) * np.asarray(y))
+
+    def pmf(self, counts: NDArray) -> NDArray:
+        mu, prevented = self._unisolated
+        if prevented:
+            return self.compose(series.monomial(1, int(counts.max())))[counts]
+        return self.isolated * (counts == 0) + (1 - self.isolated) * mu.pmf(counts)
+
+    def survival(self, u: float) -> float:
+        return (1 - self.isolated) * self.free.survival((1 - self.prevented) * u)
+
+    def shortfall(self, u: float) -> float:
+        kept = 1 - self.prevented
+        return (1 - self.isolated) * kept * self.free.shortfall(kept * u)
+
+    @property
+    def keeps_tiny_probabilities(self) -> bool:
+        return self.free.keeps_tiny_probabilities
+
+    def compose(self, inner: NDArray) -> NDArray:
+        mu, prevented = self._unisolated
+        constant = series.monomial(0, len(inner) - 1)
+        unisolated = mu.compose(prevented * constant + (1 - prevented) * inner)
+        return self.isolated * constant + (1 - self.isolated) * unisolated
+
+
+@dataclass(frozen=True)
+class CompoundPGF(PGF):
+    """outer(inner(y)): the sum of a random number of independent counts."""
+
+    outer: PGF
+    inner: PGF
+    r0: float  # the product of the means, given so that r0 = 1 is not lost to rounding
+
+    @property
+    def mean(self) -> float:
+        return self.r0
+
+    def __call__(self, y: ArrayLike) -> NDArray:
+        return self.outer(self.inner(y))
+
+    def pmf(self, counts: NDArray) -> NDArray:
+        return self.outer.compose(self.inner.pmf(np.arange(counts.max() + 1)))[counts]
+
+    def survival(self, u: float) -> float:
+        return self.outer.survival(self.inner.survival(u))
+
+    def shortfall(self, u: float) -> float:
+        reached = self.inner.survival(u)
+        own = self.outer.mean * self.inner.shortfall(u)
+        return own + self.outer.shortfall(reached) * reached / u

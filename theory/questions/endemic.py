@@ -1,0 +1,99 @@
+"""Summaries of SIR and SIS in a finite population (Section 3.5)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import logsumexp
+
+from theory import arguments
+from theory.models import SIS, MassAction
+from theory.questions.question import Question
+from theory.regimes.master_equation import MasterEquation
+from theory.results.distribution import Distribution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_POPULATION = 1_000_000
+_LOG_LARGEST_FLOAT = 709
+_MAX_ROUNDS = 1000
+_CONVERGED = 1e-13
+
+
+def compartment_means(
+    model: MassAction, at: ArrayLike, *, population: int, initial: int = 1
+) -> pd.DataFrame:
+    """The paper's [S], [I], [R] and [SI] at each time, from the master equation."""
+    import pandas as pd
+
+    times = arguments.ascending("at", at)
+    regime = Question.checked("active_infections", model, times[0], population, initial).regime()
+    if not isinstance(regime, MasterEquation):
+        raise TypeError(f"model must be SIR or SIS with a population, got {model!r}")
+    rows = []
+    for time, (active, completed, law) in zip(times, regime.occupation(times), strict=True):
+        susceptible = regime.susceptible(active, completed)
+        rows.append(
+            [time, *(law @ x for x in (susceptible, active, completed, susceptible * active))]
+        )
+    return pd.DataFrame(rows, columns=["at", "S", "I", "R", "SI"])
+
+
+def log_mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> float:
+    """The natural log of `mean_extinction_time`, which grows exponentially with the population."""
+    question = Question.checked("final_size", model, None, population, initial)
+    return float(logsumexp(_log_descent_times(model, population)[: question.index_cases]))
+
+
+def mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> float:
+    """The mean time until no one is infectious.
+
+    >>> round(mean_extinction_time(SIS(beta=1, gamma=1), population=2), 9)
+    1.25
+    """
+    log_time = log_mean_extinction_time(model, population=population, initial=initial)
+    if log_time > _LOG_LARGEST_FLOAT:
+        raise ValueError(
+            f"the mean time to extinction is about 1e{log_time / math.log(10):.0f}, too large for "
+            "a float; use log_mean_extinction_time"
+        )
+    return math.exp(log_time)
+
+
+def quasi_stationary(model: SIS, *, population: int) -> Distribution:
+    """The long-run law of the number infectious, given that the infection has not died out."""
+    log_recovery, log_climb = _log_rates(model, population)
+    log_law = np.where(np.arange(len(log_climb)) == 0, 0.0, -np.inf)
+    for _ in range(_MAX_ROUNDS):
+        # The mean time spent at each count, from a start drawn from the law so far.
+        log_above = np.logaddexp.accumulate(log_law[::-1])[::-1]
+        log_time = np.logaddexp.accumulate(log_above - log_climb) + log_climb - log_recovery
+        previous, log_law = log_law, log_time - log_time.max()
+        log_law -= logsumexp(log_law)
+        if np.abs(np.exp(log_law) - np.exp(previous)).max() < _CONVERGED:
+            return Distribution(np.append(0.0, np.exp(log_law)))
+    raise ArithmeticError(f"the quasi-stationary law of {model!r} did not converge")
+
+
+def _log_descent_times(model: SIS, population: int) -> NDArray:
+    """log of the mean time to get from i cases to i - 1, for i from 1."""
+    log_recovery, log_climb = _log_rates(model, population)
+    if model.beta == 0:
+        return -log_recovery
+    return np.logaddexp.accumulate((log_climb - log_recovery)[::-1])[::-1] - log_climb
+
+
+def _log_rates(model: SIS, population: int) -> tuple[NDArray, NDArray]:
+    """For i from 1: log(gamma i), and the log product of infection to recovery rates below i."""
+    if not isinstance(model, SIS):
+        raise TypeError(f"model must be SIS, got {model!r}")
+    population = arguments.whole("population", population, minimum=1)
+    arguments.within("population", population, MAX_POPULATION, "SIS in the long run")
+    arguments.number("gamma", model.gamma, positive=True)
+    active = np.arange(1, population + 1)
+    log_odds = np.log(max(model.r0, 1e-300) * (1 - active[:-1] / population))
+    return np.log(model.gamma * active), np.append(0.0, np.cumsum(log_odds))

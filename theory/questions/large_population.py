@@ -1,0 +1,89 @@
+"""Epidemics in a large population (Sections 4 and 5.2), as fractions of N."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from theory import arguments
+from theory.deterministic import theta
+from theory.deterministic.theta import Peak, ThetaEquation
+from theory.families.table import family_of
+from theory.models import SIR, Model, Offspring
+from theory.models.base import ModelLike, OffspringLike, pgf_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def attack_rate(model: ModelLike, *, initial_fraction: float = 0.0) -> float:
+    """The fraction ever infected in an epidemic (Theorem 4.1, Corollary 4.1).
+
+    >>> from theory import Poisson
+    >>> round(attack_rate(Poisson(2.0)), 6)
+    0.796812
+    """
+    family = family_of(Model.of(model))
+    return family.attack_rate(arguments.fraction("initial_fraction", initial_fraction))
+
+
+def attack_rate_variance(model: ModelLike) -> float:
+    """N times the variance of the fraction infected in an epidemic from few cases, for large N.
+
+    This is the central limit of Martin-Löf (1986), for an offspring law or SIR.
+    """
+    family = family_of(Model.of(model))
+    law, size = family.offspring_law(), family.attack_rate(seeded=0.0)
+    if law.r0 <= 1:
+        raise ValueError(f"r0 must be above 1 for there to be epidemics, got {law.r0}")
+    spread = size * (1 - size) * (1 + (1 - size) * (law.variance - law.r0))
+    return spread / (1 - law.r0 * (1 - size)) ** 2
+
+
+def epidemic_curves(model: ModelLike, at: ArrayLike, *, initial_fraction: float) -> pd.DataFrame:
+    """S, I and R at each generation or time, from a randomly infected `initial_fraction`.
+
+    Generations follow Theorem 4.2, continuous time Theorem 4.3, and groups Theorem 5.2. For
+    groups there are also columns such as S_0, which add up to the totals. SIS follows the
+    mass-action equation.
+    """
+    import pandas as pd
+
+    family, times = family_of(Model.of(model)), arguments.ascending("at", at)
+    seeded = arguments.fraction("initial_fraction", initial_fraction)
+    return pd.DataFrame(family.curves(times, seeded))
+
+
+def contact_rate_curves(
+    model: SIR, contacts: OffspringLike, at: ArrayLike, *, initial_fraction: float
+) -> pd.DataFrame:
+    """S, I and R by Exercise 5.3's single equation for theta.
+
+    A person's rate of making and of receiving contacts is a whole number with law `contacts`.
+    """
+    import pandas as pd
+
+    law, times = Offspring.of(contacts, "contacts"), arguments.ascending("at", at)
+    seeded = arguments.fraction("initial_fraction", initial_fraction)
+    if not isinstance(model, SIR):
+        raise TypeError(f"model must be SIR, got {model!r}")
+    arguments.number("the mean of contacts", law.r0, positive=True)
+    return pd.DataFrame({"at": times} | theta.with_contact_rates(model, pgf_of(law), times, seeded))
+
+
+def peak_prevalence(model: Model, *, initial_fraction: float) -> Peak:
+    """The largest fraction infectious at once, in continuous-time SIR (Exercise 4.5a)."""
+    equation = _theta_equation(model, initial_fraction)
+    return equation.peak(equation.active)
+
+
+def peak_incidence(model: Model, *, initial_fraction: float) -> Peak:
+    """The fastest rate of new infections, in continuous-time SIR (Exercise 4.5b)."""
+    equation = _theta_equation(model, initial_fraction)
+    return equation.peak(equation.incidence)
+
+
+def _theta_equation(model: Model, initial_fraction: float) -> ThetaEquation:
+    family = family_of(Model.of(model))
+    return family.theta_equation(arguments.fraction("initial_fraction", initial_fraction))

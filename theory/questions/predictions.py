@@ -1,0 +1,229 @@
+"""The questions that theory answers, for every model and in both kinds of time.
+
+All of them take these keywords:
+
+population
+    None for an unlimited population (the PGF's answer), or a size for the exact law.
+initial
+    The number of index cases; with several types, a count for each.
+max_count
+    For distributions, the largest count to hold. It defaults to the population for a single
+    count that has that bound, and otherwise to what holds all but 1e-10 of the finite outcomes.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from theory import arguments
+from theory.models import MarkovBranching, MassAction, Model
+from theory.models.base import ModelLike
+from theory.pgfs.fixed_point import Fate
+from theory.questions.question import Initial, Question
+from theory.regimes.kolmogorov import Kolmogorov
+from theory.results.distribution import Distribution
+
+# The least chances that can be divided by: where they have absolute accuracy, and relative.
+_LEAST_ABSOLUTE_EXTINCTION = 1e-4
+_LEAST_ABSOLUTE_SURVIVAL = 1e-12
+_LEAST_EXTINCTION = 1e-280
+_LEAST_SURVIVAL = 1e-300
+
+
+def extinction_probability(
+    model: ModelLike,
+    at: float | None = None,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+) -> float:
+    """The chance that no case is active at `at`, or in the end (Theorems 2.2, 3.1, 3.2, 5.1).
+
+    >>> from theory import Poisson
+    >>> round(extinction_probability(Poisson(2.0)), 6)
+    0.203188
+    """
+    question = Question.checked("extinction_probability", model, at, population, initial)
+    if at is None:
+        return question.regime().eventual().extinction
+    return float(question.regime().extinction(np.array([question.at], dtype=float))[0])
+
+
+def extinction_curve(
+    model: ModelLike, at: ArrayLike, *, population: int | None = None, initial: Initial = 1
+) -> NDArray:
+    """`extinction_probability` at each of the increasing times or generations, in one pass."""
+    times = arguments.ascending("at", at)
+    for time in times:
+        question = Question.checked("extinction_probability", model, time, population, initial)
+    return question.regime().extinction(times)
+
+
+def epidemic_probability(
+    model: ModelLike, *, population: int | None = None, initial: Initial = 1
+) -> float:
+    """The chance that the outbreak never ends, to full relative accuracy near the threshold.
+
+    Every outbreak ends in a population of N. There an epidemic is one that infects more than
+    N**(2/3) people besides the index cases, the scale that a critical outbreak can reach.
+    """
+    question = Question.checked("epidemic_probability", model, None, population, initial)
+    if question.population is None:
+        return question.regime().eventual().survival
+    sizes = replace(question, name="final_size")
+    small = largest_small_outbreak(question.population, question.index_cases)
+    return sizes.distribution(small).tail
+
+
+def largest_small_outbreak(population: int, index_cases: int) -> int:
+    """The largest final size that is not an epidemic."""
+    # The factor keeps a whole cube's root from being rounded down.
+    return index_cases + math.floor(population ** (2 / 3) * (1 + 1e-12))
+
+
+def active_infections(
+    model: ModelLike,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The law of the number infectious at `at`: the paper's Phi (Theorems 2.3, 3.3).
+
+    >>> from theory import Fixed
+    >>> active_infections(Fixed(2), at=2).pmf.tolist()
+    [0.0, 0.0, 0.0, 0.0, 1.0]
+    """
+    question = Question.checked("active_infections", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def completed_infections(
+    model: ModelLike,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The law of the number no longer infectious at `at`: the paper's Omega (Theorems 2.4, 3.4)."""
+    question = Question.checked("completed_infections", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def active_and_completed(
+    model: ModelLike,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+) -> Distribution:
+    """The joint law, `pmf[active, completed]`: the paper's Pi (Theorems 2.5, 3.4)."""
+    question = Question.checked("active_and_completed", model, at, population, initial)
+    return question.distribution(max_count)
+
+
+def final_size(
+    model: ModelLike,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    max_count: int | None = None,
+    given_extinction: bool = False,
+) -> Distribution:
+    """The law of the total number of cases, index cases included (Theorems 2.6, 2.7, 3.5, 3.6).
+
+    Epidemics are in the tail, unless `given_extinction` conditions them away.
+
+    >>> from theory import Poisson
+    >>> round(float(final_size(Poisson(0.5)).pmf[2]), 6)
+    0.18394
+    """
+    question = Question.checked("final_size", model, None, population, initial)
+    if not given_extinction:
+        return question.distribution(max_count)
+    extinction, survival = _possible_extinction(question)
+    if survival == 0:
+        return question.distribution(max_count)
+
+    if (ending := question.regime().ending()) is not None:
+        largest = None if max_count is None else arguments.whole("max_count", max_count)
+        return Distribution(*ending.final_size(largest))
+    if extinction < _LEAST_ABSOLUTE_EXTINCTION:
+        raise ValueError(
+            f"given_extinction needs a chance of extinction over 1e-4 for {type(model).__name__}, "
+            f"got {extinction:.2g}"
+        )
+    pmf = question.distribution(max_count).pmf / extinction
+    return Distribution(pmf, max(1 - pmf.sum(), 0.0))
+
+
+def mean_active(
+    model: ModelLike,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    given_survival: bool = False,
+) -> float:
+    """The mean number infectious at `at`, or its mean where any is (Corollary 2.1)."""
+    question = Question.checked("active_infections", model, at, population, initial)
+    active, _, survival = question.regime().means(question.moment)
+    if not given_survival:
+        return active
+    if survival < (_LEAST_SURVIVAL if population is None else _LEAST_ABSOLUTE_SURVIVAL):
+        raise ValueError(f"given_survival needs a chance of surviving to {at}, got {survival:g}")
+    return active / survival
+
+
+def mean_completed(
+    model: ModelLike, at: float, *, population: int | None = None, initial: Initial = 1
+) -> float:
+    """The mean number no longer infectious at `at` (Corollary 2.2)."""
+    question = Question.checked("completed_infections", model, at, population, initial)
+    return question.regime().means(question.moment).completed
+
+
+def mean_final_size(
+    model: ModelLike,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    given_extinction: bool = False,
+) -> float:
+    """The mean total number of cases; infinite where an unlimited epidemic is possible."""
+    question = Question.checked("final_size", model, None, population, initial)
+    if given_extinction:
+        _possible_extinction(question)
+    return question.regime().mean_final_size(given_extinction)
+
+
+def backward_pgf(model: Model, y: ArrayLike, at: float, *, z: ArrayLike = 1.0) -> NDArray:
+    """The PGF at time `at` from one case, by solving the backward equation in the complex plane.
+
+    This is the paper's Pi(y, z, t): y counts active infections and z completed ones. `model` is
+    a `MarkovBranching`, `SIR` or `SIS`.
+
+    >>> round(float(backward_pgf(MarkovBranching({0: 1, 2: 1}), 0, at=1).real), 9)
+    0.5
+    """
+    if isinstance(model, MassAction):
+        model = MarkovBranching({0: model.gamma, 2: model.beta})
+    if not isinstance(model, MarkovBranching):
+        raise TypeError(f"model must be MarkovBranching, SIR or SIS, got {model!r}")
+    for name, values in (("y", y), ("z", z)):
+        if not np.all(np.abs(values) <= 1 + 1e-12):
+            raise ValueError(f"{name} must lie in the unit disc, got {np.max(np.abs(values))}")
+    equation = Kolmogorov.of(tuple(model.rates), 1)
+    return equation.pgf(np.asarray(y), np.asarray(z), arguments.number("at", at))
+
+
+def _possible_extinction(question: Question) -> Fate:
+    fate = question.regime().eventual()
+    if fate.extinction < _LEAST_EXTINCTION:
+        raise ValueError(f"given_extinction needs a chance of extinction, got {fate.extinction:g}")
+    return fate

@@ -1,0 +1,1 @@
+"""The engines that compute laws. A regime answers every question for one model and start."""

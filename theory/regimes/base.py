@@ -1,0 +1,70 @@
+"""What each regime provides."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from theory.pgfs.fixed_point import Fate
+
+
+class NoExactLaw(ValueError):
+    """The model has no exact finite-population law, or none within the stated limits."""
+
+
+class Law(NamedTuple):
+    """The probabilities of the counts from 0, and of everything beyond them."""
+
+    pmf: NDArray
+    tail: float
+
+
+class Means(NamedTuple):
+    """Mean active and completed infections at one moment, and the chance that any is active."""
+
+    active: float
+    completed: float
+    survival: float
+
+
+class Regime(ABC):
+    """The laws of one model from one start. A `max_count` of None asks for a sensible one."""
+
+    @abstractmethod
+    def eventual(self) -> Fate:
+        """The probabilities of extinction and of survival, in the end."""
+
+    @abstractmethod
+    def extinction(self, at: NDArray) -> NDArray:
+        """The probability of extinction by each of the increasing times or generations."""
+
+    @abstractmethod
+    def active_infections(self, at: float, max_count: int | None) -> Law: ...
+
+    @abstractmethod
+    def completed_infections(self, at: float, max_count: int | None) -> Law: ...
+
+    @abstractmethod
+    def active_and_completed(self, at: float, max_count: int | None) -> Law: ...
+
+    @abstractmethod
+    def final_size(self, max_count: int | None) -> Law: ...
+
+    @abstractmethod
+    def means(self, at: float) -> Means: ...
+
+    @abstractmethod
+    def mean_final_size(self, given_extinction: bool) -> float: ...
+
+    def ending(self) -> "Regime | None":
+        """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
+        return None
+
+    def require(self, question: str) -> None:  # noqa: B027
+        """Raise `NoExactLaw` if the question is past this regime's limits."""
+
+
+def progeny_mean(offspring_mean: float) -> float:
+    """The mean size of one case's whole outbreak, which is infinite from the threshold up."""
+    return 1 / (1 - offspring_mean) if offspring_mean < 1 else math.inf

@@ -1,0 +1,1 @@
+"""What questions return: laws, tallies and estimates."""
