@@ -65,46 +65,72 @@ class Tally:
         How many runs are known only to lie beyond `max_count`.
     max_count
         None unless there is a tail.
+    at_least
+        The censored runs, if there are any, tallied by the count that each is known to have
+        reached. Unlike a tail, they leave larger exact outcomes as they are.
+    endless
+        How many runs never ended.
     """
 
     values: NDArray[np.int64]
     frequencies: NDArray[np.int64]
     tail: int = 0
     max_count: int | None = None
+    at_least: Tally | None = None
+    endless: int = 0
 
     @classmethod
     def of(
-        cls, outcomes: ArrayLike, frequencies: ArrayLike | None = None, max_count: int | None = None
+        cls,
+        outcomes: ArrayLike,
+        frequencies: ArrayLike | None = None,
+        max_count: int | None = None,
+        *,
+        censored: ArrayLike | None = None,
     ) -> Tally:
         """Tally counts, or pairs of counts: one a run, unless `frequencies` says how many.
 
-        Outcomes beyond `max_count` go to the tail.
+        Parameters
+        ----------
+        outcomes
+            Whole numbers. Infinity marks a run that never ended.
+        frequencies
+            How many runs had each of `outcomes`.
+        max_count
+            Runs known to lie beyond this go to the tail.
+        censored
+            For each of `outcomes`, whether it means "at least this many".
 
+        Examples
+        --------
         >>> Tally.of([1, 3, 1]).counts.tolist()
         [0, 2, 0, 1]
+        >>> Tally.of([1, 2, 9], censored=[False, True, False]).at_least.values.tolist()
+        [[2]]
         """
-        values = _whole_numbers("outcomes", outcomes)
-        values = values[:, None] if values.ndim == 1 else values
-        if values.ndim != 2 or values.shape[1] not in (1, 2):
-            raise ValueError(
-                f"outcomes must be a count a run, or a pair a run, got shape {np.shape(outcomes)}"
-            )
-        if frequencies is None:
-            weights = np.ones(len(values), dtype=np.int64)
-        else:
-            weights = _whole_numbers("frequencies", frequencies)
-            if weights.shape != (len(values),):
-                raise ValueError(
-                    f"frequencies must match {len(values)} outcomes, got {weights.shape}"
-                )
-        values, weights = _merge(values, weights)
-        if max_count is None or not (beyond := values.max(axis=1, initial=0) > max_count).any():
-            return cls(values, weights)
-        return cls(values[~beyond], weights[~beyond], int(weights[beyond].sum()), max_count)
+        values, endless = _rows(outcomes)
+        weights = _one_a_row("frequencies", frequencies, len(values), default=1)
+        if censored is None and not endless.any():
+            return _pooled(cls(*_merge(values, weights)), max_count)
+
+        flags = _one_a_row("censored", censored, len(values), default=0)
+        if flags.max(initial=0) > 1:
+            raise ValueError(f"censored must be true or false for each outcome, got {flags.max()}")
+        stopped = (flags == 1) & ~endless
+        if values.shape[1] > 1 and (stopped | endless).any():
+            raise ValueError("only single counts can be censored or endless, not pairs of counts")
+        bounds = cls(*_merge(values, weights * stopped))
+        tally = cls(
+            *_merge(values, weights * ~(stopped | endless)),
+            at_least=bounds if bounds.runs else None,
+            endless=int(weights[endless].sum()),
+        )
+        return _pooled(tally, max_count)
 
     @property
     def runs(self) -> int:
-        return int(self.frequencies.sum()) + self.tail
+        censored = self.at_least.runs if self.at_least else 0
+        return int(self.frequencies.sum()) + self.tail + censored + self.endless
 
     @property
     def ndim(self) -> int:
@@ -125,23 +151,31 @@ class Tally:
         if other.ndim != self.ndim:
             raise ValueError("a tally of pairs cannot be added to a tally of single counts")
         limit = min((t.max_count for t in (self, other) if t.max_count is not None), default=None)
-        merged = Tally.of(
-            np.vstack([self.values, other.values]),
-            np.append(self.frequencies, other.frequencies),
+        values = np.vstack([self.values, other.values])
+        bounds = [tally.at_least for tally in (self, other) if tally.at_least]
+        both = Tally(
+            *_merge(values, np.append(self.frequencies, other.frequencies)),
+            self.tail + other.tail,
             limit,
+            sum(bounds[1:], bounds[0]) if bounds else None,
+            self.endless + other.endless,
         )
-        return Tally(merged.values, merged.frequencies, merged.tail + self.tail + other.tail, limit)
+        return _pooled(both, limit)
 
     def __radd__(self, other: int) -> Tally:
         return self if other == 0 else NotImplemented  # lets `sum` start from 0
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tally) and all(
-            np.array_equal(mine, vars(other)[name]) for name, mine in vars(self).items()
+        return (
+            isinstance(other, Tally)
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.frequencies, other.frequencies)
+            and (self.tail, self.max_count) == (other.tail, other.max_count)
+            and (self.at_least, self.endless) == (other.at_least, other.endless)
         )
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each outcome that came up, with its number and its share of the runs."""
+        """A row for each exact outcome that came up, with its number and its share of the runs."""
         import pandas as pd
 
         frame = pd.DataFrame(self.values, columns=self._names)
@@ -166,13 +200,61 @@ class Tally:
         return ["count"] if self.ndim == 1 else ["active", "completed"]
 
 
+def _pooled(tally: Tally, max_count: int | None) -> Tally:
+    """The tally with every run that is known to lie beyond `max_count` in its tail."""
+    if max_count is None:
+        return tally
+    beyond = tally.values.max(axis=1, initial=0) > max_count
+    moved = int(tally.frequencies[beyond].sum()) + tally.endless
+    bounds = tally.at_least and _pooled(tally.at_least, max_count)
+    if bounds:
+        moved += bounds.tail
+        bounds = Tally(bounds.values, bounds.frequencies) if len(bounds.values) else None
+    if not moved:
+        return tally
+    return Tally(
+        tally.values[~beyond], tally.frequencies[~beyond], tally.tail + moved, max_count, bounds
+    )
+
+
+def _rows(outcomes: ArrayLike) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The outcomes a row each, and which of them are infinite; those are given as 0."""
+    given = np.asarray(outcomes)
+    infinite = np.zeros(given.shape, dtype=bool)
+    if given.dtype.kind not in "biu":
+        given = _floats("outcomes", outcomes)
+        infinite = np.isposinf(given)
+        given = np.where(infinite, 0, given)
+    values = _whole_numbers("outcomes", given)
+    if values.ndim == 1:
+        return values[:, None], infinite
+    if values.ndim != 2 or values.shape[1] not in (1, 2):
+        raise ValueError(
+            f"outcomes must be a count a run, or a pair a run, got shape {values.shape}"
+        )
+    return values, infinite[:, 0] | infinite[:, -1]
+
+
+def _one_a_row(name: str, given: ArrayLike | None, rows: int, default: int) -> NDArray[np.int64]:
+    if given is None:
+        return np.full(rows, default, dtype=np.int64)
+    numbers = _whole_numbers(name, given)
+    if numbers.shape != (rows,):
+        raise ValueError(f"{name} must match {rows} outcomes, got {numbers.shape}")
+    return numbers
+
+
+def _floats(name: str, given: ArrayLike) -> NDArray[np.float64]:
+    try:
+        return np.asarray(given).astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be whole numbers, got {str(given)[:60]}") from None
+
+
 def _whole_numbers(name: str, given: ArrayLike) -> NDArray[np.int64]:
     array = np.asarray(given)
     if array.dtype.kind not in "biu":
-        try:
-            array = array.astype(float)
-        except (TypeError, ValueError):
-            raise TypeError(f"{name} must be whole numbers, got {str(given)[:60]}") from None
+        array = _floats(name, given)
         wrong = array[~((array == np.floor(array)) & (np.abs(array) < 2**62))]
         if wrong.size:
             raise ValueError(f"{name} must be whole numbers, got {wrong[0]}")
