@@ -1,9 +1,6 @@
-"""How kernels are compiled, and how they are told to stop.
+"""How kernels are compiled, and how they are told to stop."""
 
-Numba's cache goes stale when a callee in another file changes, so each kernel lives in one
-file with everything that it calls.
-"""
-
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +9,11 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from sim.cache import KernelCache
+
 # Fused multiply-adds only: every other fast-math licence would change what is computed.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INTERPRETED: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 Flag = NDArray[np.uint8]
 Compiler = Any  # Numba's and LLVM's own objects, which have no published types
@@ -21,10 +21,12 @@ Compiler = Any  # Numba's and LLVM's own objects, which have no published types
 
 def kernel(function: Callable) -> Callable:
     """Compile on first use, cached on disk where any folder for that can be written."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    if _INTERPRETED:
+        return np.errstate(all="ignore")(function)  # compiled, words wrap and 1 / 0 is inf quietly
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function)  # Numba has no public way to choose a cache
+    return compiled
 
 
 def inlined(function: Callable) -> Callable:
@@ -49,4 +51,4 @@ def _load_flag(_typing: object, flag: Compiler) -> tuple[Compiler, Callable]:
     return numba.uint8(flag), generate
 
 
-is_set: Compiler = intrinsic(_load_flag)
+is_set: Compiler = (lambda flag: flag[0]) if _INTERPRETED else intrinsic(_load_flag)
