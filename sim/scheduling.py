@@ -10,6 +10,7 @@ from sim import arguments
 from sim.compiled import Flag, new_flag
 
 T = TypeVar("T")
+_IN_FLIGHT_A_THREAD = 4  # keeps threads busy behind a slow task, with few results held
 
 
 def in_order(
@@ -28,7 +29,7 @@ def in_order(
         try:
             for task in tasks:
                 in_flight.append(pool.submit(task, stop))
-                if len(in_flight) >= 4 * threads:
+                if len(in_flight) >= _IN_FLIGHT_A_THREAD * threads:
                     yield in_flight.popleft().result()
             while in_flight:
                 yield in_flight.popleft().result()

@@ -188,7 +188,7 @@ def _law_table(laws: dict[str, Distribution]) -> pd.DataFrame:
     if first.pmf.ndim == 1:
         counts = np.arange(len(first.pmf))
         return terminal.in_ranges(
-            {k: (counts, v.pmf, v.tail) for k, v in laws.items()}, first.max_count
+            {k: terminal.Shares(counts, v.pmf, v.tail) for k, v in laws.items()}, first.max_count
         )
     table = first.to_dataframe().drop(columns="probability")
     table = table.assign(**{name: law.pmf.ravel() for name, law in laws.items()})

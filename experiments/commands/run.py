@@ -14,6 +14,8 @@ from experiments.output.pages import headline
 from experiments.running.cluster import dask_executor
 from experiments.running.runner import Observer, run_study
 
+_FAILURES_SHOWN = 10  # of each verdict; the report has them all
+
 
 class _Bars(Observer):
     def __init__(self, progress: Progress) -> None:
@@ -73,7 +75,10 @@ def _summarise(study: Study, report: Report, out: Path) -> None:
         print()
     for verdict in VERDICTS[:2]:
         rows = checks[checks["verdict"] == verdict]
-        terminal.say(f"{verdict}: {row.name} ({row.detail})" for row in rows.head(10).itertuples())
+        terminal.say(
+            f"{verdict}: {row.name} ({row.detail})"
+            for row in rows.head(_FAILURES_SHOWN).itertuples()
+        )
     for row in report.distances[report.distances["measured_from"] == "simulation"].itertuples():
         terminal.say(
             [

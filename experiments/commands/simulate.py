@@ -72,7 +72,9 @@ def execute(
         terminal.say([f"{censored:,} runs were stopped for passing {ensemble.max_size:,} cases."])
     terminal.say(f"{name.replace('_', ' ')}: {estimate}" for name, estimate in chances.items())
     for name, tally in tallies.items():
-        shares = (tally.values[:, 0], tally.frequencies / tally.runs, tally.tail / tally.runs)
+        shares = terminal.Shares(
+            tally.values[:, 0], tally.frequencies / tally.runs, tally.tail / tally.runs
+        )
         last = int(tally.values.max(initial=tally.max_count or 0))
         terminal.show(
             terminal.in_ranges({"share of runs": shares}, last), name.replace("_", " ").capitalize()

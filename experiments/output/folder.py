@@ -7,7 +7,6 @@ import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -75,19 +74,21 @@ class Folder:
         shutil.rmtree(self._staging, ignore_errors=True)
         self._lock.release()
 
-    def _earlier_manifest(self) -> dict[str, Any]:
+    def _earlier_manifest(self) -> manifest.Manifest | None:
         path = self.path / manifest.NAME
-        return manifest.read(path) if path.exists() else {}
+        return manifest.read(path) if path.exists() else None
 
     def _written_earlier(self) -> set[str]:
         record = self.private / "written"
         noted = record.read_text().split() if record.exists() else []
-        return {manifest.NAME, *noted, *self._earlier_manifest().get("files", [])}
+        earlier = self._earlier_manifest()
+        return {manifest.NAME, *noted, *(earlier.get("files", []) if earlier else [])}
 
     def _refuse_strangers(self) -> None:
-        if (earlier := self._earlier_manifest().get("command", self._command)) != self._command:
+        earlier = self._earlier_manifest()
+        if earlier and (command := earlier.get("command", self._command)) != self._command:
             raise ValueError(
-                f"{self.path} holds the results of epipgf {earlier}; choose another folder"
+                f"{self.path} holds the results of epipgf {command}; choose another folder"
             )
         ours = self._written_earlier()
         for path in (path for pattern in self._patterns for path in self.path.glob(pattern)):

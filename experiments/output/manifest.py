@@ -7,11 +7,23 @@ import platform
 from functools import cache
 from importlib import metadata, util
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict, cast
 
 NAME = "manifest.json"
 FORMAT = 1
 _PACKAGES = ("epipgf", "numpy", "numba", "scipy", "pandas", "matplotlib")
+
+Inputs = dict[str, Any]  # JSON, whose shape each command checks for itself
+
+
+class Manifest(TypedDict):
+    format: str
+    format_version: int
+    command: str
+    inputs: Inputs
+    seed: int | None
+    versions: dict[str, str]
+    files: NotRequired[list[str]]
 
 
 @cache
@@ -41,12 +53,12 @@ def code_identity() -> str:
     )
 
 
-def to_json(value: Any, ascii_only: bool = False) -> str:
+def to_json(value: object, ascii_only: bool = False) -> str:
     """Strict JSON, with infinity as "inf" and NaN as null."""
     return json.dumps(_plain(value), indent=2, ensure_ascii=ascii_only, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
@@ -57,7 +69,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def describe(command: str, inputs: dict[str, Any], seed: int | None) -> dict[str, Any]:
+def describe(command: str, inputs: Inputs, seed: int | None) -> Manifest:
     return {
         "format": "epipgf",
         "format_version": FORMAT,
@@ -68,7 +80,7 @@ def describe(command: str, inputs: dict[str, Any], seed: int | None) -> dict[str
     }
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> Manifest:
     try:
         manifest = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
@@ -85,4 +97,4 @@ def read(path: Path) -> dict[str, Any]:
             f"{path} has format version {manifest['format_version']}, from a newer epipgf; "
             f"this one reads up to {FORMAT}"
         )
-    return manifest
+    return cast(Manifest, manifest)

@@ -2,7 +2,6 @@
 
 import base64
 import math
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -10,20 +9,19 @@ import pandas as pd
 from experiments.design.experiment import VERDICTS, Report, Study
 from experiments.output import manifest
 
+# A page shows the start of long tables and inputs. The folder's files hold the whole.
 _ROWS_SHOWN = 40
-_INPUTS_SHOWN = 4000
+_INPUTS_SHOWN = 4000  # characters
+# Four digits would need an exponent from 10,000, which no count of up to 10^12 people should have.
+_WHOLE_FROM, _WHOLE_BELOW = 1e4, 1e13
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """A table cell as people read it."""
     if isinstance(value, float):
-        return (
-            ""
-            if math.isnan(value)
-            else f"{value:,.0f}"
-            if 1e4 <= abs(value) < 1e13
-            else f"{value:,.4g}"
-        )
+        if math.isnan(value):
+            return ""
+        return f"{value:,.0f}" if _WHOLE_FROM <= abs(value) < _WHOLE_BELOW else f"{value:,.4g}"
     return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
 
 
@@ -39,7 +37,7 @@ def headline(checks: pd.DataFrame) -> str:
     return f"{len(checks)} checks: {listed}"
 
 
-def _render(template: str, study: Study, report: Report, **more: Any) -> str:
+def _render(template: str, study: Study, report: Report, **more: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("experiments.output"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -57,7 +55,9 @@ def _render(template: str, study: Study, report: Report, **more: Any) -> str:
     )
 
 
-def html(study: Study, report: Report, images: dict[str, bytes], description: dict) -> str:
+def html(
+    study: Study, report: Report, images: dict[str, bytes], description: manifest.Manifest
+) -> str:
     inputs = manifest.to_json(study.inputs)
     return _render(
         "report.html",

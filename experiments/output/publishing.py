@@ -12,7 +12,12 @@ from experiments.output import manifest, pages
 from experiments.output.folder import Folder
 
 FORMATS = ("png", "pdf", "svg")
-_UNDATED: dict[str, dict] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+_LONGEST_NAME = 80  # characters, which leaves room in a Windows path of 260
 
 
 def patterns(study: Study) -> list[str]:
@@ -33,7 +38,7 @@ def checked_formats(formats: Sequence[str]) -> list[str]:
 
 def file_name(text: str) -> str:
     """A name that is safe on any system, whatever the text."""
-    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:80] or "untitled"
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:_LONGEST_NAME] or "untitled"
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -76,7 +81,8 @@ def publish(
     folder.stage("report.html", pages.html(study, report, images, description))
     if "README.md" in patterns(study):
         folder.stage("README.md", pages.markdown(study, report))
-    folder.stage(manifest.NAME, manifest.to_json(description | {"files": sorted(folder.staged)}))
+    description["files"] = sorted(folder.staged)
+    folder.stage(manifest.NAME, manifest.to_json(description))
     folder.commit()
 
 

@@ -1,15 +1,19 @@
 """A Dask cluster as an executor."""
 
 import asyncio
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import ParamSpec, TypeVar
 
 from experiments.output.manifest import code_identity
 
 _PATIENCE = 5  # seconds, for the scheduler and again for a first worker
-_RETRIES = 2
+_RETRIES = 2  # of a block that raised, since the fault may be one worker's
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @contextmanager
@@ -50,7 +54,7 @@ async def _greet(address: str) -> None:
     await connection.close()
 
 
-def _identity_probe() -> Any:
+def _identity_probe() -> Callable[[], str]:
     def identity() -> str:  # a local function is sent by value, so it runs without epipgf too
         try:
             from experiments.output.manifest import code_identity
@@ -67,11 +71,11 @@ class _Guarded(Executor):
     def __init__(self, executor: Executor, identity: str) -> None:
         self._executor, self._identity = executor, identity
 
-    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
-        return self._executor.submit(_simulate_block, self._identity, fn, *args, **kwargs)
+    def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        return self._executor.submit(_simulate_block, self._identity, partial(fn, *args, **kwargs))
 
 
-def _simulate_block(identity: str, task: Any, *args: Any) -> Any:
+def _simulate_block(identity: str, task: Callable[[], T]) -> T:
     if code_identity() != identity:
         raise ValueError(f"a worker has {code_identity()}, but this is {identity}")
-    return task(*args)
+    return task()

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -26,6 +27,11 @@ from theory.results.tally import Tally
 
 _SAVE_EVERY = 2.0  # seconds, or longer if saving would take over this share of the time:
 _SAVING_SHARE = 0.02
+
+
+class BlockCounts(NamedTuple):
+    done: int
+    total: int
 
 
 class _Done(NamedTuple):
@@ -58,11 +64,13 @@ class Progress:
         return blocks(source.runs - done.runs, source.block_size, first=done.blocks)
 
     @property
-    def counts(self) -> tuple[int, int]:
-        """The blocks done, and the blocks in all."""
+    def counts(self) -> BlockCounts:
         done = sum(each.blocks for each in self._done.values())
-        left = (-((d.runs - source.runs) // source.block_size) for source, d in self._done.items())
-        return done, done + sum(left)
+        left = sum(
+            math.ceil((source.runs - each.runs) / source.block_size)
+            for source, each in self._done.items()
+        )
+        return BlockCounts(done, total=done + left)
 
     def add(self, source: Source, tallies: list[Tally]) -> None:
         """Merge the source's next block."""

@@ -24,7 +24,7 @@ def load(path: Path) -> Study:
         raise ValueError(f"{path} is damaged: {error!r}") from None
 
 
-def _replayed(command: str, inputs: dict, source: str) -> Study:
+def _replayed(command: str, inputs: manifest.Inputs, source: str) -> Study:
     match command:
         case "run":
             return sweep.study(inputs, source)
