@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 
 from theory import arguments
-from theory.inference.likelihood import Likelihood
-from theory.models import Model
+from theory.inference.likelihood import Likelihood, Observation
+from theory.models.base import Model, ModelLike
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROUNDING_IN_R0 = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +28,13 @@ class Posterior:
     probabilities: NDArray
     log_likelihoods: NDArray
 
-    def probability(self, condition: Callable[[Any], bool]) -> float:
+    def probability(self, condition: Callable[[Model], bool]) -> float:
         """The probability of the models that meet a condition."""
         return float(self.probabilities @ [bool(condition(model)) for model in self.models])
 
     def supercritical_probability(self) -> float:
         """P(r0 > 1). An r0 that passes 1 only by rounding error does not count."""
-        return self.probability(lambda model: model.r0 > 1 + 1e-12)
+        return self.probability(lambda model: model.r0 > 1 + _ROUNDING_IN_R0)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each model."""
@@ -49,11 +51,11 @@ class Posterior:
 
 
 def posterior(
-    models: Iterable[Any],
+    models: Iterable[ModelLike],
     sizes: ArrayLike,
     *,
-    prior: ArrayLike | Callable[[Any], float] | None = None,
-    **observation: Any,
+    prior: ArrayLike | Callable[[Model], float] | None = None,
+    **observation: Unpack[Observation],
 ) -> Posterior:
     """Update beliefs about a set or grid of models.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,7 +51,7 @@ class Clusters:
         return int(self.counts.sum())
 
 
-def _whole_numbers(name: str, given: Any, minimum: int, length: int | None) -> NDArray:
+def _whole_numbers(name: str, given: ArrayLike, minimum: int, length: int | None) -> NDArray:
     try:
         array = np.asarray(given, dtype=float)
     except (TypeError, ValueError):

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from theory import arguments
-from theory.inference.likelihood import Likelihood
-from theory.inference.profile import Range, interval, maximise
+from theory.inference.likelihood import Likelihood, Observation
+from theory.inference.profile import Peak, Range, interval, maximise
 from theory.models import NegativeBinomial
 
 if TYPE_CHECKING:
@@ -24,6 +24,11 @@ _R0 = Range(1e-12, 1e6)
 _K = Range(1e-9, 1e9)
 _PRIOR_R0 = (0.0, 10.0)
 _PRIOR_K = (0.01, 100.0)
+
+
+class _FitOptions(Observation, total=False):
+    r0: float | None
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class Fit:
         k, k_weights = np.array([self.k.estimate]), np.ones(1)
         if not self.k.held:
             log_marks = np.log(np.clip([self.k.low, self.k.estimate, self.k.high], *_PRIOR_K))
-            log_k, k_weights = _quadrature(log_marks, np.log(_PRIOR_K), [])
+            log_k, k_weights = _quadrature(log_marks, tuple(np.log(_PRIOR_K)), [])
             k = np.exp(log_k)
         logs = self.surface(r0, k)
         mass = r0_weights * (np.exp(logs - logs.max()) @ k_weights)
@@ -97,7 +102,9 @@ def fitted_law(r0: float, k: float) -> NegativeBinomial:
     return NegativeBinomial(min(r0, _R0.high), max(k, _K.low))
 
 
-def _quadrature(marks: Any, bounds: Any, extra: list[float]) -> tuple[NDArray, NDArray]:
+def _quadrature(
+    marks: ArrayLike, bounds: tuple[float, float], extra: list[float]
+) -> tuple[NDArray, NDArray]:
     """Gauss-Legendre panels that are narrow where the likelihood's interval says that it is."""
     low, middle, high = np.clip(marks, *bounds)
     around = [middle + reach * (end - middle) for end in (low, high) for reach in (0, 1, 3)]
@@ -114,7 +121,7 @@ def fit(
     r0: float | None = None,
     k: float | None = None,
     confidence: float = 0.95,
-    **observation: Any,
+    **observation: Unpack[Observation],
 ) -> Fit:
     """Estimate r0 and k by maximum likelihood, with profile-likelihood intervals.
 
@@ -139,7 +146,9 @@ def fit(
     return _Search(likelihood, r0, k).fit(confidence)
 
 
-def compare_families(sizes: ArrayLike, *, k: float | None = None, **options: Any) -> pd.DataFrame:
+def compare_families(
+    sizes: ArrayLike, *, k: float | None = None, **options: Unpack[_FitOptions]
+) -> pd.DataFrame:
     """Poisson, geometric and negative binomial fits side by side, best AIC first.
 
     The options are `fit`'s; `k` is held in the negative binomial.
@@ -167,21 +176,21 @@ class _Search:
         # Among outbreaks that ended, each r0 above 1 looks exactly like one below.
         self.r0_range = Range(_R0.low, 1.0, high_limit=1.0) if likelihood.given_extinction else _R0
 
-    def best_r0(self, k: float) -> tuple[float, float]:
+    def best_r0(self, k: float) -> Peak:
         if self.r0 is not None:
-            return self.r0, self.likelihood(self.r0, k)
+            return Peak(self.r0, self.likelihood(self.r0, k))
         if self.likelihood.totals is None:
             return maximise(lambda r0: self.likelihood(r0, k), 0.6, self.r0_range)
         cases, transmissions = self.likelihood.totals  # their ratio is best for every k
-        return transmissions / cases, self.likelihood(transmissions / cases, k)
+        return Peak(transmissions / cases, self.likelihood(transmissions / cases, k))
 
     def best_k(self, r0: float) -> float:
         if self.k is not None:
             return self.likelihood(r0, self.k)
-        return maximise(lambda k: self.likelihood(r0, k), 0.5, _K)[1]
+        return maximise(lambda k: self.likelihood(r0, k), 0.5, _K).height
 
     def fit(self, confidence: float) -> Fit:
-        k = maximise(lambda k: self.best_r0(k)[1], 0.5, _K)[0] if self.k is None else self.k
+        k = maximise(lambda k: self.best_r0(k).height, 0.5, _K).at if self.k is None else self.k
         r0, height = self.best_r0(math.inf if k >= _K.high else k)
         if height == -math.inf:
             raise ValueError(f"the data are impossible with r0={r0:g} and k={k:g}")
@@ -198,7 +207,7 @@ class _Search:
             )
             r0_found = Parameter(float(self.r0_range.reported(r0)), low, ends[1])
         if self.k is None:
-            ends = interval(lambda k: self.best_r0(k)[1], k, cutoff, _K)
+            ends = interval(lambda k: self.best_r0(k).height, k, cutoff, _K)
             k_found = Parameter(_K.reported(k), *ends)
         notes = tuple(self._notes(r0_found, k_found))
         total = self.likelihood.clusters.total

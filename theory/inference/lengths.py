@@ -1,6 +1,7 @@
 """The length of a chain: how many generations have a case, the index cases' included."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,16 @@ from theory.regimes.generations import MAX_GENERATION
 from theory.regimes.truncation import Reach, truncated
 from theory.results.distribution import Distribution
 
+_DEFAULT_LONGEST = 4096
+_ONE_LINE_LEFT = 1e-100  # with a smaller chance of going on, two lines never both do
+
+
+class _LogLengths(NamedTuple):
+    """log P(length = n) and log P(length >= n), for n from 0."""
+
+    exactly: NDArray
+    at_least: NDArray
+
 
 def chain_length(
     model: OffspringLike, *, initial: int = 1, max_count: int | None = None
@@ -26,12 +37,12 @@ def chain_length(
     """
     law, initial = pgf_of(Offspring.of(model)), arguments.whole("initial", initial, minimum=1)
     pmf, _ = truncated(
-        lambda count: np.exp(_log_lengths(law, initial, count)[0]),
+        lambda count: np.exp(_log_lengths(law, initial, count).exactly),
         None if max_count is None else arguments.whole("max_count", max_count),
-        Reach(4096, MAX_GENERATION),
+        Reach(_DEFAULT_LONGEST, MAX_GENERATION),
         unbounded=fixed_point.eventual_fate(law).of_several(initial).survival,
     )
-    return Distribution(pmf, math.exp(_log_lengths(law, initial, len(pmf))[1][-1]))
+    return Distribution(pmf, math.exp(_log_lengths(law, initial, len(pmf)).at_least[-1]))
 
 
 def length_likelihood(clusters: Clusters, law: PGF) -> float:
@@ -45,32 +56,37 @@ def length_likelihood(clusters: Clusters, law: PGF) -> float:
     return float(clusters.counts @ terms)
 
 
-def _log_lengths(law: PGF, initial: int, longest: int) -> tuple[NDArray, NDArray]:
-    """log P(length = n) and log P(length >= n), for n from 0.
+def _log_lengths(law: PGF, initial: int, longest: int) -> _LogLengths:
+    """Chains that end follow a law at or below the threshold, whose survival chances fall to 0.
 
-    Chains that end follow a law at or below the threshold, whose survival chances fall to 0.
     Their differences keep the digits that those of alpha_g would lose.
     """
     fate = fixed_point.eventual_fate(law)
-    extinction = fate.extinction
-    if extinction == 0:
-        return np.full(longest + 1, -np.inf), np.zeros(longest + 1)
-    ending, line = fixed_point.given_extinction(law), fixed_point.ALIVE
+    if fate.extinction == 0:
+        return _LogLengths(np.full(longest + 1, -np.inf), np.zeros(longest + 1))
+    with np.errstate(divide="ignore"):
+        ending = _of_chains_that_end(fixed_point.given_extinction(law), initial, longest)
+        log_endless = np.log(fate.of_several(initial).survival)
+    log_ends = initial * math.log(fate.extinction)
+    return _LogLengths(
+        log_ends + ending.exactly, np.logaddexp(log_ends + ending.at_least, log_endless)
+    )
+
+
+def _of_chains_that_end(law: PGF, initial: int, longest: int) -> _LogLengths:
+    line = fixed_point.ALIVE
     log_over, log_going = np.full(longest + 2, -np.inf), np.zeros(longest + 2)
     exactly = np.full(longest + 1, -np.inf)
-    with np.errstate(divide="ignore"):
-        for n in range(1, longest + 1):
-            if line.survival > 1e-100:
-                line = fixed_point.one_more_generation(ending, line)
-                log_over[n] = initial * (
-                    np.log(line.extinction) if line.survival > 0.5 else np.log1p(-line.survival)
-                )
-                log_going[n + 1] = np.log(-np.expm1(log_over[n]))
-                if log_over[n] > log_over[n - 1]:
-                    exactly[n] = log_over[n] + np.log(-np.expm1(log_over[n - 1] - log_over[n]))
-            else:  # one line is left, and it goes on with chance r0 each time
-                log_going[n + 1] = log_going[n] + np.log(ending.mean)
-                exactly[n] = log_going[n] + np.log1p(-ending.mean)
-        log_ends = initial * math.log(extinction)
-        log_endless = np.log(fate.of_several(initial).survival)
-    return log_ends + exactly, np.logaddexp(log_ends + log_going[:-1], log_endless)
+    for n in range(1, longest + 1):
+        if line.survival > _ONE_LINE_LEFT:
+            line = fixed_point.one_more_generation(law, line)
+            log_over[n] = initial * (
+                np.log(line.extinction) if line.survival > 0.5 else np.log1p(-line.survival)
+            )
+            log_going[n + 1] = np.log(-np.expm1(log_over[n]))
+            if log_over[n] > log_over[n - 1]:
+                exactly[n] = log_over[n] + np.log(-np.expm1(log_over[n - 1] - log_over[n]))
+        else:  # it goes on with chance r0 each time
+            log_going[n + 1] = log_going[n] + np.log(law.mean)
+            exactly[n] = log_going[n] + np.log1p(-law.mean)
+    return _LogLengths(exactly, log_going[:-1])

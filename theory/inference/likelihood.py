@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +22,28 @@ from theory.pgfs.base import PGF
 from theory.pgfs.overdispersed import GammaPoissonPGF
 
 STATISTICS = ("size", "length", "offspring")
+_STIRLING_FROM = 100  # for a larger k, the log-gamma terms would cancel
+_LOG_NEAR_UNDERFLOW = -650
+_TERMS_OF_A_STEEP_TAIL = 10_000
+
+
+class Observation(TypedDict, total=False):
+    """How the data were gathered: the options of `log_likelihood`."""
+
+    index_cases: ArrayLike
+    censored: ArrayLike
+    counts: ArrayLike
+    min_size: int | None
+    given_extinction: bool
+    seen: float
+    statistic: str
+
+
+class Transmissions(NamedTuple):
+    """For each kind of cluster, its cases and the transmissions that they made."""
+
+    cases: NDArray
+    made: NDArray
 
 
 def log_likelihood(
@@ -83,7 +106,7 @@ class Likelihood:
 
     clusters: Clusters
     evaluate: Callable[[PGF], float]
-    sums: tuple[NDArray, NDArray] | None = None
+    sums: Transmissions | None = None
     given_extinction: bool = False
     terms: int = 0  # roughly, in one evaluation
 
@@ -109,7 +132,7 @@ class Likelihood:
         values, starts = clusters.values, clusters.index_cases
         if statistic == "size":
             sized = SizeLikelihood(clusters, least, bool(given_extinction), seen)
-            sums = (values, values - starts) if sized.complete else None
+            sums = Transmissions(values, values - starts) if sized.complete else None
             return cls(clusters, sized, sums, bool(given_extinction), sized.terms)
         if seen < 1 or given_extinction or (min_size or 0) > smallest:
             raise ValueError(
@@ -117,7 +140,7 @@ class Likelihood:
             )
         if statistic == "length":
             return cls(clusters, partial(length_likelihood, clusters))
-        sums = None if clusters.censored.any() else (starts, values)
+        sums = None if clusters.censored.any() else Transmissions(starts, values)
         return cls(clusters, partial(_offspring_likelihood, clusters), sums)
 
     def of_model(self, model: ModelLike) -> float:
@@ -152,7 +175,7 @@ class Likelihood:
         def spread(k: float) -> float:
             """The sum of log(1 + i / (cases k)) over i below each cluster's transmissions."""
             shape = k * cases
-            if k > 100:  # the log-gamma terms would cancel
+            if k > _STIRLING_FROM:
                 ratio = made / shape
                 each = (shape + made - 0.5) * np.log1p(ratio) - made - ratio / (12 * (shape + made))
                 return counts @ (each + (shape**-3 - (shape + made) ** -3) / 360)
@@ -169,8 +192,8 @@ def _offspring_likelihood(clusters: Clusters, law: PGF) -> float:
             raise ValueError("a censored offspring count must be that of one case")
         with np.errstate(divide="ignore"):
             at_least = np.log(law.exceeds(np.maximum(values - 1, 0)))
-        for index in np.flatnonzero(censored & (at_least < -650)):  # underflowed, so it falls fast
-            beyond = values[index] + np.arange(10_000)
+        for index in np.flatnonzero(censored & (at_least < _LOG_NEAR_UNDERFLOW)):
+            beyond = values[index] + np.arange(_TERMS_OF_A_STEEP_TAIL)
             at_least[index] = logsumexp(law.log_pmf_of_sum(np.ones_like(beyond), beyond))
         terms = np.where(censored, np.where(values > 0, at_least, 0.0), terms)
     return float(clusters.counts @ terms)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scipy import optimize
 
-_FLAT = 1e-9
-_IMPOSSIBLE = -1e100
+_FLAT = 1e-9  # a smaller change in a log-likelihood may be rounding error
+_IMPOSSIBLE = -1e100  # stands for -inf, which the solvers cannot take
 
 Curve = Callable[[float], float]
 
@@ -34,37 +35,53 @@ class Range:
         )
 
 
-def maximise(curve: Curve, start: float, within: Range) -> tuple[float, float]:
-    """The position and height of a single-peaked curve's maximum, which may be at either end."""
+class Peak(NamedTuple):
+    at: float
+    height: float
+
+
+def maximise(curve: Curve, start: float, within: Range) -> Peak:
+    """A single-peaked curve's maximum, which may be at either end."""
     heights = {start: curve(start)}
-    best = start
-    for direction in (1, -1):
-        point, step = start, 1.0
-        # Walk on across level ground: a curve that never falls has its maximum at the end.
-        while heights[point] >= heights[best] - _FLAT:
-            if heights[point] > heights[best] + _FLAT or point in (within.low, within.high):
-                best = point
-            further = within.clip(point * math.exp(direction * step))
-            if further == point:
-                break
-            point, step = further, 1.6 * step
-            heights[point] = curve(point)
-        if best != start:
-            break
+    best = _walk_uphill(curve, heights, start, 1, within)
+    if best == start:
+        best = _walk_uphill(curve, heights, start, -1, within)
     points = sorted(heights)
     index = points.index(best)
     left, right = points[max(index - 1, 0)], points[min(index + 1, len(points) - 1)]
-    if best in (within.low, within.high) and abs(heights[left] - heights[right]) < 1e3 * _FLAT:
-        return best, heights[best]
+    at_an_end = best in (within.low, within.high)
+    if at_an_end and abs(heights[left] - heights[right]) < 1e3 * _FLAT:
+        return Peak(best, heights[best])
+    inside = _peak_between(curve, left, right)
+    no_higher = inside.height < heights[best] + 1e2 * _FLAT
+    return Peak(best, heights[best]) if at_an_end and no_higher else inside
+
+
+def _walk_uphill(
+    curve: Curve, heights: dict[float, float], start: float, direction: int, within: Range
+) -> float:
+    """The highest point of a walk in growing steps, each of which is added to `heights`."""
+    best, point, step = start, start, 1.0
+    # Walk on across level ground: a curve that never falls has its maximum at the end.
+    while heights[point] >= heights[best] - _FLAT:
+        if heights[point] > heights[best] + _FLAT or point in (within.low, within.high):
+            best = point
+        further = within.clip(point * math.exp(direction * step))
+        if further == point:
+            break
+        point, step = further, 1.6 * step
+        heights[point] = curve(point)
+    return best
+
+
+def _peak_between(curve: Curve, left: float, right: float) -> Peak:
     found = optimize.minimize_scalar(
         lambda x: -max(curve(math.exp(x)), _IMPOSSIBLE),
         bounds=(math.log(left), math.log(right)),
         method="bounded",
         options={"xatol": 1e-6},
     )
-    if best in (within.low, within.high) and -found.fun < heights[best] + 1e2 * _FLAT:
-        return best, heights[best]
-    return math.exp(found.x), -found.fun
+    return Peak(math.exp(found.x), -found.fun)
 
 
 def interval(curve: Curve, peak: float, cutoff: float, within: Range) -> tuple[float, float]:

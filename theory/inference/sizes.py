@@ -17,6 +17,9 @@ from theory.regimes.generations import log_final_size
 _COMPLEMENT_IS_ACCURATE = 1e-5
 _NEGLIGIBLE = math.log(1e-14)
 _MAX_TERMS = 20_000_000
+# Near the threshold a tail falls too slowly to sum, but then its complement still has digits.
+_COMPLEMENT_WILL_DO = math.log(1e-10)
+_BRIEF_SUM, _LONGEST_SUM = 2**13, 2**21
 
 
 @dataclass(frozen=True)
@@ -122,18 +125,21 @@ def log_size_at_least(law: PGF, sizes: NDArray, starts: NDArray) -> NDArray:
 
 
 def _summed_tail(law: PGF, first: int, start: int, complement: float) -> float:
-    # Near the threshold the terms fall too slowly to sum, but then the complement is not tiny.
-    longest = 2**13 if complement > math.log(1e-10) else 2**21
+    """log P(final size >= first) as a sum, or else the `complement` of the smaller sizes."""
+    longest = _BRIEF_SUM if complement > _COMPLEMENT_WILL_DO else _LONGEST_SUM
     survival = fixed_point.eventual_fate(law).of_several(start).survival
     total, length = math.log(survival) if survival else -math.inf, 64
     while length <= longest and first + length <= law.max_total:
         more = special.logsumexp(log_final_size(law, first + np.arange(length), start))
         total, first, length = float(np.logaddexp(total, more)), first + length, 2 * length
-        if more < total + _NEGLIGIBLE and (more > -math.inf or length > 2 * len(law.table)):
+        if _has_converged(law, total, more, length):
             return total
-        if total == -math.inf and length > 2 * len(law.table):
-            return total
-    return complement if complement > math.log(1e-14) else total
+    return complement if complement > _NEGLIGIBLE else total
+
+
+def _has_converged(law: PGF, total: float, more: float, length: int) -> bool:
+    """Whether a sum has stopped growing. Zeros count only once they outrun any gap in the law."""
+    return length > 2 * len(law.table) if more == -math.inf else more < total + _NEGLIGIBLE
 
 
 def _ranges(first: NDArray, length: NDArray) -> tuple[NDArray, NDArray]:
