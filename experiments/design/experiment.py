@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -19,7 +19,21 @@ if TYPE_CHECKING:
 Tables = dict[str, pd.DataFrame]
 VERDICTS = ("differ", "inconclusive", "agree")
 CHECK_COLUMNS = ["name", "verdict", "pvalue", "distance", "runs", "experiment", "detail"]
-DISTANCE_COLUMNS = ["model", "population", "question", "at", "distance", "measured_from", "note"]
+
+
+class Distance(NamedTuple):
+    """A row of `distances.csv`."""
+
+    model: str
+    population: int | None
+    question: str
+    at: str
+    distance: float
+    measured_from: str
+    note: str
+
+
+DISTANCE_COLUMNS = list(Distance._fields)
 
 
 @dataclass(frozen=True)

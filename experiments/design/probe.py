@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 import theory
-from experiments.design.sources import Measure, Simulation
-from experiments.verdicts.cells import align, as_expected
+from experiments.design.sources import Measure, Moments, Simulation
+from experiments.verdicts.cells import align
+from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.questions.finite_effects import comparable_size
 from theory.questions.question import DISTRIBUTIONS, Question
 from theory.results.tally import Tally
+
+_NEGLIGIBLE = 1e-9  # a chance that no study has the runs to see
 
 
 @dataclass(frozen=True)
@@ -23,15 +25,25 @@ class Probe:
 
     source: Simulation
     question: str
-    at: Any = None
+    at: Moments = None
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """Those of "extinction_time"."""
+        assert isinstance(self.at, tuple)
+        return self.at
+
+    @property
+    def moment(self) -> float | None:
+        """`at`, or the last of several."""
+        return self.at[-1] if isinstance(self.at, tuple) else self.at
 
     @property
     def name(self) -> str:
         if self.question == "extinction_time":
-            return (
-                f"extinction_probability at {self.at[0]:g} to {self.at[-1]:g}: {self.source.label}"
-            )
-        when = "" if self.at is None else f" at {self.at:g}"
+            span = f"{self.times[0]:g} to {self.times[-1]:g}"
+            return f"extinction_probability at {span}: {self.source.label}"
+        when = "" if self.at is None else f" at {self.moment:g}"
         return f"{self.question}{when}: {self.source.label}"
 
     @property
@@ -51,21 +63,22 @@ class Probe:
         ended = [tally.tail, tally.runs - tally.tail]
         return Tally.of([0, 1], ended if self.question == "extinction_probability" else ended[::-1])
 
-    def _asked(self, population: int | None) -> Question:
-        at = self.at[-1] if self.question == "extinction_time" else self.at
+    def asked(self, population: int | None) -> Question:
+        """The question for theory, in a population of this size."""
+        source = self.source
         return Question.checked(
-            self.question, self.source.model, at, population, self.source.initial
+            self.question, source.model, self.moment, population, source.initial
         )
 
     def validate(self) -> None:
         """Raise now whatever theory would raise after the simulation."""
-        self._asked(None).regime()
+        self.asked(None).regime()
         self.why_no_law()
 
     def why_no_law(self) -> str | None:
         """Why the simulation cannot be tested for equality, if it cannot."""
         try:
-            self._asked(self.source.population).regime()
+            self.asked(self.source.population).regime()
         except theory.NoExactLaw as reason:
             return str(reason).split(";")[0]
         return None
@@ -84,43 +97,54 @@ class Probe:
         if self.question not in DISTRIBUTIONS:
             gaps = np.append(self.law().pmf - self.limit().pmf, self.law().tail - self.limit().tail)
             return float(np.abs(gaps).sum() / 2)
-        options: dict[str, Any] = {"population": source.population, "initial": source.initial}
-        return theory.distance_to_limit(source.model, self.question, at=self.at, **options)
+        return theory.distance_to_limit(
+            source.model,
+            self.question,
+            at=self.moment,
+            population=source.population or 0,
+            initial=self.asked(None).index_cases,
+        )
 
     def simulated_distance(self, observed: Tally) -> float:
         """From the simulation to the PGF, sampling noise included."""
         if self.question == "final_size":
-            largest = comparable_size(self._asked(self.source.population))
+            largest = comparable_size(self.asked(self.source.population))
             observed += Tally(observed.values[:0], observed.frequencies[:0], 0, largest)
         return align(observed, self.limit()).distance
 
 
 @lru_cache(maxsize=256)
 def _law(probe: Probe, population: int | None) -> Distribution:
-    model, initial, at = probe.source.model, probe.source.initial, probe.at
-    options: dict[str, Any] = {"population": population, "initial": initial}
+    question = probe.asked(population)
     if probe.question in DISTRIBUTIONS:
-        return probe._asked(population).distribution()
+        return question.distribution()
     if probe.question == "extinction_time":
-        curve = theory.extinction_curve(model, at, **options)
+        curve = question.regime().extinction(np.array(probe.times, dtype=float))
         # The curve rises, so a step down is rounding error in its last digit.
         return Distribution(np.maximum(np.diff(curve, prepend=0.0), 0.0), 1 - curve[-1])
-    if at is not None:
-        return _chance(theory.extinction_probability(model, at, **options))
-    if probe.question == "extinction_probability" and population is not None:
-        return _chance(theory.extinction_probability(model, **options))
-
-    epidemic = theory.epidemic_probability(model, **options)
     if probe.by_size:
-        # Near the threshold, some outbreaks that would end are still going at max_size.
-        sizes = replace(probe._asked(None), name="final_size")
-        law, largest = sizes.distribution(), probe.source.size_limit
-        if largest and (law.max_count > largest or law.tail - epidemic > 1e-9):
-            epidemic = sizes.distribution(largest).tail
-    return _chance(epidemic if probe.question == "epidemic_probability" else 1 - epidemic)
+        outlasting = _chance_of_outlasting(question, probe.source.size_limit)
+        chance = outlasting if probe.question == "epidemic_probability" else 1 - outlasting
+        return yes_or_no(min(chance, 1.0))
+    return law_of(question)
 
 
-def _chance(probability: float) -> Distribution:
-    law = as_expected(min(probability, 1.0))
-    assert isinstance(law, Distribution)
-    return law
+def law_of(question: Question) -> Distribution:
+    """The answer to any of theory's questions as a law: a chance is that of the outcome 1."""
+    if question.name in DISTRIBUTIONS:
+        return question.distribution()
+    when = {} if question.at is None else {"at": question.at}
+    chance = getattr(theory, question.name)(
+        question.model, population=question.population, initial=question.initial, **when
+    )
+    return yes_or_no(min(chance, 1.0))
+
+
+def _chance_of_outlasting(question: Question, max_size: int | None) -> float:
+    """That of an epidemic, and near the threshold also of an outbreak that would end later."""
+    epidemic = question.regime().eventual().survival
+    sizes = replace(question, name="final_size")
+    law = sizes.distribution()
+    if max_size and (law.max_count > max_size or law.tail - epidemic > _NEGLIGIBLE):
+        return sizes.distribution(max_size).tail
+    return epidemic

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.verdicts.cells import as_tally
+from experiments.verdicts.inputs import as_tally
 from sim import Ensemble
 from sim.compiled import Flag
 from sim.plan import Block, Initial, MaxSize, Plan, stream

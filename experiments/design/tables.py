@@ -12,6 +12,9 @@ from experiments.design.probe import Probe
 from theory import Distribution
 from theory.results.tally import Tally
 
+_FAINTEST_SHOWN = 1e-3  # expected runs; no figure reaches lower
+_MARGIN_FACTOR, _MARGIN_COUNTS = 1.3, 5  # how far past the last run a law is tabulated
+
 
 def side_by_side(
     probes: Iterable[Probe],
@@ -26,7 +29,7 @@ def side_by_side(
         if probe.question == "extinction_time":
             frame = _curves(probe, tally, exact)
         else:
-            smallest = 1e-3 / tally.runs  # below what a figure shows
+            smallest = _FAINTEST_SHOWN / tally.runs
             frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
         labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
         frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
@@ -34,7 +37,7 @@ def side_by_side(
     if "count" in table and (seen := table["count"][table["simulated"] > 0]).size:
         # A heavy-tailed law goes on far past the last run, where no figure follows it.
         furthest = seen.groupby(table["panel"]).max().reindex(table["panel"]).fillna(np.inf)
-        return table[table["count"] <= 1.3 * furthest.to_numpy() + 5]
+        return table[table["count"] <= _MARGIN_FACTOR * furthest.to_numpy() + _MARGIN_COUNTS]
     return table
 
 
@@ -59,10 +62,10 @@ def _look_up(law: Distribution, rows: NDArray) -> NDArray:
 
 
 def _curves(probe: Probe, tally: Tally, exact: Distribution | None) -> pd.DataFrame:
-    first = np.bincount(tally.values[:, 0], tally.frequencies, len(probe.at))
+    first = np.bincount(tally.values[:, 0], tally.frequencies, len(probe.times))
     return pd.DataFrame(
         {
-            "at": probe.at,
+            "at": probe.times,
             "simulated": first.cumsum() / tally.runs,
             "exact": np.nan if exact is None else exact.pmf.cumsum(),
             "pgf": probe.limit().pmf.cumsum(),

@@ -3,37 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from experiments.defaults import UNLIMITED
 from experiments.figures import style
 
-_TOO_MANY_COUNTS = 2000
-_MAP_CELLS = 60
+_TOO_MANY_COUNTS, _BINS = 2000, 300  # past the first, counts are drawn in that many bins
+_CROWDED = 60  # markers in a panel; more are drawn smaller
+_MAP_CELLS, _MAP_REACH = 60, 500  # the most cells, and counts, along a side of a joint map
+_STRIKING_RESIDUAL = 3  # standard deviations
 
 
-def by_panel(table: pd.DataFrame, axes: Any) -> Iterator[tuple[Axes, pd.DataFrame]]:
+class Population(NamedTuple):
+    """The rows of one population, and how they are drawn."""
+
+    name: str
+    rows: pd.DataFrame
+    colour: str
+    marker: str
+
+
+def by_panel(table: pd.DataFrame, axes: NDArray) -> Iterator[tuple[Axes, pd.DataFrame]]:
     """Each panel's axes, titled, and its rows."""
     for ax, (title, rows) in zip(np.ravel(axes), table.groupby("panel", sort=False), strict=False):
         ax.set_title(str(title))
         yield ax, rows
 
 
-def populations(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, str, str]]:
-    """Each population's name, rows, colour and marker."""
+def populations(table: pd.DataFrame) -> Iterator[Population]:
     for index, (size, rows) in enumerate(table.groupby("population", sort=False)):
         if size == UNLIMITED:
-            yield "no limit", rows, style.GREEN, "^"
+            yield Population("no limit", rows, style.GREEN, "^")
         else:
             colour = (style.ORANGE, style.BLUE, style.PURPLE, style.RED, style.SKY)[index % 5]
-            yield f"N = {int(str(size)):,}", rows, colour, "osDv<"[index % 5]
+            yield Population(f"N = {int(str(size)):,}", rows, colour, "osDv<"[index % 5])
 
 
 def _binned(table: pd.DataFrame, x: str, width: int) -> pd.DataFrame:
@@ -52,11 +64,11 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
         ax.set(yscale="log", ylim=(floor, 1.5))
         furthest = table.loc[table["simulated"] > 0, x].max()
         if furthest > _TOO_MANY_COUNTS:
-            table, floor = _binned(table, x, int(furthest) // 300), floor / (furthest // 300)
+            table, floor = _binned(table, x, int(furthest) // _BINS), floor / (furthest // _BINS)
     for name, rows, colour, marker in populations(table):
         seen = rows[rows["simulated"] > 0] if log else rows
         look: style.Look = {"mfc": "none"} | (
-            {"ms": 2.5, "mew": 0.5} if len(seen) > 60 else {"mew": 0.9}
+            {"ms": 2.5, "mew": 0.5} if len(seen) > _CROWDED else {"mew": 0.9}
         )
         ax.plot(
             seen[x], seen["simulated"], marker, color=colour, label=f"simulated, {name}", **look
@@ -76,30 +88,35 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
         ax.set_ylim(-0.03, 1.03)
 
 
-def grid_for(table: pd.DataFrame, columns: int = 2) -> tuple[Figure, Any]:
+def grid_for(table: pd.DataFrame, columns: int = 2) -> style.Grid:
     """A panel for each value of `panel`."""
     count = table["panel"].nunique()
     columns = min(columns, count)
     figure, axes = style.grid(-(-count // columns), columns, 3.6 if count == 1 else 2.9)
     for ax in axes.ravel()[count:]:
         ax.remove()
-    return figure, axes
+    return style.Grid(figure, axes)
 
 
 def law_grid(
-    table: pd.DataFrame, xlabel: str, columns: int = 2, ylabel: str = "probability", **options: Any
+    table: pd.DataFrame,
+    xlabel: str,
+    columns: int = 2,
+    ylabel: str = "probability",
+    x: str = "count",
+    log: bool = True,
 ) -> Figure:
     """A `three_ways` panel for each value of `panel`."""
     figure, axes = grid_for(table, columns)
     for ax, rows in by_panel(table, axes):
-        three_ways(ax, rows, **options)
+        three_ways(ax, rows, x, log)
         ax.set(xlabel=xlabel, ylabel=ylabel)
     return style.legend(figure, 3)
 
 
 def joint_map(
-    ax: Axes, rows: pd.DataFrame, column: str, floor: float, extent: tuple, width: int = 1
-) -> Any:
+    ax: Axes, rows: pd.DataFrame, column: str, floor: float, extent: tuple[int, ...], width: int = 1
+) -> AxesImage:
     """A joint law on a log scale, up to `extent` active and completed, in bins of `width`."""
     shown = rows[(rows["active"] <= extent[0]) & (rows["completed"] <= extent[1])]
     image = np.zeros((extent[1] // width + 1, extent[0] // width + 1))
@@ -122,7 +139,9 @@ def joint_grid(table: pd.DataFrame) -> Figure:
     floor = 0.1 / table["runs"].max()
     for pair, ((panel, population), rows) in zip(axes, groups, strict=True):
         seen = rows[rows["simulated"] > 0]
-        extent = tuple(min(max(seen[key], default=0) + 1, 500) for key in ("active", "completed"))
+        extent = tuple(
+            min(max(seen[key], default=0) + 1, _MAP_REACH) for key in ("active", "completed")
+        )
         width = max(extent) // _MAP_CELLS + 1
         law = "exact" if rows["exact"].notna().any() else "pgf"
         people = "no limit" if population == UNLIMITED else f"N = {int(str(population)):,}"
@@ -137,7 +156,7 @@ def joint_grid(table: pd.DataFrame) -> Figure:
 
 def residuals(ax: Axes, table: pd.DataFrame) -> None:
     """Observed minus expected for each group of outcomes, in standard deviations."""
-    colours = np.where(table["residual"].abs() > 3, style.RED, style.BLUE)
+    colours = np.where(table["residual"].abs() > _STRIKING_RESIDUAL, style.RED, style.BLUE)
     ax.axhspan(-3, 3, color=style.GREY, alpha=0.15, lw=0, label="within 3 standard deviations")
     ax.bar(range(len(table)), table["residual"], color=colours)
     ax.axhline(0, color=style.INK, lw=0.8)

@@ -6,12 +6,14 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9",
@@ -21,6 +23,12 @@ MARKERS = "os^Dv<"
 WIDTH = 9.0
 
 Look = dict[str, Any]  # options for one of matplotlib's drawing calls
+
+
+class Grid(NamedTuple):
+    figure: Figure
+    axes: NDArray  # of Axes, by row and column
+
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
@@ -48,15 +56,15 @@ def applied() -> Iterator[None]:
 
 def grid(
     rows: int, columns: int, height: float = 2.9, width: float = WIDTH, **options: Any
-) -> tuple[Figure, Any]:
+) -> Grid:
     """A figure and its panels as a matrix; `height` is that of a row."""
     figure = Figure(figsize=(width, rows * height + 0.5), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    return Grid(figure, figure.subplots(rows, columns, squeeze=False, **options))
 
 
 def legend(figure: Figure, columns: int = 4, axes: list[Axes] | None = None) -> Figure:
     """One legend under the panels, where it can cover no data."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, Artist] = {}
     for ax in axes or figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= {k: v for k, v in zip(labels, handles, strict=True) if k not in entries}

@@ -9,11 +9,17 @@ from contextlib import ExitStack, closing
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from experiments.design.experiment import CHECK_COLUMNS, DISTANCE_COLUMNS, Report, Study, Tallies
+from experiments.design.experiment import (
+    CHECK_COLUMNS,
+    DISTANCE_COLUMNS,
+    Distance,
+    Report,
+    Study,
+    Tallies,
+)
 from experiments.design.probe import Probe
 from experiments.design.sources import Work
 from experiments.output.folder import Folder, refuse_unwritable
@@ -137,12 +143,12 @@ def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
     )
 
 
-def _distance(probe: Probe, tallies: Tallies, reason: str | None) -> list[Any]:
-    question, at = probe.question, "" if probe.at is None else probe.at
+def _distance(probe: Probe, tallies: Tallies, why_no_law: str | None) -> Distance:
+    question, at = probe.question, "" if probe.at is None else str(probe.at)
     if question == "extinction_time":
-        question, at = "extinction_probability", f"{at[0]:g} to {at[-1]:g}"
-    asked = [repr(probe.source.model), probe.source.population, question, str(at)]
-    if reason is None:
-        return [*asked, probe.exact_distance(), "exact law", ""]
-    note = f"no exact law, so no verdict ({reason}); the distance includes sampling noise"
-    return [*asked, probe.simulated_distance(tallies[probe]), "simulation", note]
+        question, at = "extinction_probability", f"{probe.times[0]:g} to {probe.times[-1]:g}"
+    row = partial(Distance, repr(probe.source.model), probe.source.population, question, at)
+    if why_no_law is None:
+        return row(probe.exact_distance(), "exact law", "")
+    note = f"no exact law, so no verdict ({why_no_law}); the distance includes sampling noise"
+    return row(probe.simulated_distance(tallies[probe]), "simulation", note)

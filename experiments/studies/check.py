@@ -10,45 +10,46 @@ from matplotlib.figure import Figure
 import theory
 from experiments.defaults import UNLIMITED
 from experiments.design.experiment import Experiment, Findings, Study, Tables
+from experiments.design.probe import law_of
 from experiments.design.tables import outcomes
 from experiments.figures import panels, style
 from experiments.output.tallies import tally_from_json
-from experiments.verdicts.cells import as_expected
 from experiments.verdicts.checks import Check, in_one_line
-from experiments.verdicts.comparison import Comparison, compare
-from theory.questions.question import DISTRIBUTIONS, named_question
+from experiments.verdicts.comparison import GROUPS_SHOWN, Comparison, compare
+from theory import Distribution
+from theory.questions.question import Initial, named_question
+
+Inputs = dict[str, Any]  # as the manifest's JSON holds them
+_FAINTEST_SHOWN = 0.01  # expected runs
 
 
-def expected_law(model: str, question: str, at: Any, population: int | None, initial: Any) -> Any:
+def expected_law(
+    model: str, question: str, at: float | None, population: int | None, initial: Initial
+) -> Distribution:
     """The exact law if there is a population, and otherwise the PGF's."""
-    asked = named_question(theory.parse_model(model), question, at, population, initial)
-    if question in DISTRIBUTIONS:
-        return asked.distribution()
-    when = {} if at is None else {"at": at}
-    answer = getattr(theory, question)(asked.model, population=population, initial=initial, **when)
-    return as_expected(min(answer, 1.0))
+    return law_of(named_question(theory.parse_model(model), question, at, population, initial))
 
 
-def judge(inputs: dict[str, Any], law: Any = None) -> Comparison:
+def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
     asked = (inputs[key] for key in ("model", "question", "at", "population", "initial"))
     return compare(
         tally_from_json(inputs["tally"]), law or expected_law(*asked), alpha=inputs["alpha"]
     )
 
 
-def study(inputs: dict[str, Any], result: Comparison | None = None) -> Study:
+def study(inputs: Inputs, result: Comparison | None = None) -> Study:
     judged, population = result or judge(inputs), inputs["population"]
     when = "" if inputs["at"] is None else f" at {inputs['at']:g}"
     people = UNLIMITED if population is None else f"N = {population}"
     name = f"{inputs['question']}{when}: {inputs['model']}, {people}"
     check = replace(Check.of(name, judged), detail=in_one_line(judged), comparison=None)
 
-    assert isinstance(judged.expected, theory.Distribution)
+    assert isinstance(judged.expected, Distribution)
     laws = {
         "exact": judged.expected if population else None,
         "pgf": None if population else judged.expected,
     }
-    table = outcomes(judged.observed, laws, 0.01 / judged.runs)
+    table = outcomes(judged.observed, laws, _FAINTEST_SHOWN / judged.runs)
     table = table.assign(
         panel=inputs["question"], population=str(population or UNLIMITED), runs=judged.runs
     )
@@ -57,7 +58,7 @@ def study(inputs: dict[str, Any], result: Comparison | None = None) -> Study:
         f"{inputs['file']} against {name}",
         "",
         "The file's outcomes beside the law, and how far each group of outcomes is over or under.",
-        lambda _: Findings({"": judged.to_dataframe(24), "outcomes": table}, [check]),
+        lambda _: Findings({"": judged.to_dataframe(GROUPS_SHOWN), "outcomes": table}, [check]),
         partial(_draw, inputs["file"], inputs["question"]),
     )
     summary: Sequence[str] = inputs["reading"]

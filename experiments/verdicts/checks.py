@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from experiments.verdicts.comparison import Comparison
+from experiments.verdicts.comparison import Comparison, is_conclusive
 
 FAMILY_ALPHA = 1e-3
 
@@ -31,7 +31,7 @@ class Check:
     def of(cls, name: str, result: Comparison) -> Check:
         worth = f"would catch a shift of {result.detectable:.2g}"
         evidence = (result.pvalue, result.distance, result.runs)
-        return cls(name, result.verdict, *evidence, worth, result._conclusive, result)
+        return cls(name, result.verdict, *evidence, worth, is_conclusive(result), result)
 
     @classmethod
     def tested(

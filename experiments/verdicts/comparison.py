@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from experiments.verdicts import causes, power
-from experiments.verdicts.cells import Cells, align, as_expected, as_tally
+from experiments.verdicts.cells import Cells, align
+from experiments.verdicts.inputs import MIN_RUNS, Expected, Observed, as_expected, as_tally
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.questions.question import question_behind
@@ -20,9 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-MIN_RUNS = 30
-MAX_DETECTABLE = 0.4
-_GROUPS_SHOWN = 24
+MAX_DETECTABLE = 0.4  # runs that could miss a larger shift cannot earn "agree"
+GROUPS_SHOWN = 24
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class Comparison:
             listed = [str(tuple(v) if len(v) > 1 else v[0]) for v in barred.values[:5].tolist()]
             listed += ["..."] * (len(barred.values) > 5) + ["censored runs"] * bool(barred.tail)
             lines.append(f"impossible under the law: {', '.join(listed)} ({barred.runs:,} runs)")
-        coarse, fine = self.to_dataframe(_GROUPS_SHOWN), self.to_dataframe()
+        coarse, fine = self.to_dataframe(GROUPS_SHOWN), self.to_dataframe()
         table = fine if fine.residual.abs().max() > 1.5 * coarse.residual.abs().max() else coarse
         furthest = table.residual.abs().nlargest(6)
         for row in table.loc[sorted(furthest.index[furthest >= 2])].itertuples():
@@ -158,11 +158,16 @@ class Comparison:
         from experiments.figures.panels import residuals
 
         ax = ax or pyplot.gca()
-        residuals(ax, self.to_dataframe(_GROUPS_SHOWN))
+        residuals(ax, self.to_dataframe(GROUPS_SHOWN))
         return ax
 
 
-def compare(observed: Any, expected: Any, *, alpha: float = 1e-3) -> Comparison:
+def is_conclusive(result: Comparison) -> bool:
+    """Whether the runs would earn "agree" if they did not differ."""
+    return result._conclusive
+
+
+def compare(observed: Observed, expected: Expected, *, alpha: float = 1e-3) -> Comparison:
     """Test whether outcomes follow a law. A correct simulator fails with chance at most `alpha`.
 
     Parameters
@@ -198,7 +203,7 @@ def compare(observed: Any, expected: Any, *, alpha: float = 1e-3) -> Comparison:
     )  # fmt: skip
 
 
-def assert_agrees(observed: Any, expected: Any, *, alpha: float = 1e-3) -> Comparison:
+def assert_agrees(observed: Observed, expected: Expected, *, alpha: float = 1e-3) -> Comparison:
     """`compare`, for a test suite: anything but "agree" raises AssertionError, explained."""
     __tracebackhide__ = True
     result = compare(observed, expected, alpha=alpha)

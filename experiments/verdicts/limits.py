@@ -12,7 +12,10 @@ from experiments.verdicts.checks import Check
 from theory.results.tally import Tally
 
 _RESOLVES_CORRECTION = 1000  # runs; with fewer, noise is far larger than the 1 / N term
-_ORDER_TOLERANCE = 0.05
+_ORDER_TOLERANCE = 0.05  # well inside the gap to any rival power, such as 1/3 against 1/2
+_ENOUGH_FOR_A_MOMENT = 100  # runs; with fewer, a mean or a variance could be far out and pass
+# A slope earns "agree" only if one this far towards level would be rejected in any family.
+_LEVELLING_OFF, _DECISIVE_PVALUE = 0.75, 1e-7
 
 
 def mean_square(tally: Tally, scale: float, about: float) -> float:
@@ -40,7 +43,7 @@ def shrinks_as_root_n(
     slope = float(weights @ np.log(np.asarray(mean_squares)))
     pvalue = 2 * min(_chernoff(side * weights, half, side * (slope + 1)) for side in (1, -1))
     detail = f"error falls as N^{slope / 2:.3f}; theory says N^-0.5"
-    conclusive = _chernoff(weights, half, 0.75) < 1e-7  # an error that stops falling is caught
+    conclusive = _chernoff(weights, half, _LEVELLING_OFF) < _DECISIVE_PVALUE
     return Check.tested(name, min(pvalue, 1.0), abs(slope + 1) / 2, total, detail, conclusive)
 
 
@@ -81,7 +84,7 @@ def has_variance(name: str, observed: float, expected: float, runs: int) -> Chec
     pvalue = 2 * min(special.chdtr(runs, statistic), special.chdtrc(runs, statistic))
     detail = f"variance {observed:.4g}; the central limit gives {expected:.4g}"
     gap = abs(observed / expected - 1)
-    return Check.tested(name, float(pvalue), gap, runs, detail, runs >= 100)
+    return Check.tested(name, float(pvalue), gap, runs, detail, runs >= _ENOUGH_FOR_A_MOMENT)
 
 
 def has_mean(name: str, tally: Tally, expected: float, law: NDArray) -> Check:
@@ -103,4 +106,6 @@ def has_mean(name: str, tally: Tally, expected: float, law: NDArray) -> Check:
     ).fun
     pvalue = min(2 * math.exp(min(tally.runs * least, 0.0)), 1.0)
     detail = f"mean {expected + gap:.5g}; theory gives {expected:.5g}"
-    return Check.tested(name, pvalue, abs(gap), tally.runs, detail, tally.runs >= 100)
+    return Check.tested(
+        name, pvalue, abs(gap), tally.runs, detail, tally.runs >= _ENOUGH_FOR_A_MOMENT
+    )

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from experiments.verdicts.cells import Cells, as_expected, cells_of, flat_law
+from experiments.verdicts.cells import Cells, cells_of, flat_law
+from experiments.verdicts.inputs import Expected, as_expected
 from experiments.verdicts.splits import Splits
 from theory import Distribution, arguments
 from theory.models.base import with_r0_scaled
@@ -94,10 +94,10 @@ def detectable_r0_error(law: Distribution, max_count: int, runs: int, alpha: flo
 
 
 def runs_needed(
-    expected: Any,
+    expected: Expected,
     *,
     r0_error: float | None = None,
-    alternative: Any = None,
+    alternative: Expected | None = None,
     alpha: float = 1e-3,
     power: float = POWER,
 ) -> int:
@@ -112,7 +112,9 @@ def runs_needed(
         raise ValueError("give exactly one of r0_error and alternative")
     if not isinstance(law, Distribution):
         raise TypeError("expected must be a law, got a sample")
-    other = as_expected(alternative) if r0_error is None else rescaled_law(law, 1 + r0_error)
+    other = (
+        rescaled_law(law, 1 + (r0_error or 0)) if alternative is None else as_expected(alternative)
+    )
     if not isinstance(other, Distribution) or other.pmf.ndim != law.pmf.ndim:
         raise TypeError("alternative must be a law of the same kind of outcome as expected")
     limit = min(law.max_count, other.max_count) if other.tail > 1e-9 else law.max_count

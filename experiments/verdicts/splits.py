@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +19,25 @@ from scipy import special
 
 from experiments.verdicts.cells import Cells
 
-MIN_EXPECTED = 5
+MIN_EXPECTED = 5  # runs; a lighter group would add a term to the sum, and almost no evidence
 MAX_GROUPS = 4096
+# Of alpha, by the number of groups. Most errors are smooth, so coarse groupings get most.
 _SHARES = {2: 0.15, 4: 0.2, 8: 0.2, 32: 0.15, 256: 0.1, MAX_GROUPS: 0.1}
 _SINGLE_CELLS_SHARE = 0.1
+
+
+class Levels(NamedTuple):
+    """How alpha is shared: among the tests of the first so many splits, and single cells."""
+
+    of_splits: dict[int, float]
+    of_single_cells: float
+
+
+class Halves(NamedTuple):
+    """For each split, an amount in its first half and in both."""
+
+    first: NDArray
+    whole: NDArray
 
 
 @dataclass(frozen=True)
@@ -42,46 +58,37 @@ class Splits:
         least = MIN_EXPECTED * total / (min(runs, total - runs) if cells.two_samples else runs)
         order = np.arange(len(cells.mass))
         cuts: list[tuple[int, int, int]] = []
-        waiting = [(-total, 0, len(order), 0)]
+        waiting = [(-total, 0, len(order), 0)]  # minus the mass, so that the heaviest is next
         while waiting and len(cuts) < max_groups - 1:
             _, start, end, axis = heapq.heappop(waiting)
-            members = order[start:end]
-            for turn in range(cells.values.shape[1]):
-                along = cells.values[members, (axis + turn) % cells.values.shape[1]]
-                ranked = np.argsort(along, kind="stable")
-                below = cells.mass[members[ranked]].cumsum()
-                lighter = np.minimum(below, below[-1] - below)[:-1] * (np.diff(along[ranked]) > 0)
-                if lighter.size and lighter.max() >= least:
-                    order[start:end], cut = members[ranked], int(lighter.argmax())
-                    middle, following = start + cut + 1, axis + turn + 1
-                    cuts.append((start, middle, end))
-                    heapq.heappush(waiting, (-below[cut], start, middle, following))
-                    heapq.heappush(waiting, (below[cut] - below[-1], middle, end, following))
-                    break
+            if halving := _halve(cells, order[start:end], axis, least):
+                order[start:end], middle = halving.members, start + halving.in_first
+                cuts.append((start, middle, end))
+                heapq.heappush(waiting, (-halving.first_mass, start, middle, halving.axis + 1))
+                heapq.heappush(waiting, (-halving.second_mass, middle, end, halving.axis + 1))
         start_at, middle_at, end_at = np.array(cuts, dtype=int).reshape(-1, 3).T
         return cls(order, start_at, middle_at, end_at, cells.mass, cells.two_samples)
 
     @property
-    def levels(self) -> tuple[dict[int, float], float]:
-        """The share of alpha for the first so many splits, and the share for single cells."""
+    def levels(self) -> Levels:
         shares: dict[int, float] = {}
         for groups, share in _SHARES.items():
             if splits := min(groups - 1, len(self.start)):
                 shares[splits] = shares.get(splits, 0.0) + share
-        return shares, _SINGLE_CELLS_SHARE if shares else 1.0
+        return Levels(shares, _SINGLE_CELLS_SHARE if shares else 1.0)
 
     def groups(self, most: int = MAX_GROUPS) -> list[NDArray]:
         """The cells of each group, after the first `most - 1` splits."""
         return np.split(self.order, np.sort(self.middle[: most - 1]))
 
-    def sums(self, amounts: NDArray) -> tuple[NDArray, NDArray]:
-        """For each split, the amount in its first half and in all. Cells are the last axis."""
+    def sums(self, amounts: NDArray) -> Halves:
+        """Cells are the last axis of `amounts`."""
         running = amounts[..., self.order].cumsum(axis=-1, dtype=np.longdouble)
         running = np.concatenate([0 * running[..., :1], running], axis=-1)
         first, whole = (
             running[..., to] - running[..., self.start] for to in (self.middle, self.end)
         )
-        return first.astype(float), whole.astype(float)
+        return Halves(first.astype(float), whole.astype(float))
 
     def pvalue(self, observed: NDArray) -> NDArray:
         """The p-value of each sample of counts by cell."""
@@ -118,3 +125,26 @@ class Splits:
                 count > 0, special.betainc(np.maximum(count, 1), others + 1, chance), 1
             )
         return np.minimum(2 * np.minimum(lower, upper), 1.0)
+
+
+class _Halving(NamedTuple):
+    members: NDArray  # in order along the axis
+    in_first: int
+    first_mass: float
+    second_mass: float
+    axis: int
+
+
+def _halve(cells: Cells, members: NDArray, first_axis: int, least: float) -> _Halving | None:
+    """The most even cut of a group, along the first axis that leaves `least` on both sides."""
+    dimensions = cells.values.shape[1]
+    for axis in range(first_axis, first_axis + dimensions):
+        along = cells.values[members, axis % dimensions]
+        ranked = np.argsort(along, kind="stable")
+        below = cells.mass[members[ranked]].cumsum()
+        between_values = np.diff(along[ranked]) > 0
+        lighter = np.minimum(below, below[-1] - below)[:-1] * between_values
+        if lighter.size and lighter.max() >= least:
+            cut = int(lighter.argmax())
+            return _Halving(members[ranked], cut + 1, below[cut], below[-1] - below[cut], axis)
+    return None

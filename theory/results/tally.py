@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+_LARGEST_WHOLE = 2**62  # leaves room in 64 bits for a sum
+_EXACT_IN_A_FLOAT = 2**53
+_CELLS_A_ROW = 4  # up to this, counting in a dense array is quicker than sorting
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -255,7 +259,7 @@ def _whole_numbers(name: str, given: ArrayLike) -> NDArray[np.int64]:
     array = np.asarray(given)
     if array.dtype.kind not in "biu":
         array = _floats(name, given)
-        wrong = array[~((array == np.floor(array)) & (np.abs(array) < 2**62))]
+        wrong = array[~((array == np.floor(array)) & (np.abs(array) < _LARGEST_WHOLE))]
         if wrong.size:
             raise ValueError(f"{name} must be whole numbers, got {wrong[0]}")
     if array.min(initial=0) < 0:
@@ -266,7 +270,10 @@ def _whole_numbers(name: str, given: ArrayLike) -> NDArray[np.int64]:
 def _merge(values: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
     """The different rows in order, with the summed weight of each."""
     shape = [int(column.max(initial=0)) + 1 for column in values.T]
-    if np.prod(shape, dtype=float) <= 4 * len(values) and weights.sum() < 2**53:
+    if (
+        np.prod(shape, dtype=float) <= _CELLS_A_ROW * len(values)
+        and weights.sum() < _EXACT_IN_A_FLOAT
+    ):
         totals = np.bincount(np.ravel_multi_index(tuple(values.T), shape), weights)
         seen = np.flatnonzero(totals)
         return np.column_stack(np.unravel_index(seen, shape)), totals[seen].astype(np.int64)

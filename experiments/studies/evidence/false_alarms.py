@@ -11,8 +11,8 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.sources import Measure, Trials
 from experiments.figures import panels, style
 from experiments.studies.evidence.sampling import at_most, draw, pvalue_of_sample
-from experiments.verdicts.cells import share_of
 from experiments.verdicts.comparison import compare
+from experiments.verdicts.inputs import share_of
 from theory import Bimodal, Distribution, NegativeBinomial, Poisson
 
 ALPHAS = (0.05, 0.001)

@@ -5,6 +5,7 @@ Each returns outcomes and the law to judge them by. With `planted` false, both a
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -14,8 +15,12 @@ import theory
 from theory import SIR, Bimodal, Distribution, NegativeBinomial, Poisson
 from theory.results.tally import Tally
 
-Case = tuple[Tally, Distribution]
 _N = 100
+
+
+class Case(NamedTuple):
+    outcomes: Tally
+    law: Distribution
 
 
 def recipients_from_n_minus_1(rng: Generator, runs: int, planted: bool) -> Case:
@@ -23,7 +28,7 @@ def recipients_from_n_minus_1(rng: Generator, runs: int, planted: bool) -> Case:
     while active.any():
         active = rng.binomial(susceptible, -np.expm1(-2.0 * active / (_N - planted)))
         susceptible -= active
-    return Tally.of(_N - susceptible), theory.final_size(Poisson(2.0), population=_N)
+    return Case(Tally.of(_N - susceptible), theory.final_size(Poisson(2.0), population=_N))
 
 
 def recipients_without_replacement(rng: Generator, runs: int, planted: bool) -> Case:
@@ -35,13 +40,13 @@ def recipients_without_replacement(rng: Generator, runs: int, planted: bool) -> 
                 _N - planted * earlier
             )  # its earlier recipients, all infected by now, are left out
             infected += transmits & (rng.random(runs) * people < _N - infected)
-    return Tally.of(infected), theory.final_size(Bimodal(2.0), population=_N)
+    return Case(Tally.of(infected), theory.final_size(Bimodal(2.0), population=_N))
 
 
 def k_not_scaled_with_infectors(rng: Generator, runs: int, planted: bool) -> Case:
     shape = 0.5 if planted else 0.5 * 10
     new = rng.poisson(rng.gamma(shape, 2.0 * 10 / shape, runs))
-    return Tally.of(new), theory.active_infections(NegativeBinomial(2.0, 0.5), 1, initial=10)
+    return Case(Tally.of(new), theory.active_infections(NegativeBinomial(2.0, 0.5), 1, initial=10))
 
 
 def clock_not_reset(rng: Generator, runs: int, planted: bool) -> Case:
@@ -51,7 +56,7 @@ def clock_not_reset(rng: Generator, runs: int, planted: bool) -> Case:
         while active and (clock := clock + rng.exponential(1 / (2.1 * active))) < 1:
             active += 1 if rng.random() < 1 / 2.1 else -1
         counts.append(active)
-    return Tally.of(counts), theory.active_infections(SIR(1.0, 1.1), 1, initial=3)
+    return Case(Tally.of(counts), theory.active_infections(SIR(1.0, 1.1), 1, initial=3))
 
 
 def tau_leaping(rng: Generator, runs: int, planted: bool) -> Case:
@@ -61,13 +66,13 @@ def tau_leaping(rng: Generator, runs: int, planted: bool) -> Case:
         exact = sim.simulate(
             model, runs=runs, population=_N, initial=5, times=[2], rng=rng, workers=1
         )
-        return exact.active_infections(2), law
+        return Case(exact.active_infections(2), law)
     susceptible, active = np.full(runs, _N - 5), np.full(runs, 5)
     for _ in range(round(2 / step)):
         new = np.minimum(rng.poisson(step * model.beta * susceptible * active / _N), susceptible)
         active += new - np.minimum(rng.poisson(step * model.gamma * active), active)
         susceptible -= new
-    return Tally.of(active), law
+    return Case(Tally.of(active), law)
 
 
 def two_blocks_on_one_stream(rng: Generator, runs: int, planted: bool) -> Case:
@@ -76,7 +81,7 @@ def two_blocks_on_one_stream(rng: Generator, runs: int, planted: bool) -> Case:
         sim.simulate(model, runs=runs // 2, population=1000, rng=each, workers=1).final_size()
         for each in (seed, seed + (not planted))
     )
-    return first + second, theory.final_size(model, population=1000)
+    return Case(first + second, theory.final_size(model, population=1000))
 
 
 def _unlimited(model: theory.Model, rng: Generator, runs: int, max_size: int) -> sim.Ensemble:
@@ -97,13 +102,13 @@ def _generation_ten(radius: float) -> Distribution:
 
 def cauchy_sum_that_folds(rng: Generator, runs: int, planted: bool) -> Case:
     active = _unlimited(Poisson(2.0), rng, runs, 10**6).active_infections(10)
-    return active, _generation_ten(1.0 if planted else 0.97)
+    return Case(active, _generation_ten(1.0 if planted else 0.97))
 
 
 def radius_not_divided_out(rng: Generator, runs: int, planted: bool) -> Case:
     pmf = theory.final_size(Poisson(0.5), max_count=99).pmf
     scaled = pmf * (0.95 if planted else 1.0) ** (np.arange(100) - 1)
-    return _unlimited(Poisson(0.5), rng, runs, 10**4).final_size(), _with_tail(scaled)
+    return Case(_unlimited(Poisson(0.5), rng, runs, 10**4).final_size(), _with_tail(scaled))
 
 
 def misprinted_likelihood(rng: Generator, runs: int, planted: bool) -> Case:
@@ -116,7 +121,7 @@ def misprinted_likelihood(rng: Generator, runs: int, planted: bool) -> Case:
     ]  # fmt: skip
     pmf = np.append(0.0, np.exp(logs))
     outcomes = _unlimited(NegativeBinomial.from_paper(p, r), rng, runs, 10**4).final_size()
-    return outcomes, Distribution(pmf / pmf.sum())
+    return Case(outcomes, Distribution(pmf / pmf.sum()))
 
 
 FAULTS = {

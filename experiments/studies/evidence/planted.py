@@ -10,9 +10,9 @@ from experiments.design.sources import Measure, Trials
 from experiments.figures import style
 from experiments.studies.evidence.faults import FAULTS
 from experiments.studies.evidence.sampling import at_most
-from experiments.verdicts.cells import share_of
 from experiments.verdicts.checks import Check
 from experiments.verdicts.comparison import compare
+from experiments.verdicts.inputs import share_of
 
 LADDER = tuple(32 * 2**step for step in range(16))
 _RUNS, _CONTROL = Measure("runs"), Measure("control")

@@ -14,7 +14,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.sources import Measure, Trials
 from experiments.figures import style
 from experiments.studies.evidence.sampling import at_least, pvalue_of_sample
-from experiments.verdicts.cells import share_of
+from experiments.verdicts.inputs import share_of
 from experiments.verdicts.power import masses, rescaled_law
 from theory import Distribution, Poisson
 

@@ -22,14 +22,14 @@ _POPULATION, _INITIAL, _AT = 100, 5, 3.0
 _TIMES = tuple(0.5 * step for step in range(21))
 
 
-def _draw(tables: Tables, second: str, xlabel: str, **options: object) -> Figure:
+def _draw(tables: Tables, second: str, xlabel: str, x: str = "count") -> Figure:
     figure, axes = style.grid(2, 3)
     for ax, rows in panels.by_panel(tables["active"], axes[0]):
         panels.three_ways(ax, rows)
         ax.set(xlabel="active infections at time 3", ylabel="probability")
     for ax, rows in panels.by_panel(tables[second], axes[1]):
-        panels.three_ways(ax, rows, **options)  # type: ignore[arg-type]
-        ax.set(xlabel=xlabel, ylabel="P(extinct)" if options else "probability")
+        panels.three_ways(ax, rows, x, log=x == "count")
+        ax.set(xlabel=xlabel, ylabel="P(extinct)" if x == "at" else "probability")
     return style.legend(figure)
 
 
@@ -60,7 +60,7 @@ def sis(settings: Settings) -> Experiment:
         "From 5 cases. The simulations follow the master equation, not the PGF: above the "
         "threshold prevalence levels off near N / 2, where the PGF has it grow for ever.",
         analyse,
-        lambda tables: _draw(tables, "extinction", "time", x="at", log=False),
+        lambda tables: _draw(tables, "extinction", "time", x="at"),
         active + curves,
         [(settled, late)],
     )

@@ -11,7 +11,7 @@ from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
 from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import UNLIMITED_MAX_SIZE, Settings
-from experiments.verdicts.cells import share_of
+from experiments.verdicts.inputs import share_of
 from theory import Categorical, Changing, Controlled, NegativeBinomial
 from theory.models.base import label_of
 

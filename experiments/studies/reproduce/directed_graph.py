@@ -1,7 +1,5 @@
 """Section 4.1: Figure 9, and the giant components of large graphs."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -15,7 +13,7 @@ from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import mean_square, shrinks_as_root_n
 from sim import TransmissionGraph
-from theory import Ancestors, Bimodal, NegativeBinomial, Poisson
+from theory import Ancestors, Bimodal, NegativeBinomial, Offspring, Poisson
 
 # The edge list of the paper's Figure 9: whom each person would infect.
 _TARGETS = [(2, 7), (10,), (10,), (7, 8), (5, 7), (4, 8), (4,), (4, 8), (5,), (2,), (2,), (5, 10)]
@@ -91,7 +89,9 @@ def _draw_example(tables: Tables) -> Figure:
     return figure
 
 
-def _giant_components(rng: Generator, model: Any, population: int) -> dict[str, int]:
+def _giant_components(
+    rng: Generator, model: Offspring | Ancestors, population: int
+) -> dict[str, int]:
     starters, reached = TransmissionGraph.random(
         model, population=population, rng=rng
     ).giant_components()

@@ -10,9 +10,9 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.sources import Measure, Trials
 from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import Settings
-from experiments.verdicts.cells import share_of
 from experiments.verdicts.checks import Check
 from experiments.verdicts.comparison import compare
+from experiments.verdicts.inputs import share_of
 from theory import NegativeBinomial
 from theory.models.base import label_of
 

@@ -1,7 +1,7 @@
 """Near r0 = 1: the critical window, and where small outbreaks and epidemics merge."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,11 @@ from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import has_order
-from theory import Geometric, NegativeBinomial, Poisson
+from theory import Geometric, NegativeBinomial, Offspring, Poisson
 
 _WINDOW_POPULATIONS = (125, 1000, 8000)
 _DIP = 0.1
-_FAMILIES: dict[str, Any] = {
+_FAMILIES: dict[str, Callable[[float], Offspring]] = {
     "Poisson": Poisson,
     "Geometric, or SIR": Geometric,
     "Negative binomial, k = 0.3": lambda r0: NegativeBinomial(r0, 0.3),
@@ -90,14 +90,14 @@ def _draw_window(tables: Tables) -> Figure:
     return style.legend(figure)
 
 
-def _separate(model: Any, population: int) -> bool:
+def _separate(model: Offspring, population: int) -> bool:
     """Whether the final-size law dips, before its epidemic peak, to a tenth of that peak."""
     pmf = theory.final_size(model, population=population).pmf[1:]
     later_peak = np.maximum.accumulate(pmf[::-1])[::-1]
     return bool(np.any(pmf < _DIP * later_peak))
 
 
-def _smallest_separating(model: Any) -> int:
+def _smallest_separating(model: Offspring) -> int:
     low, high = 1, 4
     while not _separate(model, high):
         low, high = high, 2 * high

@@ -17,7 +17,7 @@ from experiments.design.tables import side_by_side
 from experiments.figures import panels, style
 from experiments.output.publishing import file_name
 from experiments.studies.run.schema import ExperimentSection, validated
-from experiments.verdicts.cells import share_of
+from experiments.verdicts.inputs import share_of
 from sim.plan import DEFAULT_MAX_SIZE
 from theory.questions.question import DISTRIBUTIONS
 from theory.regimes.generations import MAX_GENERATION
