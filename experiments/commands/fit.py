@@ -1,10 +1,12 @@
 """`epipgf fit`."""
 
 from pathlib import Path
+from typing import cast
 
 from experiments.commands import options, terminal
 from experiments.files.clusters import read_clusters
 from experiments.studies.fit.estimation import Estimation
+from experiments.studies.fit.inputs import Data, Inputs, Observation
 from theory.inference.likelihood import STATISTICS
 
 
@@ -41,15 +43,22 @@ def execute(
         sheet=sheet,
         all_seen=seen == 1,
     )
-    observation = {
-        "statistic": statistic,
-        "min_size": int(statistic != "offspring") if min_size is None else min_size,
-        "seen": seen,
-        "given_extinction": given_extinction,
-    }
-    held = {"family": options.word(family), "r0": r0, "k": k}
+    observation = Observation(
+        statistic=statistic,
+        min_size=int(statistic != "offspring") if min_size is None else min_size,
+        seen=seen,
+        given_extinction=given_extinction,
+    )
     found = Estimation(
-        {"file": file.name, "reading": reading, **held, "observation": observation, "data": data}
+        Inputs(
+            file=file.name,
+            reading=reading,
+            family=options.word(family),
+            r0=r0,
+            k=k,
+            observation=observation,
+            data=cast(Data, data),
+        )
     )
     if out is not None:
         run_study(found.study(), out, formats=formats or ())

@@ -5,23 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from experiments.files.values import looks_numeric, tidy
+from theory.observations.cells import is_comment, looks_numeric, tidy
 
 WHITESPACE = r"\s+"
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the least likely to be inside a cell first
 _BAD_DATUM = re.compile(
     r"\W*\d[\d\W]*\w?|\W+|na|n/a|#n/a|nan|-?inf|null|none|missing|unknown", re.I
 )
+# Past these, text that holds a wanted word is a title and not a column's name.
+_MOST_WORDS_IN_A_NAME = 4
+_MOST_LETTERS_IN_A_NAME = 19
+_MOST_LINES_OVER_A_LIST = 3
+_SHORTEST_LIST = 3  # two numbers on a line may be a value and its count
+_ROWS_FOR_A_PATTERN = 3  # with fewer, no row of numbers can be called the odd one out
 
 Rows = list[list[str]]
 IsHeader = Callable[[str], bool]
-
-
-def is_comment(row: list[str]) -> bool:
-    """A Markdown fence or rule, or a remark after '#'; not a label like #12, nor #N/A."""
-    if re.fullmatch(r"```\w*|(:?-{3,}:?){2,}", "".join(row)):
-        return True
-    remark = re.match(r"#(\s|#|$|[a-z]|[A-Z][a-z])", row[0] if row else "")
-    return bool(remark) and not any(map(looks_numeric, row[1:]))
 
 
 def list_items(line: str) -> list[str]:
@@ -32,12 +31,18 @@ def list_items(line: str) -> list[str]:
 
 def is_one_line_list(lines: list[str]) -> bool:
     """Whether the last line is a list of numbers, with at most a title above it."""
+    if len(lines) > _MOST_LINES_OVER_A_LIST + 1:
+        return False
     *above, items = map(list_items, lines)
-    if len(above) > 3 or len(items) < 3 or sum(map(looks_numeric, items)) <= len(items) / 2:
+    if len(items) < _SHORTEST_LIST or not _mostly_numbers(items):
         return False
     if separator := re.search(r"[,;|\t]", lines[-1]):
         return not any(separator[0] in line or looks_numeric(line) for line in lines[:-1])
     return not any(len(words) == len(items) or all(map(looks_numeric, words)) for words in above)
+
+
+def _mostly_numbers(texts: list[str]) -> bool:
+    return 2 * sum(map(looks_numeric, texts)) > len(texts)
 
 
 def split(lines: list[str], separator: str) -> Rows:
@@ -53,22 +58,29 @@ def find_separator(lines: list[str], is_header: IsHeader) -> str:
     """The separator that splits most of the data rows; a comma may also be a decimal mark."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return declared[1]
-    for separator in ("\t", ";", "|", ",", WHITESPACE):
+    for separator in _SEPARATORS:
         rows = [row for row in split(lines, separator) if any(map(tidy, row))]
         data = [row for row in rows if any(map(looks_numeric, row))]
-        if not data or sum(len(row) > 1 for row in data) < len(data) / 2:
+        if not data or 2 * sum(len(row) > 1 for row in data) < len(data):
             continue
-        header = (rows[: rows.index(data[0])] or [[]])[-1]
-        if separator == "," and len(header) == 1 and is_header(header[0]) and len(header[0]) < 20:
+        above = rows[: rows.index(data[0])]
+        header = above[-1] if above else []
+        if separator == "," and _is_one_name(header, is_header):
             return ";"  # one column, so its commas are inside its numbers
-        if separator == WHITESPACE and not _two_names(header, is_header):
-            spaced = [
-                line for line in lines if " " in line.strip() and looks_numeric(line.split()[-1])
-            ]
-            if sum(map(looks_numeric, spaced)) > len(spaced) / 2:
-                continue  # ">= 10" and "1 200" are one value each
+        if separator == WHITESPACE and _spaces_are_inside(lines, header, is_header):
+            continue
         return separator
     return ","
+
+
+def _is_one_name(header: list[str], is_header: IsHeader) -> bool:
+    return len(header) == 1 and is_header(header[0]) and len(header[0]) <= _MOST_LETTERS_IN_A_NAME
+
+
+def _spaces_are_inside(lines: list[str], header: list[str], is_header: IsHeader) -> bool:
+    """Whether lines such as ">= 10" and "1 200" are one value each."""
+    spaced = [line for line in lines if " " in line.strip() and looks_numeric(line.split()[-1])]
+    return _mostly_numbers(spaced) and not _two_names(header, is_header)
 
 
 def _two_names(words: list[str], is_header: IsHeader) -> list[str] | None:
@@ -78,34 +90,37 @@ def _two_names(words: list[str], is_header: IsHeader) -> list[str] | None:
 
 
 def find_header(rows: Rows, is_header: IsHeader) -> int | None:
-    patterns = [frozenset(i for i, cell in enumerate(row) if looks_numeric(cell)) for row in rows]
-    common = Counter(filter(None, reversed(patterns))).most_common(1)
-    usual = common[0][0] if common else frozenset([0])
+    """The last row above the data that names a wanted column, or else the last that could."""
+    numbers = [frozenset(i for i, cell in enumerate(row) if looks_numeric(cell)) for row in rows]
+    commonest = Counter(filter(None, reversed(numbers))).most_common(1)
+    numeric = commonest[0][0] if commonest else frozenset([0])
     # A title can hold a number or two; the data are the rows that look like most others.
-    data = [i for i, found in enumerate(patterns) if 2 * len(found & usual) > len(usual)]
+    data = [i for i, found in enumerate(numbers) if 2 * len(found & numeric) > len(numeric)]
 
-    def names_a_column(row: list[str]) -> bool:
-        short = (cell for cell in row if len(cell.split()) <= 4)
-        return len(row) >= max(usual) and any(map(is_header, short))
+    def names_a_column(index: int) -> bool:
+        short = (cell for cell in rows[index] if len(cell.split()) <= _MOST_WORDS_IN_A_NAME)
+        return len(rows[index]) >= max(numeric) and any(map(is_header, short))
 
-    def could_be_names(index: int) -> bool:
-        cells = [cell for column, cell in enumerate(rows[index]) if column in usual and cell]
-        return any(rows[index]) and not any(
-            _BAD_DATUM.fullmatch(cell) for cell in cells if cell != "#"
-        )
-
-    above = list(filter(could_be_names, range(data[0] if data else len(rows))))
-    if len(data) > 2:  # the first "data" may be a title such as a year
-        above += [
-            i for i in range(data[0], data[1]) if could_be_names(i) and names_a_column(rows[i])
-        ]
+    above = list(range(data[0] if data else len(rows)))
+    if len(data) >= _ROWS_FOR_A_PATTERN:  # the first "data" may be a title such as a year
+        above += filter(names_a_column, range(data[0], data[1]))
+    above = [i for i in above if _could_be_names(rows[i], numeric)]
     text = [i for i in above if not is_comment(rows[i])]
-    full = [i for i in above if len(rows[i]) > max(usual)]
-    named = [i for i in full if i in text and names_a_column(rows[i])]
-    commented = [i for i in full if names_a_column(rows[i])]
-    return next(
-        (found[-1] for found in (named, text if data else [], commented, text[:1]) if found), None
-    )
+    named = [i for i in above if len(rows[i]) > max(numeric) and names_a_column(i)]
+
+    if named_in_text := [i for i in named if i in text]:
+        return named_in_text[-1]
+    if text and data:
+        return text[-1]
+    if named:  # in a comment, as NumPy writes it
+        return named[-1]
+    return text[0] if text else None
+
+
+def _could_be_names(row: list[str], numeric: frozenset[int]) -> bool:
+    """A first row of data with a missing or mistyped value must not pass for a header."""
+    over_numbers = [cell for i, cell in enumerate(row) if i in numeric and cell not in ("", "#")]
+    return any(row) and not any(map(_BAD_DATUM.fullmatch, over_numbers))
 
 
 def lined_up(
@@ -113,12 +128,13 @@ def lined_up(
 ) -> list[str]:
     """The header with one name for each of the data's columns, as far as can be told."""
     if separator == WHITESPACE and len(names) > width:
-        names = names[names[0] == "#" :]
-        names = (len(names) > width == 2 and _two_names(names, is_header)) or names
+        if names[0] == "#":
+            names = names[1:]
+        if len(names) > width == 2:
+            names = _two_names(names, is_header) or names
         if len(names) > width:
             return [""] * width
-    if len(names) == width - 1 and [row[0] for row in data] == [
-        str(n + 1) for n in range(len(data))
-    ]:
+    numbered = all(row[0] == str(number) for number, row in enumerate(data, 1))
+    if len(names) == width - 1 and numbered:
         return ["", *names]  # R's write.table gives its row names no header
     return names

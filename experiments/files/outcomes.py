@@ -1,57 +1,45 @@
 """Another simulator's outcomes, streamed from a file into a tally."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from experiments.files.columns import CENSORED, COUNT, SIZE_WORDS, Role
-from experiments.files.reader import Reader
+from experiments.files.table import read_table
+from theory.observations import vocabulary
+from theory.observations.columns import choose, is_header
+from theory.observations.reader import Reader
+from theory.observations.roles import CENSORED, COUNT, Holds, Role
 from theory.results.tally import Tally
 
 MAX_BYTES = 20_000_000_000
-_ANY = r"^(values?|outcomes?|results?)$"
-_ACTIVE = r"\b(active|infectious|infectives|prevalence)\b|^(i|infected)$"
-_COMPLETED = r"\b(completed|recovered|removed)\b|^r$"
 
 
 def _roles(question: str, at: float | None) -> list[Role]:
-    # A file from `epipgf simulate` has a column for each time.
-    when = " at " + " ".join(re.findall(r"[^\W_]+", f"{at or 0:.12g}")) + "$"
-
-    def timed(name: str, pattern: str, *more: str) -> Role:
-        return Role(
-            f"{name} count",
-            "--column",
-            (f"^{name}{when}", rf"^(?!.* at \d).*(?:{pattern})", *more),
-            never=r" at \d",
-        )
-
-    match question:
-        case "active_infections":
-            return [timed("active", _ACTIVE, _ANY)]
-        case "completed_infections":
-            return [timed("completed", _COMPLETED, _ANY)]
-        case "active_and_completed":
-            return [timed("active", _ACTIVE), timed("completed", _COMPLETED)]
-        case "final_size":
-            patterns = (
-                r"^final ?sizes?$",
-                SIZE_WORDS,
-                rf"{_ANY}|^(total( \w+)?|cases)$|{_COMPLETED}",
-            )
-            return [Role("final size", "--column", patterns, may_be_censored=True)]
-    event = "extinct" if question == "extinction_probability" else "epidemic"
-    return [
-        Role(
-            f"{event} flag",
-            "--column",
-            (rf"^(is |went )?{event}", _ANY),
-            flag=True,
-            never=r"surviv|extinct|epidemic|\bno[nt]\b",
-        )
+    """The columns that make up one run's outcome."""
+    active = Role("active count", "--column", vocabulary.at_time(vocabulary.ACTIVE, at or 0))
+    completed = Role(
+        "completed count", "--column", vocabulary.at_time(vocabulary.COMPLETED, at or 0)
+    )
+    # A header such as "value" does not say which of a pair it is.
+    pair = [
+        replace(role, headers=replace(role.headers, possible=vocabulary.NOTHING))
+        for role in (active, completed)
     ]
+    return {
+        "final_size": [Role("final size", "--column", vocabulary.FINAL_SIZE, may_be_censored=True)],
+        "active_infections": [active],
+        "completed_infections": [completed],
+        "active_and_completed": pair,
+        "extinction_probability": [
+            Role("extinct flag", "--column", vocabulary.EXTINCT, Holds.FLAGS)
+        ],
+        "epidemic_probability": [
+            Role("epidemic flag", "--column", vocabulary.EPIDEMIC, Holds.FLAGS)
+        ],
+    }[question]
 
 
 def read_outcomes(
@@ -69,14 +57,17 @@ def read_outcomes(
     if columns and len(columns) != len(wanted):
         raise ValueError(f"{question} takes {len(wanted)} --column, got {len(columns)}")
     roles = [*wanted, COUNT, *([CENSORED] if question == "final_size" else [])]
-    chosen: dict[Role, str | None] = dict(zip(wanted, columns, strict=False))
-    reader = Reader.open(path, roles, chosen | {COUNT: count_column}, MAX_BYTES, sheet)
+    given = dict(zip(wanted, columns, strict=False))
+    if count_column is not None:
+        given[COUNT] = count_column
+    table = read_table(path, partial(is_header, roles=roles, given=given), MAX_BYTES, sheet)
+    reader = Reader(table, choose(table, roles, given))
     tally = Tally.of(np.zeros((0, len(wanted)), dtype=int))
     for chunk in reader.chunks():
-        outcomes = np.column_stack([chunk[role.name] for role in wanted])
-        counts = chunk.get(COUNT.name, np.ones(len(outcomes), dtype=int))
+        outcomes = np.column_stack([chunk[role] for role in wanted])
+        counts = chunk.or_ones(COUNT)
         # Once a run is known only to be at least some size, every larger size is one outcome.
-        open_ended = outcomes[chunk["censored"] & (counts > 0), 0]
+        open_ended = outcomes[chunk.censored & (counts > 0), 0]
         limits = [
             *np.unique(open_ended - 1)[:1].clip(0),
             *([] if max_count is None else [max_count]),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.files.values import looks_numeric
+from theory.observations.cells import looks_numeric
 
 MAX_UNPACKED_BYTES = 200_000_000
 

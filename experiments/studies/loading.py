@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from experiments.design.experiment import Study
 from experiments.output import manifest
 from experiments.studies import check, evidence, reproduce
 from experiments.studies.fit import estimation
+from experiments.studies.fit.inputs import Inputs
 from experiments.studies.run import sweep
 from experiments.studies.run.schema import read_study
 
@@ -35,5 +37,5 @@ def _replayed(command: str, inputs: manifest.Inputs, source: str) -> Study:
         case "check":
             return check.study(inputs)
         case "fit":
-            return estimation.Estimation(inputs).study()
+            return estimation.Estimation(cast(Inputs, inputs)).study()
     raise ValueError(f"{source} is from an unknown command, {command!r}")

@@ -1,0 +1,33 @@
+"""What a fit is made from, as its manifest stores it."""
+
+from typing import TypedDict
+
+
+class Data(TypedDict):
+    """Each different kind of cluster, and how many there were."""
+
+    sizes: list[float]
+    index_cases: list[int]
+    censored: list[int]
+    counts: list[int]
+
+
+class Observation(TypedDict):
+    """How the data came to be seen; see `theory.log_likelihood`."""
+
+    statistic: str
+    min_size: int
+    seen: float
+    given_extinction: bool
+
+
+class Inputs(TypedDict):
+    """`r0` and `k` are None unless held. `reading` says how the file was read."""
+
+    file: str
+    reading: list[str]
+    family: str
+    r0: float | None
+    k: float | None
+    observation: Observation
+    data: Data

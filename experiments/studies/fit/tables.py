@@ -1,0 +1,93 @@
+"""The tables behind the figures of `epipgf fit`."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import theory
+from experiments.design.experiment import Tables
+from experiments.studies.fit.inputs import Data, Observation
+from theory.inference.fitting import FAMILIES, Parameter, fitted_law
+from theory.models.base import pgf_of
+
+_GRID_POINTS = 45
+_CURVE_POINTS = 40
+# An estimate or a limit may be 0 or infinite, so each axis has ends of its own.
+_LARGEST_CENTRE = 10.0
+_K_LIMITS = (0.01, 100)
+_K_AXIS = (1e-3, 300)
+_K_WHEN_HELD = (0.02, 50.0)
+
+
+def surface(fit: theory.Fit) -> Tables:
+    """The log-likelihood on a grid that holds the joint 99% region, and the estimates."""
+    means, shapes = _r0_axis(fit.r0), _k_axis(fit.k)
+    grid = pd.MultiIndex.from_product([means, shapes], names=["r0", "k"]).to_frame(index=False)
+    estimates = pd.DataFrame([asdict(fit.r0), asdict(fit.k)]).assign(parameter=["r0", "k"])
+    return {
+        "": grid.assign(log_likelihood=fit.surface(means, shapes).ravel()),
+        "estimates": estimates[["parameter", "estimate", "low", "high", "held"]],
+    }
+
+
+def _r0_axis(r0: Parameter) -> NDArray[np.float64]:
+    """About twice as wide as the interval, and above 0."""
+    centre = min(r0.estimate, _LARGEST_CENTRE)
+    if r0.held:
+        low, high = 0.5 * centre, centre + 0.5
+    else:
+        low, high = r0.low - (centre - r0.low), min(r0.high, 2 * centre + 3)
+    reach = high - centre
+    start = max(min(low, 0.9 * centre), reach / 100)
+    return np.linspace(start, centre + 2.2 * max(reach, 1e-3), _GRID_POINTS)
+
+
+def _k_axis(k: Parameter) -> NDArray[np.float64]:
+    """About twice as wide as the interval, on a log scale."""
+    low, high = _K_WHEN_HELD if k.held else np.clip([k.low, k.high], *_K_LIMITS)
+    has_width = high > 1.001 * low
+    margin = max(high / low, 1.01) ** 0.45 if has_width else 10
+    start, stop = np.clip([low / margin, high * margin], *_K_AXIS)
+    return np.geomspace(start, stop, _GRID_POINTS)
+
+
+def shares_at_least(data: Data, observation: Observation, families: pd.DataFrame) -> pd.DataFrame:
+    """The share at or above each of a range of values: observed, and under each fitted law."""
+    clusters = pd.DataFrame(data)
+    smallest, largest = int(clusters["sizes"].min()), int(clusters["sizes"].max())
+    spread = np.geomspace(max(smallest, 1), max(largest, smallest + 1), _CURVE_POINTS)
+    values = np.unique([*spread.round(), smallest]).astype(int)
+    table = pd.DataFrame({"value": values, "observed": _kaplan_meier(clusters, values)})
+
+    starts = clusters.groupby("index_cases")["counts"].sum() / clusters["counts"].sum()
+    for row in families.itertuples():
+        law = fitted_law(row.r0, row.k)
+        table[row.family] = [
+            sum(share * _tail(law, value, start, observation) for start, share in starts.items())
+            for value in values
+        ]
+    return table[["value", "observed", *FAMILIES]]
+
+
+def _kaplan_meier(clusters: pd.DataFrame, values: NDArray[np.int64]) -> NDArray[np.float64]:
+    ended = clusters[clusters["censored"] == 0].groupby("sizes")["counts"].sum()
+    if ended.empty:
+        return np.ones(len(values))
+    # Of a cluster censored at n, it is not known whether it would have stopped at n.
+    watched_to = clusters["sizes"] - clusters["censored"]
+    at_risk = [clusters["counts"][watched_to >= size].sum() for size in ended.index]
+    steps = pd.Series((1 - ended / at_risk).cumprod().to_numpy(), ended.index + 1)
+    return steps.reindex(values, method="ffill").fillna(1).to_numpy()
+
+
+def _tail(law: theory.Offspring, value: int, index_cases: int, observation: Observation) -> float:
+    if observation["statistic"] == "offspring":
+        return float(pgf_of(law).exceeds(np.array([value - 1]))[0]) if value else 1.0
+    if observation["statistic"] == "size" and observation["seen"] == 1 and value <= index_cases:
+        return 1.0
+    return math.exp(
+        theory.log_likelihood(law, [value], index_cases=index_cases, censored=True, **observation)
+    )

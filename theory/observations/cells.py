@@ -1,0 +1,99 @@
+"""The text of one cell, as a whole number or as yes or no."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+LARGEST = 10**15  # whole numbers up to here are exact as floats
+_LONGEST_NUMBER = 60  # longer text is prose, on which the patterns would be slow
+_LONGEST_SHOWN = 40
+_AT_LEAST = r"(?P<sign>>=|≥|⩾|=>|>|at least)?\s*(?P<number>.*?)\s*(?P<plus>\+|or more)?"
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|[' ]\d{3}\b)*[.,]?|[.,]\d+)(e[-+]?\d{1,3})?")
+_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "censored", "ongoing", "wahr", "vrai"}
+_NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "complete", "observed", "falsch", "faux"}
+
+
+class Number(NamedTuple):
+    value: int
+    at_least: bool = False
+
+
+def tidy(cell: str) -> str:
+    """Without padding, invisible marks, or a spreadsheet's marks for text."""
+    if cell.isascii() and cell.isalnum():
+        return cell
+    cell = re.sub("[¹²³⁰⁴-⁹]", "*", cell)  # a footnote mark is no digit
+    cell = re.sub("[\ufeff\u200b-\u200f\x1a]", "", unicodedata.normalize("NFKC", cell)).strip()
+    return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", cell).strip()
+
+
+def quoted(cell: str) -> str:
+    return repr(cell[:_LONGEST_SHOWN])
+
+
+def is_comment(row: list[str]) -> bool:
+    """A Markdown fence or rule, or a remark after '#'; not a label like #12, nor #N/A."""
+    if re.fullmatch(r"```\w*|(:?-{3,}:?){2,}", "".join(row)):
+        return True
+    remark = re.match(r"#(\s|#|$|[a-z]|[A-Z][a-z])", row[0] if row else "")
+    return bool(remark) and not any(map(looks_numeric, row[1:]))
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    plain = tidy(cell).lower().replace("\u2212", "-").replace("\u2019", "'")
+    match = re.fullmatch(_AT_LEAST, plain) if len(plain) < _LONGEST_NUMBER else None
+    return match if match and _NUMBER.fullmatch(match["number"]) else None
+
+
+def looks_numeric(cell: str) -> bool:
+    return _parts(cell) is not None or cell.strip().lower() in ("true", "false")
+
+
+def is_padded(column: Iterable[str]) -> bool:
+    """Whether every number has three decimals, so that 2.000 is two and not two thousand."""
+    return all(re.search(r"[.,]000\s*$", cell) for cell in column)
+
+
+def whole_number(cell: str, decimal_comma: bool, padded: bool) -> Number:
+    """Each error completes "the value ...". `decimal_comma` says that the table could use one."""
+    if cell.isdecimal() and len(cell) < len(str(LARGEST)):
+        return Number(int(cell))
+    if not tidy(cell):
+        raise ValueError("is blank")
+    if (parts := _parts(cell)) is None:
+        raise ValueError("is not a number")
+    try:
+        value = Decimal(_without_grouping(parts["number"], decimal_comma, padded))
+    except ArithmeticError:
+        raise ValueError("is not a number") from None
+    if value < 0:
+        raise ValueError("is negative")
+    if value > LARGEST:
+        raise ValueError(f"is over the limit of {LARGEST:,}")
+    if value != int(value):
+        raise ValueError("is not a whole number")
+    return Number(int(value) + (parts["sign"] == ">"), bool(parts["sign"] or parts["plus"]))
+
+
+def _without_grouping(number: str, decimal_comma: bool, padded: bool) -> str:
+    """With no marks between thousands, and a point for any decimal mark."""
+    number = re.sub(r"(?<=\d)[' ](?=\d{3}\b)", "", number)
+    one_mark = re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", number)
+    if one_mark and padded:
+        return number.replace(",", ".")
+    if one_mark and (decimal_comma or number.endswith(".000")):
+        raise ValueError("is ambiguous: write it with no thousands or decimal mark")
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", number):  # 1,234,567.0
+        return number.replace(",", "")
+    if re.fullmatch(r"[-+]?\d{1,3}((\.\d{3}){2,}(,\d*)?|\.\d{3},\d*)", number):  # 1.234.567,0
+        number = number.replace(".", "")
+    return number.replace(",", ".")
+
+
+def yes_or_no(cell: str) -> bool:
+    word = tidy(cell).lower()
+    if word not in _YES | _NO:
+        raise ValueError("is neither yes (1, true) nor no (0, false)")
+    return word in _YES

@@ -1,0 +1,95 @@
+"""Columns of text under their names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from theory.observations import cells
+from theory.observations.vocabulary import words_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SAMPLE_ROWS = 2000
+_ROWS_TO_TELL_NUMBERS = 200
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    """Its columns are chosen from `names` and `sample`, and then `chunks` streams the data.
+
+    Attributes
+    ----------
+    source, name
+        What errors call it, and the same in short.
+    names
+        None if there is no header.
+    sample
+        The first rows of data, tidied.
+    chunks
+        Gives frames of text, indexed by row number. It may be called again.
+    title
+        The text above the header.
+    separator
+        Empty unless the cells were cut from lines of text.
+    """
+
+    source: str
+    name: str
+    names: list[str] | None
+    sample: list[list[str]]
+    chunks: Callable[[], Iterator[pd.DataFrame]]
+    header_row: int = 1
+    title: Sequence[str] = ()
+    separator: str = ""
+    unit: str = "row"
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.sample[0]))
+
+    @property
+    def decimal_comma(self) -> bool:
+        """Whether a comma in a number could be a decimal mark."""
+        return self.separator not in (",", "")
+
+    @cached_property
+    def words(self) -> list[str]:
+        """Each column's header, as the vocabulary spells it."""
+        return [words_of(name) for name in self.names or [""] * len(self.columns)]
+
+    @cached_property
+    def filled(self) -> list[int]:
+        return [column for column in self.columns if any(self.first_cells(column))]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns in which at least half of the filled cells are numbers."""
+
+        def mostly_numbers(column: int) -> bool:
+            filled = list(filter(None, self.first_cells(column)[:_ROWS_TO_TELL_NUMBERS]))
+            return 2 * sum(map(cells.looks_numeric, filled)) >= len(filled)
+
+        return list(filter(mostly_numbers, self.filled))
+
+    def first_cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample]
+
+    def label(self, column: int) -> str:
+        name = self.names[column] if self.names else ""
+        return cells.quoted(name) if name else f"column {column + 1}"
+
+    def labels(self, columns: Iterable[int]) -> str:
+        return ", ".join(map(self.label, islice(columns, _MOST_LISTED)))
+
+    def error(self, row: int, cause: str) -> ValueError:
+        return ValueError(f"{self.source}, {self.unit} {row}: {cause}")
+
+    def unclear(self, problem: str, columns: Iterable[int], remedy: str) -> ValueError:
+        place = f"{self.source}, row {self.header_row}"
+        return ValueError(f"{place}: {problem} {self.labels(columns)}; give {remedy}")
