@@ -38,7 +38,7 @@ def ensembles():
 def studies():
     with tempfile.TemporaryDirectory() as folder:
         for runs in (10**7, 10**8):
-            (study := Path(folder, "study.toml")).write_text(STUDY.format(runs))
+            (study := Path(folder, "study.toml")).write_text(STUDY.format(runs), "utf-8")
             time, peak, _ = command("run", study, "--out", Path(folder, "out"))
             print(f"a study of {runs:,} runs: {time:.1f} s, {peak:.0f} MB")
 

@@ -14,7 +14,7 @@ from experiments.defaults import PAPER_RUNS, SEED
 
 app = typer.Typer(
     help="Outbreak simulations and PGF theory, checked against each other.\n\n"
-    "Exit status: 0 fine, 1 a check differs, 2 bad input, 3 inconclusive.",
+    "Exit status: 0 fine, 1 a check differs, 2 bad input, 3 inconclusive, 4 a failure.",
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},

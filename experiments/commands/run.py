@@ -11,7 +11,7 @@ from rich.progress import Progress
 from experiments.commands import terminal
 from experiments.design.experiment import VERDICTS, Report, Study
 from experiments.output.pages import headline
-from experiments.running.cluster import dask_executor
+from experiments.running.cluster import ClusterLost, connected
 from experiments.running.runner import Observer, run_study
 
 _FAILURES_SHOWN = 10  # of each verdict; the report has them all
@@ -41,8 +41,8 @@ def execute(
     with ExitStack() as stack:
         executor = None
         if scheduler is not None:
-            executor, threads = stack.enter_context(dask_executor(scheduler))
-            workers = workers or threads
+            executor = stack.enter_context(connected(scheduler))
+            workers = workers or executor.threads
         observer = _Bars(bars if bars.disable else stack.enter_context(bars))
         try:
             report = run_study(
@@ -55,6 +55,9 @@ def execute(
             )
         except KeyboardInterrupt:
             observer.notice("Interrupted. The same command resumes from what was saved.")
+            raise
+        except ClusterLost:
+            observer.notice("Progress is saved. The same command resumes, on any cluster or none.")
             raise
     if json:
         tables = {"checks": report.checks, "distances": report.distances}

@@ -11,7 +11,7 @@ import pandas as pd
 import sim
 import theory
 from experiments.commands import options, terminal
-from experiments.output.folder import write_whole
+from experiments.output.replacing import write_whole
 from sim import Ensemble, Tally
 
 

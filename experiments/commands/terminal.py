@@ -53,12 +53,27 @@ def show_json(result: object) -> None:
 
 
 def in_ranges(columns: dict[str, Shares], last: int) -> pd.DataFrame:
-    """Laws summed over widening ranges up to `last`."""
-    edges = [*range(5), *(step * 10**power for power in range(13) for step in (5, 10, 20))]
-    edges = [edge for edge in edges if edge <= last] + [last + 1]
+    """Laws summed over widening ranges up to `last`, with no gap from the first row to the last.
+
+    Neighbouring ranges that hold next to nothing share a row, which is left out at either end.
+    """
+    starts = [*range(5), *(step * 10**power for power in range(13) for step in (5, 10, 20))]
+    starts = [start for start in starts if start <= last] + [last + 1]
+    table = pd.DataFrame({name: _summed(shares, starts) for name, shares in columns.items()})
+    held = table.max(axis=1) > _NEGLIGIBLE
+    opens_a_row = held | held.shift(fill_value=True)
+    # An empty stretch before the tail joins the tail: "over 49", and not "50-54" and "over 54".
+    opens_a_row.iloc[-1] = len(held) == 1 or held.iloc[-2]
+    row = opens_a_row.cumsum()
+    table, shown = table.groupby(row).sum(), held.groupby(row).any()
+    shown.iloc[1:-1] = True
+    edges = list(itertools.compress(starts, opens_a_row))
     labels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in itertools.pairwise(edges)]
-    table = pd.DataFrame({"count": [*labels, f"over {last}"]})
-    for name, (counts, probabilities, tail) in columns.items():
-        sums = np.bincount(np.searchsorted(edges, counts, "right") - 1, probabilities, len(edges))
-        table[name] = np.append(sums[:-1], sums[-1] + tail)
-    return table[table[list(columns)].max(axis=1) > _NEGLIGIBLE]
+    table.insert(0, "count", [*labels, f"over {edges[-1] - 1 if labels else last}"])
+    return table[shown]
+
+
+def _summed(shares: Shares, starts: list[int]) -> NDArray:
+    ranges = np.searchsorted(starts, shares.counts, "right") - 1
+    sums = np.bincount(ranges, shares.probabilities, len(starts))
+    return np.append(sums[:-1], sums[-1] + shares.tail)

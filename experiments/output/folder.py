@@ -2,33 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
+import logging
 import os
-import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from experiments.output import manifest
+from experiments.output.replacing import UNSUPPORTED, Replacement, write_whole
 
 PRIVATE = ".epipgf"
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that a crash or a full disk leaves the old one."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink(missing_ok=True)
+_log = logging.getLogger(__name__)
 
 
 def refuse_unwritable(path: Path) -> None:
@@ -48,8 +33,9 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str], command: str, patterns: Iterable[str]) -> None:
         self.path, self._command, self._patterns = Path(path), command, list(patterns)
         self.private = self.path / PRIVATE
-        self._staging = self.private / "staging"
-        self._lock = FileLock(self.private / "lock", timeout=0)
+        self._replacement = Replacement(self.path, self.private / "staging")
+        # A soft lock would outlive a killed command, and so refuse the one that resumes it.
+        self._lock = FileLock(self.private / "lock", timeout=0, fallback_to_soft=False)
         self.staged: list[str] = []
 
     def __enter__(self) -> Folder:
@@ -57,22 +43,35 @@ class Folder:
         self._refuse_strangers()
         try:
             self.private.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
+            self._lock_if_possible()
         except Timeout:
             raise ValueError(f"another epipgf command is writing to {self.path}") from None
         except OSError as error:
             raise ValueError(f"cannot write to the folder {self.path}: {error.strerror}") from None
         try:
-            shutil.rmtree(self._staging, ignore_errors=True)
-            self._staging.mkdir()
+            self._replacement.clear()  # whatever a killed command left
         except BaseException:
             self._lock.release()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        shutil.rmtree(self._staging, ignore_errors=True)
-        self._lock.release()
+        try:
+            self._replacement.clear()
+        finally:
+            self._lock.release()
+
+    def _lock_if_possible(self) -> None:
+        try:
+            self._lock.acquire()
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in UNSUPPORTED:
+                raise
+            _log.warning(
+                "Warning: %s is on a file system with no locks. Start no other epipgf command "
+                "on that folder until this one ends.",
+                self.path,
+            )
 
     def _earlier_manifest(self) -> manifest.Manifest | None:
         path = self.path / manifest.NAME
@@ -80,7 +79,7 @@ class Folder:
 
     def _written_earlier(self) -> set[str]:
         record = self.private / "written"
-        noted = record.read_text().split() if record.exists() else []
+        noted = record.read_text("utf-8").split() if record.exists() else []
         earlier = self._earlier_manifest()
         return {manifest.NAME, *noted, *(earlier.get("files", []) if earlier else [])}
 
@@ -98,17 +97,14 @@ class Folder:
                 )
 
     def stage(self, name: str, content: bytes | str) -> None:
-        target = self._staging / name
-        target.parent.mkdir(exist_ok=True)
+        target = self._replacement.staging / name
+        target.parent.mkdir(parents=True, exist_ok=True)
         write_whole(target, content.encode() if isinstance(content, str) else content)
         self.staged.append(name)
 
     def commit(self) -> None:
-        """Move the staged files into place, in the order that they were staged."""
+        """Move the staged files into place: all of them, or none."""
         # Noted first, so that after a crash half-way these files are still known to be ours.
         written = sorted({*self._written_earlier(), *self.staged})
         write_whole(self.private / "written", "\n".join(written).encode())
-        for name in self.staged:
-            (self.path / name).parent.mkdir(exist_ok=True)
-        for name in self.staged:
-            (self._staging / name).replace(self.path / name)
+        self._replacement.make(self.staged)

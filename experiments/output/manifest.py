@@ -1,11 +1,10 @@
 """`manifest.json`: what made a folder, in enough detail to make it again."""
 
-import hashlib
 import json
 import math
 import platform
 from functools import cache
-from importlib import metadata, util
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
@@ -37,20 +36,6 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in _PACKAGES} | {
         "python": platform.python_version()
     }
-
-
-@cache
-def code_identity() -> str:
-    """What must match between machines for a seed to give the same outcomes on each."""
-    spec, digest = util.find_spec("sim"), hashlib.sha256()
-    assert spec is not None
-    for path in sorted(Path(str(spec.origin)).parent.rglob("*.py")):
-        digest.update(path.read_text(encoding="utf-8").encode())
-    found = versions()
-    return (
-        f"epipgf {found['epipgf']} (simulators {digest.hexdigest()[:8]}, "
-        f"numpy {found['numpy']}, numba {found['numba']})"
-    )
 
 
 def to_json(value: object, ascii_only: bool = False) -> str:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -17,8 +18,8 @@ from typing import NamedTuple
 
 from experiments.design.experiment import Study, Tallies
 from experiments.design.sources import Source, Work
-from experiments.output.folder import write_whole
 from experiments.output.manifest import versions
+from experiments.output.replacing import write_whole
 from experiments.output.tallies import tally_from_json, tally_to_json
 from experiments.running import progress_1
 from experiments.running.saved import FORMAT, SavedProgress, SavedSource
@@ -27,6 +28,8 @@ from theory.results.tally import Tally
 
 _SAVE_EVERY = 2.0  # seconds, or longer if saving would take over this share of the time:
 _SAVING_SHARE = 0.02
+
+_log = logging.getLogger(__name__)
 
 
 class BlockCounts(NamedTuple):
@@ -155,9 +158,10 @@ class Progress:
     def _say_if_made_otherwise(self, saved: SavedProgress) -> None:
         now = _made_with()
         if others := [f"{k} {v}" for k, v in saved["made_with"].items() if v != now.get(k)]:
-            self._notice(
-                f"The saved runs were made with {', '.join(others)}. They are used, but the "
-                "results may differ in their bytes from those of an unbroken run."
+            _log.warning(
+                "The saved runs were made with %s. They are used, but the results may differ in "
+                "their bytes from those of an unbroken run.",
+                ", ".join(others),
             )
 
 

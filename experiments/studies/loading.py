@@ -6,6 +6,7 @@ from typing import cast
 
 from experiments.design.experiment import Study
 from experiments.output import manifest
+from experiments.refusals import is_refusal
 from experiments.studies import check, evidence, reproduce
 from experiments.studies.fit import estimation
 from experiments.studies.fit.inputs import Inputs
@@ -22,7 +23,9 @@ def load(path: Path) -> Study:
     saved = manifest.read(path)
     try:
         return _replayed(saved["command"], saved["inputs"], str(path))
-    except (KeyError, IndexError, AttributeError, TypeError) as error:
+    except (KeyError, IndexError, AttributeError, TypeError, ValueError, OverflowError) as error:
+        if isinstance(error, ValueError) and is_refusal(error):
+            raise
         raise ValueError(f"{path} is damaged: {error!r}") from None
 
 

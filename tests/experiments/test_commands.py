@@ -17,13 +17,13 @@ status_of(["--help"])
 status_of(["fit", "--help"])
 sys.exit("numba" in sys.modules)
 """
-    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert ended.returncode == 0
     assert "reproduce" in ended.stdout
 
 
 def test_fit_prints_the_published_values(epipgf):
-    Path("mers.csv").write_text(MERS)
+    Path("mers.csv").write_text(MERS, "utf-8")
     printed = epipgf("fit", "mers.csv").out
     for part in (
         "55 clusters",
@@ -57,7 +57,7 @@ def test_fit_reads_censoring_and_index_cases_from_the_covid_file(epipgf, shared)
     ids=["mers", "singletons", "censored", "offspring"],
 )
 def test_fit_draws_its_figures_and_its_manifest_replays(epipgf, text, options):
-    Path("sizes.csv").write_text(text)
+    Path("sizes.csv").write_text(text, "utf-8")
     assert epipgf("fit", "sizes.csv", "--out", "first", *options).status == 0
     Path("sizes.csv").unlink()
     assert epipgf("run", "first/manifest.json", "--out", "second").status == 0
@@ -144,7 +144,7 @@ def test_simulate_writes_what_check_reads_and_check_has_every_status(epipgf):
     failed = check("Poisson(2.2)", "--out", "judged")
     assert failed.status == 1
     assert "a different r0" in failed.out
-    assert "a different r0" in Path("judged/report.html").read_text()
+    assert "a different r0" in Path("judged/report.html").read_text("utf-8")
     assert epipgf("run", "judged", "--out", "again").status == 1
     assert Path("judged/checks.csv").read_bytes() == Path("again/checks.csv").read_bytes()
     Path("few.csv").write_text("1\n4\n")
@@ -187,6 +187,6 @@ def test_bad_input_is_one_line_and_leaves_nothing_behind(epipgf, arguments, word
 
 def test_a_manifest_from_a_newer_format_is_refused(epipgf):
     Path("manifest.json").write_text(
-        json.dumps({"format": "epipgf", "format_version": 99, "inputs": {}})
+        json.dumps({"format": "epipgf", "format_version": 99, "inputs": {}}), "utf-8"
     )
     epipgf("run", "manifest.json").assert_refused("newer epipgf")

@@ -28,7 +28,7 @@ from theory import Distribution
 def test_each_section_agrees_and_has_data_and_verdicts_behind_every_figure(epipgf, section):
     result = epipgf("reproduce", "--runs", 2000, "--only", section)
     assert (result.status, result.err) == (0, "")
-    checks, page = pd.read_csv("results/checks.csv"), Path("results/README.md").read_text()
+    checks, page = pd.read_csv("results/checks.csv"), Path("results/README.md").read_text("utf-8")
     assert checks["name"].is_unique
     figures = list(Path("results/figures").iterdir())
     assert len(figures) == len(paper.SECTIONS[section])
@@ -63,7 +63,7 @@ def test_one_seed_gives_the_same_bytes_on_any_workers_and_another_does_not(epipg
         )
         return {
             name: Path(out, name).read_bytes()
-            for name in json.loads(Path(out, "manifest.json").read_text())["files"]
+            for name in json.loads(Path(out, "manifest.json").read_text("utf-8"))["files"]
         }
 
     first = files("a", "--workers", 1)

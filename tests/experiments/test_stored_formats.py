@@ -30,7 +30,7 @@ TALLY = {"values": [[1, 2]], "frequencies": [77, 23], "tail": 0, "max_count": No
 
 def manifest(command, inputs):
     contents = {"format": "epipgf", "format_version": 1, "command": command, "inputs": inputs}
-    Path("manifest.json").write_text(json.dumps(contents))
+    Path("manifest.json").write_text(json.dumps(contents), "utf-8")
     return "manifest.json"
 
 
@@ -40,8 +40,8 @@ def test_a_study_and_its_saved_progress(epipgf, monkeypatch):
     body = json.dumps({"format": 1, "fingerprint": FINGERPRINT, "sources": sources})
     Path("out/.epipgf").mkdir(parents=True)
     checksum = hashlib.sha256(body.encode()).hexdigest()
-    Path(f"out/.epipgf/progress-{FINGERPRINT[:16]}.json").write_text(f"{checksum}\n{body}")
-    Path("study.toml").write_text(STUDY)
+    Path(f"out/.epipgf/progress-{FINGERPRINT[:16]}.json").write_text(f"{checksum}\n{body}", "utf-8")
+    Path("study.toml").write_text(STUDY, "utf-8")
     assert "Resuming: 1 of 1" in epipgf("run", "study.toml", "--out", "out").err
     assert pd.read_csv("out/data/01_one_final_size.csv")["simulated"][:2].tolist() == [0.77, 0.23]
 

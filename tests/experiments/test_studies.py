@@ -71,7 +71,7 @@ def test_with_no_exact_law_there_is_a_distance_and_no_verdict(epipgf):
     assert pd.read_csv("study-results/checks.csv").empty
     distances = pd.read_csv("study-results/distances.csv")
     assert distances["distance"].between(0, 0.2).all()  # epidemics count as one outcome
-    for text in (result.out, Path("study-results/report.html").read_text()):
+    for text in (result.out, Path("study-results/report.html").read_text("utf-8")):
         assert "no exact law" in text
 
 
@@ -120,7 +120,7 @@ def test_users_text_stays_text_and_inside_the_folder(epipgf, tmp_path):
         p for p in tmp_path.rglob("*") if p.is_file() and tmp_path / "deep/out" not in p.parents
     ]
     assert outside == [tmp_path / "study.toml"]
-    page = Path("deep/out/report.html").read_text()
+    page = Path("deep/out/report.html").read_text("utf-8")
     assert "script" not in Tags(page).names
     assert "{{ 7*7 }}" in page
     assert to_csv(pd.DataFrame({"@name": [title, "plain"], "n": [-1, 2]})).splitlines()[:2] == [
@@ -137,7 +137,7 @@ def test_the_report_needs_no_network_and_puts_failures_first(epipgf):
             + "[[experiment]]\nmodel='Poisson(1)'\nquestions='final_size'\nruns=2"
         ),
     ).status in (1, 3)
-    page = Path("study-results/report.html").read_text()
+    page = Path("study-results/report.html").read_text("utf-8")
     assert all(link.startswith(("data:", "#")) for link in Tags(page).links)
     verdicts = re.findall(r'class="verdict (\w+)"', page)
     assert verdicts == sorted(verdicts, key=["differ", "inconclusive", "agree"].index)
@@ -167,4 +167,4 @@ def test_another_commands_results_are_never_replaced(epipgf):
 def test_files_that_are_not_ours_are_never_replaced(epipgf):
     Path("README.md").write_text("mine")
     epipgf("reproduce", "--runs", 100, "--only", "fig10", "--out", ".").assert_refused("README.md")
-    assert Path("README.md").read_text() == "mine"
+    assert Path("README.md").read_text("utf-8") == "mine"

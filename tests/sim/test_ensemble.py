@@ -1,5 +1,4 @@
 import math
-import signal
 import subprocess
 import sys
 import tracemalloc
@@ -185,16 +184,16 @@ def test_memory_does_not_grow_with_the_population(model):
     [("SIR(2, 1)", "fast"), ("SIR(2, 1)", "individual"), ("Poisson(2)", "individual")],
 )
 def test_ctrl_c_stops_a_run_that_would_take_hours(model, method):
+    """As on Windows, Ctrl-C here is only noted: no signal wakes the thread that waits."""
     script = f"""
-import os, signal, threading, sim
+import _thread, threading, sim
 from theory import *
 sim.simulate({model}, runs=1, population=10, method="{method}")
-threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+threading.Timer(0.5, _thread.interrupt_main).start()
 sim.simulate({model}, runs=64, population=10**12, initial=10**6, method="{method}")
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
-    assert ended.returncode == -signal.SIGINT
-    assert b"KeyboardInterrupt" in ended.stderr
+    assert ended.stderr.splitlines()[-1] == b"KeyboardInterrupt"
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_completed_infections_match_exercise_2_10_as_corrected():
 
 def test_every_figure_value_recomputed_from_the_paper(shared):
     families, checked = {"poisson": Poisson, "bimodal": Bimodal}, 0
-    for entry in json.loads((shared / "paper" / "values.json").read_text()):
+    for entry in json.loads((shared / "paper" / "values.json").read_text("utf-8")):
         given = entry["inputs"]
         if not entry["id"].startswith("fig") or given.get("family") not in families:
             continue

@@ -36,7 +36,7 @@ def ours(quantity, given):
 
 
 def test_every_matching_entry(shared):
-    entries = json.loads((shared / "field" / "peer_values.json").read_text())["values"]
+    entries = json.loads((shared / "field" / "peer_values.json").read_text("utf-8"))["values"]
     answers = [(entry, ours(entry["quantity"], entry["inputs"])) for entry in entries]
     assert sum(found is None for _, found in answers) == 3
     for entry, found in answers:
