@@ -25,6 +25,11 @@ def _whole(help: str) -> object:
     return Option(help=help, parser=whole_number, metavar="N")
 
 
+def _use(roles: str) -> object:
+    help = f"Give a column, by name or number, its role, or ROLE=none; may be repeated. {roles}"
+    return Option(help=help, metavar="ROLE=COLUMN")
+
+
 ModelText = Annotated[str, Option(help='A model, such as "NegativeBinomial(r0=2.5, k=0.16)".')]
 Population = Annotated[str | None, Option(metavar="N", help="People; unlimited if left out.")]
 Initial = Annotated[str, Option(metavar="I", help="Index cases; with several types, as in 1,0.")]
@@ -38,7 +43,7 @@ Formats = Annotated[list[str] | None, Option("--format", help="Also draw figures
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for figures and a report.")]
 Json = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
 File = Annotated[Path, Argument(help="A CSV, TSV or xlsx file, or a bare list.")]
-CountColumn = Annotated[str | None, Option(help="The column that says how many, or 'none'.")]
+CountColumn = Annotated[str | None, Option(help="The same as --use count=COLUMN.")]
 Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
@@ -89,6 +94,9 @@ def check(
     population: Population = None,
     at: At = None,
     initial: Initial = "1",
+    use: Annotated[
+        list[str] | None, _use("Roles: size, value, active, completed, count, censored, ended.")
+    ] = None,
     column: Annotated[
         list[str] | None, Option(help="The column of outcomes; twice for active_and_completed.")
     ] = None,
@@ -115,25 +123,35 @@ def fit(
     ] = "negative_binomial",
     r0: Annotated[float | None, Option(help="Hold r0 at this value.")] = None,
     k: Annotated[float | None, Option(help="Hold k at this value.")] = None,
-    statistic: Annotated[
-        str, Option(help="What the file holds: size, length or offspring.")
-    ] = "size",
-    min_size: Annotated[int | None, Option(help="Smaller clusters go unreported.")] = None,
+    statistic: Annotated[str, Option(help="What to fit: size, length or offspring.")] = "size",
+    min_size: Annotated[int | None, Option(help="Smaller values go unreported.")] = None,
     seen: Annotated[float, Option(help="The chance that each case is observed.")] = 1.0,
     given_extinction: Annotated[
         bool, Option("--given-extinction", help="Only outbreaks that ended are reported.")
     ] = False,
-    column: Annotated[str | None, Option(help="The column of sizes, by name or number.")] = None,
-    count_column: CountColumn = None,
-    index_column: Annotated[
-        str | None, Option(help="The column of index cases, or 'none'.")
+    use: Annotated[
+        list[str] | None,
+        _use(
+            "Roles: size, length, offspring, count, index, censored, ended, cluster, case, "
+            "infector, infectee, generation."
+        ),
     ] = None,
+    unlinked: Annotated[
+        int | None, _whole("Add this many cases that are in no pair or cluster.")
+    ] = None,
+    no_link: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="What stands for no infector or cluster, such as 0 or blank."),
+    ] = None,
+    column: Annotated[str | None, Option(help="The same as --use size=COLUMN.")] = None,
+    count_column: CountColumn = None,
+    index_column: Annotated[str | None, Option(help="The same as --use index=COLUMN.")] = None,
     sheet: Sheet = None,
     out: Out = None,
     formats: Formats = None,
     json: Json = False,
 ) -> int:
-    """Estimate r0 and k from observed outbreak sizes."""
+    """Estimate r0 and k from outbreak sizes, a list of cases, or infector-infectee pairs."""
     options = dict(locals())
     from experiments.commands.fit import execute
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import theory
 from experiments.commands import options, terminal
-from experiments.files.outcomes import read_outcomes
+from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
 from experiments.studies import check
@@ -19,6 +19,7 @@ def execute(
     population: str | None,
     at: float | None,
     initial: str,
+    use: list[str] | None,
     column: list[str] | None,
     count_column: str | None,
     sheet: str | None,
@@ -40,14 +41,14 @@ def execute(
         theory.arguments.whole("max_count", max_count)
     refuse_bad_output(out, formats)
     law = check.expected_law(**asked)
+    roles = [role.name for role in outcome_roles(question)]
+    if column and len(column) != len(roles):
+        raise ValueError(f"{question} takes {len(roles)} --column, got {len(column)}")
+    columns = options.columns_of(
+        use, *zip(roles, column or (), strict=False), ("count", count_column)
+    )
     tally, reading = read_outcomes(
-        file,
-        question,
-        at,
-        columns=column or (),
-        count_column=count_column,
-        sheet=sheet,
-        max_count=max_count,
+        file, question, at, use=columns, sheet=sheet, max_count=max_count
     )
     inputs = asked | {
         "alpha": alpha,

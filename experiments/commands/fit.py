@@ -1,13 +1,13 @@
 """`epipgf fit`."""
 
 from pathlib import Path
-from typing import cast
 
 from experiments.commands import options, terminal
 from experiments.files.clusters import read_clusters
 from experiments.studies.fit.estimation import Estimation
-from experiments.studies.fit.inputs import Data, Inputs, Observation
+from experiments.studies.fit.inputs import Inputs, Observation
 from theory.inference.likelihood import STATISTICS
+from theory.observations.shapes import Request
 
 
 def execute(
@@ -20,6 +20,9 @@ def execute(
     min_size: int | None,
     seen: float,
     given_extinction: bool,
+    use: list[str] | None,
+    unlinked: int | None,
+    no_link: str | None,
     column: str | None,
     count_column: str | None,
     index_column: str | None,
@@ -34,15 +37,11 @@ def execute(
         from experiments.running.runner import refuse_bad_output, run_study
 
         refuse_bad_output(out, formats)
-    data, reading = read_clusters(
-        file,
-        statistic,
-        column=column,
-        count_column=count_column,
-        index_column=index_column,
-        sheet=sheet,
-        all_seen=seen == 1,
+    columns = options.columns_of(
+        use, (statistic, column), ("count", count_column), ("index", index_column)
     )
+    request = Request(statistic, columns, unlinked, no_link, all_seen=seen == 1, min_size=min_size)
+    observed = read_clusters(file, request, sheet)
     observation = Observation(
         statistic=statistic,
         min_size=int(statistic != "offspring") if min_size is None else min_size,
@@ -52,12 +51,12 @@ def execute(
     found = Estimation(
         Inputs(
             file=file.name,
-            reading=reading,
+            reading=[*observed.reading, *observed.remarks],
             family=options.word(family),
             r0=r0,
             k=k,
             observation=observation,
-            data=cast(Data, data),
+            data=observed.data,
         )
     )
     if out is not None:

@@ -34,3 +34,20 @@ def initial_of(text: str) -> int | list[int]:
             f"initial must be a whole number, or several as in 1,0, got {text!r}"
         ) from None
     return counts[0] if len(counts) == 1 else counts
+
+
+def columns_of(use: list[str] | None, *others: tuple[str, str | None]) -> dict[str, str]:
+    """Roles and their columns, from each `--use ROLE=COLUMN` and from options for one role."""
+    pairs = [(role, column) for role, column in others if column is not None]
+    for text in use or ():
+        role, _, column = (part.strip() for part in text.partition("="))
+        if not (role and column):
+            raise ValueError(f"--use takes ROLE=COLUMN, as in size=cases, got {text!r}")
+        pairs.append((role, column))
+    columns: dict[str, str] = {}
+    for role, column in pairs:
+        if columns.setdefault(role, column) != column:
+            raise ValueError(
+                f"the role {role} is given two columns, {columns[role]!r} and {column!r}"
+            )
+    return columns

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from theory.observations.cells import is_comment, looks_numeric, tidy
+from theory.observations.cells import is_comment, looks_numeric, tidy, yes_or_no
+from theory.observations.vocabulary import MEANS_CENSORED
 
 WHITESPACE = r"\s+"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the least likely to be inside a cell first
@@ -16,6 +17,7 @@ _BAD_DATUM = re.compile(
 _MOST_WORDS_IN_A_NAME = 4
 _MOST_LETTERS_IN_A_NAME = 19
 _MOST_LINES_OVER_A_LIST = 3
+_MOST_LINES_OVER_IDS = 30
 _SHORTEST_LIST = 3  # two numbers on a line may be a value and its count
 _ROWS_FOR_A_PATTERN = 3  # with fewer, no row of numbers can be called the odd one out
 
@@ -56,8 +58,8 @@ def split(lines: list[str], separator: str) -> Rows:
 
 def find_separator(lines: list[str], is_header: IsHeader) -> str:
     """The separator that splits most of the data rows; a comma may also be a decimal mark."""
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
-        return declared[1]
+    if declared := _declared_separator(lines):
+        return declared
     for separator in _SEPARATORS:
         rows = [row for row in split(lines, separator) if any(map(tidy, row))]
         data = [row for row in rows if any(map(looks_numeric, row))]
@@ -71,6 +73,23 @@ def find_separator(lines: list[str], is_header: IsHeader) -> str:
             continue
         return separator
     return ","
+
+
+def _declared_separator(lines: list[str]) -> str | None:
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', "".join(lines[:1]), re.IGNORECASE)
+    return declared[1] if declared else None
+
+
+def separators_for_ids(lines: list[str]) -> list[str]:
+    """Ids may all be text, so only their header can tell which of these is the separator."""
+    if declared := _declared_separator(lines):
+        return [declared]
+    filled = [line for line in lines if line.strip()]
+    return [
+        separator
+        for separator in _SEPARATORS
+        if 2 * sum(len(row) > 1 for row in split(filled, separator)) >= len(filled)
+    ]
 
 
 def _is_one_name(header: list[str], is_header: IsHeader) -> bool:
@@ -104,7 +123,7 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     above = list(range(data[0] if data else len(rows)))
     if len(data) >= _ROWS_FOR_A_PATTERN:  # the first "data" may be a title such as a year
         above += filter(names_a_column, range(data[0], data[1]))
-    above = [i for i in above if _could_be_names(rows[i], numeric)]
+    above = [i for i in above if _could_be_names(rows[i], numeric, is_header)]
     text = [i for i in above if not is_comment(rows[i])]
     named = [i for i in above if len(rows[i]) > max(numeric) and names_a_column(i)]
 
@@ -117,10 +136,43 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     return text[0] if text else None
 
 
-def _could_be_names(row: list[str], numeric: frozenset[int]) -> bool:
-    """A first row of data with a missing or mistyped value must not pass for a header."""
+def _could_be_names(row: list[str], numeric: frozenset[int], is_header: IsHeader) -> bool:
+    """A first row of data with a missing or mistyped value must not pass for a header.
+
+    Beside a wanted name, though, "unknown" or "2019" is a name too. A word such as "no" or
+    "ongoing" is no proof of a header, since it may be a datum.
+    """
     over_numbers = [cell for i, cell in enumerate(row) if i in numeric and cell not in ("", "#")]
+    if any(is_header(cell) and yes_or_no(cell, MEANS_CENSORED) is None for cell in over_numbers):
+        return True
     return any(row) and not any(map(_BAD_DATUM.fullmatch, over_numbers))
+
+
+def names_over_numbers(rows: Rows, header: int | None) -> list[str]:
+    """The header's names for the columns that hold numbers."""
+    if header is None:
+        return []
+    below = rows[header + 1 :]
+    return [
+        name
+        for i, name in enumerate(rows[header])
+        if name and _mostly_numbers([row[i] for row in below if any(row[i : i + 1])])
+    ]
+
+
+def find_id_header(rows: Rows, is_id_header: IsHeader) -> int | None:
+    """The first row, as wide as the data, that names the most columns of ids."""
+    widths = Counter(len(row) for row in rows if any(row))
+    usual = max(widths, key=widths.__getitem__, default=0)
+
+    def names(row: list[str]) -> int:
+        # R's write.table leaves one name out, and a title in a workbook fills only one cell.
+        wide_enough = len(row) >= usual - 1 and sum(map(bool, row)) >= min(2, usual)
+        is_text = not (is_comment(row) or any(map(looks_numeric, row)))
+        return sum(map(is_id_header, row)) if wide_enough and is_text else 0
+
+    found = [names(row) for row in rows[:_MOST_LINES_OVER_IDS]]
+    return found.index(max(found)) if any(found) else None
 
 
 def lined_up(

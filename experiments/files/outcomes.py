@@ -1,44 +1,65 @@
 """Another simulator's outcomes, streamed from a file into a tally."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from experiments.files.table import read_table
 from theory.observations import vocabulary
-from theory.observations.columns import choose, is_header
+from theory.observations.cells import ENDLESS
+from theory.observations.columns import Sign, choose, is_header
 from theory.observations.reader import Reader
-from theory.observations.roles import CENSORED, COUNT, Holds, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
+from theory.observations.vocabulary import Headers
 from theory.results.tally import Tally
 
 MAX_BYTES = 20_000_000_000
+_FINAL_SIZE = Role(
+    ("size", "value", "final_size"),
+    "final size",
+    vocabulary.FINAL_SIZE,
+    may_be_censored=True,
+    may_be_endless=True,
+)
+_EXTINCT = Role(("value", "extinct"), "extinct flag", vocabulary.EXTINCT, Holds.FLAGS)
+_EPIDEMIC = Role(("value", "epidemic"), "epidemic flag", vocabulary.EPIDEMIC, Holds.FLAGS)
+_NOT_RUNS = (
+    Sign(vocabulary.INFECTOR.plain, "a row a pair of cases"),
+    Sign(vocabulary.PERSON.plain, "a row a case"),
+    Sign(vocabulary.OFFSPRING.plain, "a row a case"),
+)
 
 
-def _roles(question: str, at: float | None) -> list[Role]:
+class Outcomes(NamedTuple):
+    """`reading` says how the file was read."""
+
+    tally: Tally
+    reading: list[str]
+
+
+def outcome_roles(question: str, at: float | None = None) -> list[Role]:
     """The columns that make up one run's outcome."""
-    active = Role("active count", "--column", vocabulary.at_time(vocabulary.ACTIVE, at or 0))
-    completed = Role(
-        "completed count", "--column", vocabulary.at_time(vocabulary.COMPLETED, at or 0)
-    )
-    # A header such as "value" does not say which of a pair it is.
-    pair = [
-        replace(role, headers=replace(role.headers, possible=vocabulary.NOTHING))
-        for role in (active, completed)
-    ]
+    alone = question != "active_and_completed"
+
+    def count(name: str, compartment: str, headers: Headers) -> Role:
+        # "value" does not say which of a pair it is.
+        headers = headers if alone else replace(headers, possible=vocabulary.NOTHING)
+        names = (name, compartment, "value") if alone else (name, compartment)
+        return Role(names, f"{name} count", vocabulary.at_time(headers, at or 0))
+
+    active = count("active", "I", vocabulary.ACTIVE)
+    completed = count("completed", "R", vocabulary.COMPLETED)
     return {
-        "final_size": [Role("final size", "--column", vocabulary.FINAL_SIZE, may_be_censored=True)],
+        "final_size": [_FINAL_SIZE],
         "active_infections": [active],
         "completed_infections": [completed],
-        "active_and_completed": pair,
-        "extinction_probability": [
-            Role("extinct flag", "--column", vocabulary.EXTINCT, Holds.FLAGS)
-        ],
-        "epidemic_probability": [
-            Role("epidemic flag", "--column", vocabulary.EPIDEMIC, Holds.FLAGS)
-        ],
+        "active_and_completed": [active, completed],
+        "extinction_probability": [_EXTINCT],
+        "epidemic_probability": [_EPIDEMIC],
     }[question]
 
 
@@ -47,32 +68,23 @@ def read_outcomes(
     question: str,
     at: float | None,
     *,
-    columns: Sequence[str] = (),
-    count_column: str | None = None,
+    use: Mapping[str, str] | None = None,
     sheet: str | None = None,
     max_count: int | None = None,
-) -> tuple[Tally, list[str]]:
-    """The tally, and lines that say how the file was read."""
-    wanted = _roles(question, at)
-    if columns and len(columns) != len(wanted):
-        raise ValueError(f"{question} takes {len(wanted)} --column, got {len(columns)}")
-    roles = [*wanted, COUNT, *([CENSORED] if question == "final_size" else [])]
-    given = dict(zip(wanted, columns, strict=False))
-    if count_column is not None:
-        given[COUNT] = count_column
-    table = read_table(path, partial(is_header, roles=roles, given=given), MAX_BYTES, sheet)
-    reader = Reader(table, choose(table, roles, given))
+) -> Outcomes:
+    """A row a run, or a value and a count. `use` maps roles to columns."""
+    use, wanted = use or {}, outcome_roles(question, at)
+    has_censoring = wanted == [_FINAL_SIZE]
+    roles = [*wanted, COUNT, *([CENSORED, ENDED] if has_censoring else [])]
+    table = read_table(path, partial(is_header, roles=roles, use=use), MAX_BYTES, sheet)
+    reader = Reader(table, choose(table, roles, use, _NOT_RUNS))
     tally = Tally.of(np.zeros((0, len(wanted)), dtype=int))
-    for chunk in reader.chunks():
-        outcomes = np.column_stack([chunk[role] for role in wanted])
-        counts = chunk.or_ones(COUNT)
-        # Once a run is known only to be at least some size, every larger size is one outcome.
-        open_ended = outcomes[chunk.censored & (counts > 0), 0]
-        limits = [
-            *np.unique(open_ended - 1)[:1].clip(0),
-            *([] if max_count is None else [max_count]),
-        ]
-        tally += Tally.of(outcomes, counts, int(min(limits)) if limits else None)
+    for rows in reader.chunks():
+        outcomes = np.column_stack([rows[role] for role in wanted])
+        if (endless := outcomes == ENDLESS).any():
+            outcomes = np.where(endless, np.inf, outcomes)
+        censored = rows.censored if rows.censored.any() else None
+        tally += Tally.of(outcomes, rows.or_ones(COUNT), max_count, censored=censored)
     if tally.runs == 0:
         raise ValueError(f"{path} holds no runs")
-    return tally, reader.describe()
+    return Outcomes(tally, reader.describe())

@@ -2,11 +2,12 @@
 
 import io
 import re
+import shlex
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -23,6 +24,16 @@ _FEWEST_ROWS_A_CHUNK = 100
 _OLD_OFFICE, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 
 
+class CommandLine:
+    """Options as the commands spell them."""
+
+    def use(self, role: str, column: str | None = None) -> str:
+        return f"--use {role}={'COLUMN' if column is None else shlex.quote(column)}"
+
+    def set(self, name: str, value: object) -> str:
+        return f"--{name.replace('_', '-')} {shlex.quote(str(value))}"
+
+
 @dataclass(frozen=True)
 class _Grid:
     """A file cut into cells, titles and all. `chunks` are indexed by row from 0."""
@@ -34,22 +45,53 @@ class _Grid:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, unit: str = "row") -> "_Grid":
-        return cls(frame.head(SAMPLE_ROWS).to_numpy().tolist(), lambda: iter([frame]), unit=unit)
+        """Rows that `frame` leaves out are blank."""
+        first = frame.reindex(
+            range(min(SAMPLE_ROWS, max(frame.index, default=0) + 1)), fill_value=""
+        )
+        return cls(first.to_numpy().tolist(), lambda: iter([frame]), unit=unit)
+
+    @cached_property
+    def tidied(self) -> Rows:
+        return [[tidy(cell) for cell in row] for row in self.first_rows]
 
 
-def read_table(path: Path, is_header: IsHeader, max_bytes: int, sheet: str | None = None) -> Table:
-    """Find the layout. `is_header` says whether a cell is the name of a column that is wanted."""
+def read_table(
+    path: Path,
+    is_header: IsHeader,
+    max_bytes: int,
+    sheet: str | None = None,
+    is_id_header: IsHeader = lambda _: False,
+) -> Table:
+    """Find the layout.
+
+    `is_header` says whether a cell names a column of numbers that is wanted, and `is_id_header`
+    the same for ids. A table is found by its numbers if it can be, and by a header of ids if not.
+    """
+    grid, *others = _grids(path, is_header, max_bytes, sheet, is_id_header)
+    header = layout.find_header(grid.tidied, is_header)
+    names = layout.names_over_numbers(grid.tidied, header)
+    for other in [] if any(map(is_header, names)) else others:
+        if (found := layout.find_id_header(other.tidied, is_id_header)) is not None:
+            # Such as "Outbreak,Measles", above a header of its own.
+            above = header is not None and found < header and bool(names)
+            if not above or sum(map(is_id_header, other.tidied[found])) > 1:
+                return _laid_out(path, other, found, is_header)
+    return _laid_out(path, grid, header, is_header)
+
+
+def _grids(
+    path: Path, is_header: IsHeader, max_bytes: int, sheet: str | None, is_id_header: IsHeader
+) -> list[_Grid]:
+    """The file as its numbers suggest cutting it, and then each way to look for ids in it."""
     start = text.start_of(path, max_bytes)
     if start.startswith(_OLD_OFFICE):
         raise ValueError(f"{path} is an old .xls or a locked workbook; save it as .xlsx or CSV")
     if start.startswith(_ZIP):
-        return _laid_out(path, _Grid.of(worksheet(path, sheet, is_header)), is_header)
+        return [_Grid.of(worksheet(path, sheet, is_header, is_id_header))] * 2
     if sheet is not None:
         raise ValueError(f"--sheet applies to workbooks, but {path} is a text file")
-    return _laid_out(path, _text_grid(path, start, is_header), is_header)
 
-
-def _text_grid(path: Path, start: bytes, is_header: IsHeader) -> _Grid:
     encoding = text.encoding_of(start, path)
     lines = io.StringIO(start.decode(encoding, errors="replace"), newline=None).readlines()
     filled = [line for line in lines if line.strip()]
@@ -59,12 +101,16 @@ def _text_grid(path: Path, start: bytes, is_header: IsHeader) -> _Grid:
         text.start_of(path, MAX_LINE_BYTES)
         *above, line = path.read_text(encoding, errors="replace").strip().splitlines()
         items = [*filter(str.strip, above), *layout.list_items(line)]
-        return _Grid.of(pd.DataFrame(items), "item")
-    whole_lines = lines if len(start) < text.SAMPLE_BYTES else lines[:-1]
-    separator = layout.find_separator(whole_lines[:SAMPLE_ROWS], is_header)
-    rows = layout.split(whole_lines[:SAMPLE_ROWS], separator)
-    width = max(map(len, rows), default=0) + 1  # one spare, to notice a row that is too long
-    return _Grid(rows, partial(_text_chunks, path, encoding, separator, width), separator)
+        return [_Grid.of(pd.DataFrame(items), "item")]
+    whole_lines = (lines if len(start) < text.SAMPLE_BYTES else lines[:-1])[:SAMPLE_ROWS]
+
+    def cut_at(separator: str) -> _Grid:
+        rows = layout.split(whole_lines, separator)
+        width = max(map(len, rows), default=0) + 1  # one spare, to notice a row that is too long
+        return _Grid(rows, partial(_text_chunks, path, encoding, separator, width), separator)
+
+    separators = layout.separators_for_ids(whole_lines)
+    return list(map(cut_at, [layout.find_separator(whole_lines, is_header), *separators]))
 
 
 def _text_chunks(path: Path, encoding: str, separator: str, width: int) -> Iterator[pd.DataFrame]:
@@ -90,9 +136,8 @@ def _text_chunks(path: Path, encoding: str, separator: str, width: int) -> Itera
         raise ValueError(f"{path}: {cause}") from None
 
 
-def _laid_out(path: Path, grid: _Grid, is_header: IsHeader) -> Table:
-    rows = [[tidy(cell) for cell in row] for row in grid.first_rows]
-    header = layout.find_header(rows, is_header)
+def _laid_out(path: Path, grid: _Grid, header: int | None, is_header: IsHeader) -> Table:
+    rows = grid.tidied
     first = 0 if header is None else header + 1
     data = {i: row for i, row in enumerate(rows) if i >= first and any(row) and not is_comment(row)}
     if not data:
@@ -112,6 +157,7 @@ def _laid_out(path: Path, grid: _Grid, is_header: IsHeader) -> Table:
         names=names,
         sample=[_padded(row, width) for row in data.values()],
         chunks=partial(_data_chunks, path, grid, first, width),
+        options=CommandLine(),
         header_row=max(first, 1),
         title=[" ".join(filter(None, row)) for row in rows[: header or 0] if any(row)],
         separator=grid.separator,

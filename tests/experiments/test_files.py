@@ -1,18 +1,26 @@
 """Files as people save them give the clean file's result, or an error with its row and cause."""
 
+import io
+import re
 import tracemalloc
+import zipfile
 
 import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.files import clusters, table
-from experiments.files.clusters import read_clusters
+from experiments.files import clusters, table, workbook
 from experiments.files.outcomes import read_outcomes
 from sim import Tally
+from theory.observations.shapes import Request
 
 CLEAN = {"sizes": [1, 3, 10], "index_cases": [1, 1, 1], "censored": [0, 0, 1], "counts": [2, 1, 1]}
+
+
+def read_clusters(path, sheet=None, **use):
+    found = clusters.read_clusters(path, Request(use=use), sheet)
+    return found.data, found.reading
 
 
 @pytest.fixture
@@ -58,6 +66,16 @@ def save(tmp_path):
         "Year,2014\nid,size\na,1\nb,1\nc,3\nd,10+\n",
         "Cluster sizes 2014\nc(1, 1, 3, 10+)\n",
         "| size | count |\n|---|---|\n| 1 | 2 |\n| 3 | 1 |\n| 10+ | 1 |\n",
+        "size,unknown\n1,0\n1,0\n3,2\n10+,1\n",
+        "size,2019\n1,0\n1,0\n3,2\n10+,1\n",
+        "Outbreak,Measles\nsource,taille\nWHO,1\nCDC,1\nWHO,3\nWHO,10+\n",
+        "outbreak,size\nmumps,1\nmumps,1\nmumps,3\nmeasles,10+\n",
+        "cluster,total,age\na,1,1\nb,1,2\nc,3,2\nd,10+,1\n",
+        "cluster,n\na,1\nb,1\nc,3\nd,10+\n",
+        "cluster\n1\n1\n3\n10+\n",
+        "id,source,cases\n1,WHO,1\n2,CDC,1\n3,WHO,3\n4,WHO,10+\n",
+        "date,cases\n2020-01-01,1\n2020-01-09,1\n2020-03-02,3\n2020-03-04,10+\n",
+        "size,complete,status\n1,1,1\n1,1,2\n3,1,1\n10+,0,ongoing\n",
         "count\n1\n1\n3\n10+\n",
         "```\nsize,count\n1,2\n3,1\n10+,1\n```\n",
     ],
@@ -129,8 +147,58 @@ def test_an_error_or_an_uncalculated_formula_in_a_workbook_is_not_a_blank_row(tm
 def test_a_column_that_means_something_else_is_not_taken_for_want_of_another(
     save, text, question, at
 ):
-    with pytest.raises(ValueError, match="give --column"):
+    with pytest.raises(ValueError, match="give --use"):
         read_outcomes(save(text), question, at)
+
+
+def workbook_with(path, *edits, rows):
+    """openpyxl stores no results for formulas, so other programs' are written into its XML."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            xml = old.read(name).decode()
+            for pattern, replacement in edits:
+                xml = re.sub(pattern, replacement, xml)
+            new.writestr(name, xml)
+    return path
+
+
+ZEROS, CALCULATED = (r"</f><v ?/>|</f><v></v>", "</f><v>0</v>"), (' fullCalcOnLoad="1"', "")
+
+
+@pytest.mark.parametrize("header", ["offspring", "cases", "z"])
+def test_zeros_in_place_of_a_calculation_are_refused(tmp_path, header):
+    rows, request = [[header], [2], ["=A2+1"], ["=A2-2"]], Request("offspring")
+    with pytest.raises(ValueError, match="row 3.*never calculated"):
+        clusters.read_clusters(workbook_with(tmp_path / "a.xlsx", ZEROS, rows=rows), request)
+    calculated = workbook_with(tmp_path / "b.xlsx", ZEROS, CALCULATED, rows=rows)
+    assert clusters.read_clusters(calculated, request).data["counts"] == [2, 1]
+
+
+def test_an_uncalculated_formula_matters_only_in_a_column_that_is_read(tmp_path):
+    rows = [["size", "share"], *([size, "=A2/15"] for size in (1, 1, 3, "10+"))]
+    assert read_clusters(workbook_with(tmp_path / "a.xlsx", ZEROS, rows=rows))[0] == CLEAN
+    rows[0][1] = "censored"
+    with pytest.raises(ValueError, match="row 2.*never calculated"):
+        read_clusters(workbook_with(tmp_path / "a.xlsx", ZEROS, rows=rows))
+
+
+def test_formulas_filled_down_past_the_data_are_blank(tmp_path):
+    rows = [["size"], [1], [1], [3], ["10+"], *[['=IF(B1="","",B1+1)']] * 9]
+    as_text = (r'(<c r="\w+")><f>', r'\1 t="str"><f>')
+    assert (
+        read_clusters(workbook_with(tmp_path / "a.xlsx", as_text, CALCULATED, rows=rows))[0]
+        == CLEAN
+    )
+
+
+def test_a_formatted_cell_far_from_the_data_adds_no_rows(tmp_path):
+    far = ("</sheetData>", '<row r="1048576"><c r="XFD1048576" s="0"/></row></sheetData>')
+    path = workbook_with(tmp_path / "a.xlsx", far, rows=[["size"], [1], [1], [3], ["10+"]])
+    assert workbook.worksheet(path, None, bool).shape == (5, 1)
 
 
 def test_the_output_says_what_was_read(save):
@@ -170,7 +238,7 @@ def test_the_output_says_what_was_read(save):
         ("sizes\n1;1;2\n1;3;1\n", "row 2: it has more numbers than the header"),
         ('id\tsize\tnote\nA\t1\t"\nB\t2\t"\nC\t3\tz\n', "row 2: a quote mark"),
         ("size,n\n1,5\n1,3\n2,9\n", "cannot tell whether counts are in 'n'"),
-        ("size,not censored\n1,1\n1,0\n", "wrong way round"),
+        ("size,not censored\n1,1\n1,0\n", "row 3.*--use ended='not censored'"),
         ("cluster,secondary cases\n1,1\n2,1\n", "cannot tell which holds the size"),
         ("size,count\n", "no rows of data"),
         ("size,count\n1,0\n", "must hold 1 to"),
@@ -183,8 +251,8 @@ def test_bad_files_name_the_row_and_the_cause(save, text, cause):
 
 
 def test_options_settle_an_ambiguous_file(save):
-    assert read_clusters(save("1,2\n3,1\n10+,1\n"), column="1", count_column="2")[0] == CLEAN
-    assert read_clusters(save("a,b\n1,2\n3,1\n"), column="A", count_column="none")[0]["counts"] == [
+    assert read_clusters(save("1,2\n3,1\n10+,1\n"), size="1", count="2")[0] == CLEAN
+    assert read_clusters(save("a,b\n1,2\n3,1\n"), size="A", count="none")[0]["counts"] == [
         1,
         1,
     ]
@@ -232,5 +300,5 @@ def test_outcomes_of_each_kind(save):
         0
     ] == Tally.of([1, 0, 1])
     assert read_outcomes(save("size\n2\n10+\n30\n"), "final_size", None)[0] == Tally.of(
-        [2, 10, 30], max_count=9
+        [2, 10, 30], censored=[0, 1, 0]
     )

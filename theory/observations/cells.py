@@ -1,18 +1,21 @@
-"""The text of one cell, as a whole number or as yes or no."""
+"""The text of one cell, as a whole number, as yes or no, or as an id."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
 LARGEST = 10**15  # whole numbers up to here are exact as floats
+ENDLESS = 2**63 - 1  # stands for Inf among whole numbers
+UNCALCULATED = "#FORMULA"  # stands for a formula whose workbook holds no result for it
+_INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _LONGEST_NUMBER = 60  # longer text is prose, on which the patterns would be slow
 _LONGEST_SHOWN = 40
 _AT_LEAST = r"(?P<sign>>=|≥|⩾|=>|>|at least)?\s*(?P<number>.*?)\s*(?P<plus>\+|or more)?"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|[' ]\d{3}\b)*[.,]?|[.,]\d+)(e[-+]?\d{1,3})?")
-_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "censored", "ongoing", "wahr", "vrai"}
-_NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "complete", "observed", "falsch", "faux"}
+_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai"}
+_NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"}
 
 
 class Number(NamedTuple):
@@ -48,12 +51,20 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 
 def looks_numeric(cell: str) -> bool:
-    return _parts(cell) is not None or cell.strip().lower() in ("true", "false")
+    if _parts(cell) or _INFINITY.fullmatch(tidy(cell)):
+        return True
+    return cell == UNCALCULATED or cell.strip().lower() in ("true", "false")
+
+
+def looks_like_date(cell: str) -> bool:
+    return bool(
+        re.match(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\w{1,3}\3(\d\d){1,2})(\b|T)", cell)
+    )
 
 
 def is_padded(column: Iterable[str]) -> bool:
     """Whether every number has three decimals, so that 2.000 is two and not two thousand."""
-    return all(re.search(r"[.,]000\s*$", cell) for cell in column)
+    return all(re.search(r"[.,]000\s*$", cell) or _INFINITY.search(cell) for cell in column)
 
 
 def whole_number(cell: str, decimal_comma: bool, padded: bool) -> Number:
@@ -62,6 +73,8 @@ def whole_number(cell: str, decimal_comma: bool, padded: bool) -> Number:
         return Number(int(cell))
     if not tidy(cell):
         raise ValueError("is blank")
+    if _INFINITY.fullmatch(tidy(cell)):
+        return Number(ENDLESS)
     if (parts := _parts(cell)) is None:
         raise ValueError("is not a number")
     try:
@@ -92,8 +105,16 @@ def _without_grouping(number: str, decimal_comma: bool, padded: bool) -> str:
     return number.replace(",", ".")
 
 
-def yes_or_no(cell: str) -> bool:
+def yes_or_no(cell: str, words: Mapping[str, bool]) -> bool | None:
+    """None if it is neither. `words` are further ones that this column may use."""
     word = tidy(cell).lower()
-    if word not in _YES | _NO:
-        raise ValueError("is neither yes (1, true) nor no (0, false)")
-    return word in _YES
+    return word in _YES if word in _YES or word in _NO else words.get(word)
+
+
+def id_text(cell: str) -> str:
+    """One spelling for each id: pandas writes 7.0 in a column with gaps, and R writes 1e+05."""
+    text = tidy(cell)
+    if not text.isalnum() and re.fullmatch(r"-?\d+[.,]0+|\d(\.\d+)?[eE]\+\d\d", text):
+        number = Decimal(text.replace(",", "."))
+        return str(int(number)) if number == int(number) else text
+    return text

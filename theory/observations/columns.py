@@ -1,16 +1,21 @@
 """Which column of a table plays which role."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
-from theory.observations import vocabulary
-from theory.observations.roles import CENSORED, COUNT, Holds, Role
+from theory.observations import cells, vocabulary
+from theory.observations.clock import is_clock
+from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.table import Table
 from theory.observations.vocabulary import words_of
 
 NONE = "none"
 _SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
+
+Use = Mapping[str, str]  # the user's word: from the name of a role to a column, or to "none"
 
 
 class Basis(Enum):
@@ -23,28 +28,101 @@ class Basis(Enum):
     LEFT_OVER = auto()
 
 
-def is_header(cell: str, roles: Sequence[Role], given: Mapping[Role, str]) -> bool:
+_BY_NAME = (Basis.PLAIN, Basis.LIKELY, Basis.POSSIBLE)
+
+
+class Sign(NamedTuple):
+    """Headers that suggest a different kind of file, and the option that would read that kind."""
+
+    pattern: str
+    suggests: str
+    remedy: str = ""
+
+
+class Match(NamedTuple):
+    columns: list[int]
+    basis: Basis
+
+
+@dataclass
+class Choice:
+    """Each role's column. `doubts` are unused columns whose headers hint at a role."""
+
+    columns: dict[Role, int] = field(default_factory=dict)
+    basis: dict[Role, Basis] = field(default_factory=dict)
+    doubts: list[tuple[Role, int]] = field(default_factory=list)
+
+
+def given_for(role: Role, use: Use) -> str | None:
+    """The user's word on a role: a column, `NONE`, or nothing."""
+    given = {column for name, column in use.items() if role.answers_to(name)}
+    if len(given) > 1:
+        raise ValueError(f"the {role.label} is given two columns, {' and '.join(sorted(given))}")
+    return next((NONE if column.lower() == NONE else column for column in given), None)
+
+
+def is_header(cell: str, roles: Sequence[Role], use: Use) -> bool:
     """Whether a cell is the name of a column that is wanted."""
     words = words_of(cell)
-    asked_for = words in map(words_of, given.values())
-    return bool(words) and (asked_for or any(role.headers.name(words) for role in roles))
+    given = (given_for(role, use) for role in roles)
+    asked_for = {words_of(name) for name in given if name and name != NONE and not name.isdecimal()}
+    return bool(words) and (words in asked_for or any(role.headers.name(words) for role in roles))
 
 
-def choose(table: Table, roles: Sequence[Role], given: Mapping[Role, str]) -> dict[Role, int]:
-    """Columns by the user's word, then by their headers, then by being the only one left."""
-    choice = _Choice(table, given)
-    choice.take_given()
-    choice.take_named([role for role in roles if role not in given])
-    if missing := [role for role in roles if role.required and role not in choice.columns]:
-        choice.take_left_over(missing)
-    if COUNT not in given:
-        choice.settle_counts()
-    if CENSORED in roles:
-        choice.refuse_reversed_censoring()
-    return {role: choice.columns[role] for role in roles if role in choice.columns}
+def choose(table: Table, roles: Sequence[Role], use: Use, signs: Sequence[Sign] = ()) -> Choice:
+    """Columns by the user's word, then by their headers, then by being the only one left.
+
+    The last is for a table that shows none of the `signs`.
+    """
+    refuse_unknown_roles(table, roles, {n: c for n, c in use.items() if c.lower() != NONE})
+    chooser = _Chooser(table, roles, use)
+    chooser.take_given()
+    chooser.take_named()
+    if missing := [role for role in roles if role.required and role not in chooser.columns]:
+        chooser.take_left_over(missing, signs)
+    if COUNT in roles:
+        chooser.refuse_time_series()
+    if COUNT in chooser.open_roles:
+        chooser.settle_counts()
+    columns = {role: chooser.columns[role] for role in roles if role in chooser.columns}
+    return Choice(columns, chooser.basis, chooser.doubts())
 
 
-def column_named(table: Table, name: str) -> int:
+def refuse_unknown_roles(table: Table, roles: Sequence[Role], use: Use) -> None:
+    for name in use:
+        if not any(role.answers_to(name) for role in roles):
+            known = ", ".join(dict.fromkeys(role.name for role in roles))
+            raise ValueError(
+                f"{table.source} has no use for the role {name!r}; its roles are {known}"
+            )
+
+
+def find(table: Table, role: Role, use: Use) -> Match | None:
+    """The columns with the best claim to a role, taken on its own."""
+    if (given := given_for(role, use)) is not None:
+        return None if given == NONE else Match([_column_named(table, role, given)], Basis.GIVEN)
+    matches = (Match(_matching(table, role, basis, table.filled), basis) for basis in _BY_NAME)
+    return next(
+        (m for m in matches if any(_is_taken(table, role, i, m.basis) for i in m.columns)), None
+    )
+
+
+def headed(table: Table, pattern: str) -> list[int]:
+    return [i for i in table.filled if re.search(pattern, table.words[i])]
+
+
+def spare_numbers(table: Table, role: Role, among: Iterable[int]) -> list[int]:
+    """Columns of numbers that are not plainly something else."""
+    others = headed(table, f"{role.headers.never}|{vocabulary.LABEL.plain}") if table.names else []
+    return [i for i in among if i in table.numeric and i not in others]
+
+
+def all_differ(table: Table, column: int) -> bool:
+    found = table.first_cells(column)
+    return len(set(found)) == len(found) >= _SHORTEST_SERIES
+
+
+def _column_named(table: Table, role: Role, name: str) -> int:
     """By its exact header, or else by the header's words, or else by its number from 1."""
     matches = [i for i, header in enumerate(table.names or []) if header == name]
     if not matches:
@@ -52,20 +130,43 @@ def column_named(table: Table, name: str) -> int:
     if not matches and name.isdecimal() and int(name) - 1 in table.columns:
         matches = [int(name) - 1]
     if len(matches) != 1:
-        problem = f"{'several columns are' if matches else 'no column is'} named {name!r} among"
-        raise table.unclear(problem, table.columns, "a column's name or its number from 1")
+        problem = f"{'several columns are' if matches else 'no column is'} named {name!r}"
+        remedy = f"{table.options.use(role.name)}, with a column's name or its number from 1"
+        raise table.unclear(f"{problem} among {table.labels(table.columns)}", remedy)
     return matches[0]
 
 
-def is_serial(table: Table, column: int) -> bool:
+def _matching(table: Table, role: Role, basis: Basis, among: Iterable[int]) -> list[int]:
+    """Of several columns with such a header, those whose cells suit the role come first."""
+    pattern = getattr(role.headers, basis.name.lower())
+    matches = [i for i in among if re.search(pattern, table.words[i])]
+    return [i for i in matches if _suits(table, role, i)] or matches
+
+
+def _suits(table: Table, role: Role, column: int) -> bool:
+    found = table.first_cells(column)
+    if role.holds is Holds.IDS:
+        return any(found) and not all(map(cells.looks_like_date, filter(None, found)))
+    if role.holds is Holds.FLAGS and role.check_cells:
+        return any(found) and all(cells.yes_or_no(cell, role.words) is not None for cell in found)
+    return column in table.numeric
+
+
+def _is_taken(table: Table, role: Role, column: int, basis: Basis) -> bool:
+    name_is_enough = not role.check_cells and (basis is Basis.PLAIN or role.holds is Holds.FLAGS)
+    return name_is_enough or _suits(table, role, column)
+
+
+def _is_serial(table: Table, column: int) -> bool:
     """Whether it numbers the rows, from 0 or from 1."""
     found = table.first_cells(column)
     return any(found == [str(start + i) for i in range(len(found))] for start in (0, 1))
 
 
-class _Choice:
-    def __init__(self, table: Table, given: Mapping[Role, str]) -> None:
-        self.table, self.given = table, given
+class _Chooser:
+    def __init__(self, table: Table, roles: Sequence[Role], use: Use) -> None:
+        self.table, self.roles, self.use = table, roles, use
+        self.open_roles = [role for role in roles if given_for(role, use) is None]
         self.columns: dict[Role, int] = {}
         self.basis: dict[Role, Basis] = {}
 
@@ -77,81 +178,124 @@ class _Choice:
         self.columns[role], self.basis[role] = column, basis
 
     def take_given(self) -> None:
-        for role, name in self.given.items():
-            if role.required or name.lower() != NONE:
-                self.take(role, column_named(self.table, name), Basis.GIVEN)
+        for role in self.roles:
+            given = given_for(role, self.use)
+            if given is not None and (role.required or given != NONE):
+                self.take(role, _column_named(self.table, role, given), Basis.GIVEN)
         if len(set(self.columns.values())) < len(self.columns):
             raise ValueError(f"{self.table.source}: one column cannot play two parts")
 
-    def take_named(self, roles: Sequence[Role]) -> None:
+    def take_named(self) -> None:
         """Every role's plain headers come before any role's less sure ones."""
-        for basis in (Basis.PLAIN, Basis.LIKELY, Basis.POSSIBLE):
-            for role in roles:
-                if role not in self.columns:
-                    self._take_matching(role, basis)
+        table = self.table
+        for basis in _BY_NAME:
+            for role in (role for role in self.open_roles if role not in self.columns):
+                matches = _matching(table, role, basis, self.free)
+                if len(matches) > 1:
+                    problem = f"the {role.label} could be in {table.labels(matches)}"
+                    raise table.unclear(problem, table.options.use(role.name))
+                if matches and _is_taken(table, role, matches[0], basis):
+                    self.take(role, matches[0], basis)
 
-    def _take_matching(self, role: Role, basis: Basis) -> None:
-        table, pattern = self.table, getattr(role.headers, basis.name.lower())
-        matches = [i for i in self.free if re.search(pattern, table.words[i])]
-        numeric = [i for i in matches if i in table.numeric]
-        candidates = numeric or matches
-        if len(candidates) > 1:
-            remedy = role.option or "a file with only one"
-            raise table.unclear(f"the {role.label} could be in", candidates, remedy)
-        name_is_enough = role.holds is Holds.FLAGS or (
-            basis is Basis.PLAIN and not role.needs_numbers
-        )
-        if numeric or (matches and name_is_enough):
-            self.take(role, candidates[0], basis)
-
-    def take_left_over(self, missing: Sequence[Role]) -> None:
-        role, spare = missing[0], self._could_hold(missing[0])
-        if len(missing) > 1 or len(spare) != 1:
-            counts = ", and --count-column if another column says how many"
-            remedy = role.option + (counts if len(spare) > 1 else "")
-            problem = f"cannot tell which holds the {role.label} of"
-            raise self.table.unclear(problem, self.table.filled, remedy)
-        if self.columns.get(COUNT) == spare[0]:
-            del self.columns[COUNT]
-        self.take(role, spare[0], Basis.LEFT_OVER)
+    def take_left_over(self, missing: Sequence[Role], signs: Sequence[Sign]) -> None:
+        table, role = self.table, missing[0]
+        spare = self._could_hold(role) if role.holds is not Holds.IDS else []
+        shown = [(sign, found) for sign in signs if (found := headed(table, sign.pattern))]
+        if len(missing) == len(spare) == 1 and (not shown or role.is_hinted(table.words[spare[0]])):
+            if self.columns.get(COUNT) == spare[0]:
+                del self.columns[COUNT]
+            self.take(role, spare[0], Basis.LEFT_OVER)
+            return
+        problem = f"cannot tell which holds the {role.label} of {table.labels(table.filled)}"
+        remedy = " ".join(table.options.use(role.name) for role in missing)
+        if shown:
+            sign, found = shown[0]
+            problem += f", and {table.label(found[0])} suggests {sign.suggests}"
+            remedy = f"{sign.remedy}, or else {remedy}" if sign.remedy else remedy
+        elif len(spare) > 1 and COUNT in self.roles:
+            remedy += f", and {table.options.use(COUNT.name)} if another column says how many"
+        raise table.unclear(problem, remedy)
 
     def _could_hold(self, role: Role) -> list[int]:
         table = self.table
-        barred = [i for i in table.columns if re.search(role.headers.never, table.words[i])]
-        labels = [i for i in table.columns if table.names and vocabulary.LABEL.name(table.words[i])]
-        if spare := [i for i in self.free if i in table.numeric and i not in barred + labels]:
-            return spare
-        if COUNT in self.columns and COUNT not in self.given and len(table.numeric) == 1:
+        spare = spare_numbers(table, role, self.free)
+        if (
+            not spare
+            and COUNT in self.columns
+            and COUNT in self.open_roles
+            and len(table.numeric) == 1
+        ):
             return [self.columns[COUNT]]  # a lone column called "count" holds the values themselves
-        return table.filled if len(table.filled) == 1 and not (self.columns or barred) else []
+        if (
+            not spare
+            and len(table.filled) == 1
+            and not (self.columns or headed(table, role.headers.never))
+        ):
+            spare = table.filled
+        if len(spare) == 1 and re.search(vocabulary.NEVER_AN_OUTCOME, table.words[spare[0]]):
+            return []
+        return spare
+
+    def refuse_time_series(self) -> None:
+        """Beside a clock, "cases" or "R" is a curve, unless the user or its header says not."""
+        table, role = self.table, self.roles[0]
+        if self.basis[role] in (Basis.GIVEN, Basis.PLAIN):
+            return
+        for column in headed(table, vocabulary.CLOCK.plain):
+            if column in self.free and is_clock(table.first_cells(column)):
+                raise table.unclear(
+                    f"{table.label(column)} suggests a row for each time, not for each outbreak",
+                    f"{table.use(role.name, self.columns[role])} if each row is a separate one",
+                )
 
     def settle_counts(self) -> None:
         """Is this a row a run, or a table of counts? In a table, no outcome is listed twice."""
-        table, remedy = self.table, f"--count-column, or --count-column {NONE}"
+        table = self.table
         keys = [column for role, column in self.columns.items() if role != COUNT]
         repeats = len({tuple(row[i] for i in keys) for row in table.sample}) < len(table.sample)
+
+        def unclear(problem: str, columns: list[int]) -> ValueError:
+            remedy = (
+                f"{table.use(COUNT.name, columns[0])}, or {table.options.use(COUNT.name, NONE)}"
+            )
+            return table.unclear(f"{problem} {table.labels(columns)}", remedy)
+
         if COUNT not in self.columns:
             if not repeats and (spare := list(filter(self._could_be_counts, self.free))):
-                raise table.unclear("no value repeats, so counts may be in", spare, remedy)
+                raise unclear("no value repeats, so counts may be in", spare)
         elif self.basis[COUNT] is Basis.POSSIBLE:
             column = self.columns[COUNT]
             constant = len(set(table.first_cells(column))) == 1
-            if repeats and (constant or is_serial(table, column)):
+            if repeats and (constant or _is_serial(table, column)):
                 del self.columns[COUNT]
             elif repeats or self._surely_serial(column):
-                raise table.unclear("cannot tell whether counts are in", [column], remedy)
+                raise unclear("cannot tell whether counts are in", [column])
 
     def _could_be_counts(self, column: int) -> bool:
         """Counts may come with their shares, as in "42 (76%)"."""
-        figures = all(re.fullmatch(r"[\d.,\s()%]+", c) for c in self.table.first_cells(column))
-        is_label = vocabulary.LABEL.name(self.table.words[column])
-        return figures and not is_label and not self._surely_serial(column)
+        table, words = self.table, self.table.words[column]
+        figures = all(re.fullmatch(r"[\d.,\s()%]+", cell) for cell in table.first_cells(column))
+        is_other = vocabulary.LABEL.name(words) or vocabulary.PERSON.name(words)
+        is_other = is_other or any(
+            role.is_hinted(words) for role in self.roles if not role.required
+        )
+        return figures and not is_other and not self._surely_serial(column)
 
     def _surely_serial(self, column: int) -> bool:
-        return len(self.table.sample) >= _SHORTEST_SERIES and is_serial(self.table, column)
+        return len(self.table.sample) >= _SHORTEST_SERIES and _is_serial(self.table, column)
 
-    def refuse_reversed_censoring(self) -> None:
-        for column in self.free:
-            if vocabulary.ENDED.name(self.table.words[column]):
-                problem = "censoring is the wrong way round in"
-                raise self.table.unclear(problem, [column], "a column 'censored'")
+    def doubts(self) -> list[tuple[Role, int]]:
+        table = self.table
+        unsettled = [r for r in self.open_roles if not r.required and r not in self.columns]
+        if any(r in self.columns or given_for(r, self.use) for r in (CENSORED, ENDED)):
+            unsettled = [role for role in unsettled if role not in (CENSORED, ENDED)]
+        return [
+            (role, column)
+            for role in unsettled
+            for column in self.free
+            if role.is_hinted(table.words[column])
+            or (role.words and vocabulary.STATUS.name(table.words[column]))
+            if not (
+                role.holds is Holds.FLAGS and all_differ(table, column) and column in table.numeric
+            )
+        ]

@@ -1,15 +1,17 @@
 """The values in the chosen columns of a table, with errors that name their row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from theory.observations import cells
+from theory.observations import cells, vocabulary
 from theory.observations.cells import Number
-from theory.observations.roles import CENSORED, Holds, Role
+from theory.observations.columns import NONE, Basis, Choice
+from theory.observations.ids import Ids
+from theory.observations.roles import CENSORED, ENDED, Holds, Role
 from theory.observations.table import Table
 
 _LONGEST_TITLE = 200
@@ -32,8 +34,19 @@ class Rows:
     def __getitem__(self, role: Role) -> NDArray[np.int64]:
         return self.values[role]
 
+    def __contains__(self, role: Role) -> bool:
+        return role in self.values
+
     def or_ones(self, role: Role) -> NDArray[np.int64]:
-        return self.values[role] if role in self.values else np.ones_like(self.numbers)
+        return self[role] if role in self else np.ones_like(self.numbers)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(
+            np.concatenate([part.numbers for part in parts]),
+            {role: np.concatenate([part[role] for part in parts]) for role in parts[0].values},
+            np.concatenate([part.censored for part in parts]),
+        )
 
 
 @dataclass
@@ -41,9 +54,14 @@ class Reader:
     """A table with its columns chosen. `rows` and `comments` count what has been read so far."""
 
     table: Table
-    columns: dict[Role, int]
+    choice: Choice
+    ids: Ids = field(default_factory=Ids)
     rows: int = field(default=0, init=False)
     comments: int = field(default=0, init=False)
+
+    @property
+    def columns(self) -> dict[Role, int]:
+        return self.choice.columns
 
     @property
     def unused(self) -> list[int]:
@@ -63,25 +81,71 @@ class Reader:
         return lines
 
     def chunks(self) -> Iterator[Rows]:
+        ids = [column for role, column in self.columns.items() if role.holds is Holds.IDS]
         for frame in self.table.chunks():
-            frame = self._without_gaps(frame)
-            for column in self.unused:
+            frame = self._without_gaps(frame) if self.table.has_gaps else frame
+            for column in self.unused + ids:
                 self._refuse_summaries(frame[column])
                 self._refuse_joined_rows(frame[column])
+            for column in ids:
+                self._refuse_second_header(frame, column)
             self.rows += len(frame)
-            yield self._parsed(frame)
+            rows = self._parsed(frame)
+            for role, column in self.choice.doubts:
+                # A row that is marked as censored already has nothing more to lose.
+                of_censoring = role in (CENSORED, ENDED)
+                self._refuse_to_ignore(
+                    role, column, frame[~rows.censored] if of_censoring else frame
+                )
+            yield rows
+
+    def whole(self) -> Rows:
+        return Rows.joined(list(self.chunks()))
 
     def _without_gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Drop blank rows and comments. Only rows that lack their first value can be either."""
-        first = frame[next(iter(self.columns.values()))]
-        odd = [c for c in first.unique() if not (c.isdecimal() or cells.looks_numeric(c))]
+        """Drop blank rows and comments. Neither starts with a letter or a digit, or holds data."""
+        role, column = next(iter(self.columns.items()))
+        is_datum = _starts_plainly if role.holds is Holds.IDS else _is_number
+        suspects = frame[column].isin([c for c in frame[column].unique() if not is_datum(c)])
+        if role.holds is Holds.IDS:  # after a comma, a comment's words could pass for ids
+            suspects |= frame[0].isin([cell for cell in frame[0].unique() if cell[:1] == "#"])
         gaps = []
-        for number, *row in frame[first.isin(odd)].itertuples():
+        for number, *row in frame[suspects].itertuples():
+            if _starts_plainly(row[0]) and row[0].isascii():
+                continue
             row = [cells.tidy(cell) for cell in row]
             if not any(row) or cells.is_comment(row):
                 gaps.append(number)
                 self.comments += any(row)
         return frame.drop(gaps) if gaps else frame
+
+    def _refuse_second_header(self, frame: pd.DataFrame, column: int) -> None:
+        """Joined files repeat their header, and among ids it would pass for data."""
+        names = self.table.names
+        if names and names[column] and len(names) > 1:
+            for number, *row in frame[frame[column] == names[column]].itertuples():
+                if [cells.tidy(cell) for cell in row] == names:
+                    raise self.table.error(number, "the header is repeated; remove the row")
+
+    def _refuse_to_ignore(self, role: Role, column: int, frame: pd.DataFrame) -> None:
+        """An unused column hints at a role. That matters once a cell would change the result."""
+        table = self.table
+        words_only = vocabulary.STATUS.name(table.words[column]) and not role.is_hinted(
+            table.words[column]
+        )
+        for cell in frame[column].unique():
+            if words_only and cells.tidy(cell).lower() not in role.words:
+                continue
+            try:
+                value = self._value(role, cell, padded=False).value
+            except ValueError:
+                continue
+            if value != role.default:
+                raise table.error(
+                    frame.index[frame[column] == cell][0],
+                    f"{table.label(column)} may say {role.says}; "
+                    f"give {table.use(role.name, column)}, or {table.options.use(role.name, NONE)}",
+                )
 
     def _refuse_summaries(self, column: pd.Series) -> None:
         if len(found := column[column.isin(_SUMMARIES)]):
@@ -100,33 +164,68 @@ class Reader:
     def _parsed(self, frame: pd.DataFrame) -> Rows:
         values, censored = {}, np.zeros(len(frame), dtype=bool)
         for role, column in self.columns.items():
-            which, different = pd.factorize(frame[column])
+            which, different = pd.factorize(frame[column].to_numpy())
             padded = cells.is_padded(different)
-            parsed = []
-            for cell in different:
+            numbers, at_least = np.empty(len(different), np.int64), np.zeros(len(different), bool)
+            for index, cell in enumerate(different):
                 try:
-                    parsed.append(self._value(role, cell, padded))
+                    numbers[index], at_least[index] = self._value(role, cell, padded)
                 except ValueError as error:
-                    shown = f" {cells.quoted(cell.strip())}" if cell.strip() else ""
-                    number = frame.index[np.argmax(which == len(parsed))]
-                    raise self.table.error(number, f"the {role.label}{shown} {error}") from None
-            values[role] = np.array([number.value for number in parsed], dtype=np.int64)[which]
-            censored |= np.array([number.at_least for number in parsed], dtype=bool)[which]
-        if CENSORED in values:
-            censored |= values[CENSORED] > 0
+                    raise self._bad(role, cell, frame.index[which == index][0], error) from None
+            values[role] = numbers[which]
+            censored |= at_least[which]
+        for flag in {CENSORED, ENDED} & values.keys():
+            censored |= values[flag] != flag.default
         return Rows(frame.index.to_numpy(), values, censored)
+
+    def _bad(self, role: Role, cell: str, row: int, error: ValueError) -> ValueError:
+        shown = (
+            f" {cells.quoted(cell.strip())}" if cell.strip() and cell != cells.UNCALCULATED else ""
+        )
+        cause = f"the {role.label}{shown} {error}"
+        if self.choice.basis[role] is not Basis.GIVEN:
+            other = self.table.options.use(role.name, None if role.required else NONE)
+            cause += f" (if {self.table.label(self.columns[role])} is something else, give {other})"
+        return self.table.error(row, cause)
 
     def _value(self, role: Role, cell: str, padded: bool) -> Number:
         """Each error completes "the size '0' ..."."""
+        if cell == cells.UNCALCULATED:
+            raise ValueError(
+                "is not a number but a formula that was never calculated; "
+                "open the workbook in a spreadsheet program, recalculate it and save it"
+            )
+        if role.holds is Holds.IDS:
+            return Number(self.ids.code(cell))
         if role.holds is Holds.FLAGS:
-            if role.required and not cells.tidy(cell):
-                raise ValueError("is blank")
-            return Number(cells.yes_or_no(cell))
-        number = cells.whole_number(cell, self.table.decimal_comma, padded)
-        if number.value < role.minimum:
-            raise ValueError(f"must be at least {role.minimum}{role.why_minimum}")
-        if number.value > role.maximum:
-            raise ValueError(f"is over the limit of {role.maximum:,}")
-        if number.at_least and not role.may_be_censored:
-            raise ValueError('cannot be given as "at least"')
-        return number
+            return Number(_flag(role, cell))
+        return _within_limits(role, cells.whole_number(cell, self.table.decimal_comma, padded))
+
+
+def _starts_plainly(cell: str) -> bool:
+    return cell[:1].isalnum()
+
+
+def _is_number(cell: str) -> bool:
+    return cell.isdecimal() or cells.looks_numeric(cell)
+
+
+def _flag(role: Role, cell: str) -> bool:
+    if role.default != 0 and not cells.tidy(cell):  # a blank is "no" only where "no" is usual
+        raise ValueError("is blank")
+    if (flag := cells.yes_or_no(cell, role.words)) is None:
+        raise ValueError("is neither yes (1, true) nor no (0, false)")
+    return flag
+
+
+def _within_limits(role: Role, number: Number) -> Number:
+    if number.value == cells.ENDLESS:
+        if not role.may_be_endless:
+            raise ValueError("must be finite")
+    elif number.value < role.minimum:
+        raise ValueError(f"must be at least {role.minimum}{role.why_minimum}")
+    elif number.value > role.maximum:
+        raise ValueError(f"is over the limit of {role.maximum:,}")
+    elif number.at_least and not role.may_be_censored:
+        raise ValueError('cannot be given as "at least"')
+    return number

@@ -1,15 +1,18 @@
 """The parts that a column can play, and what its cells may hold."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from theory.observations import cells, vocabulary
-from theory.observations.vocabulary import Headers
+from theory.observations.vocabulary import Headers, words_of
 
 
 class Holds(Enum):
     NUMBERS = auto()
     FLAGS = auto()
+    IDS = auto()
 
 
 @dataclass(frozen=True)
@@ -18,27 +21,67 @@ class Role:
 
     Attributes
     ----------
+    names
+        What users may call the role; messages use the first.
     label
-        What messages call it.
-    option
-        The option that names its column.
-    needs_numbers
+        What messages call its values.
+    default
+        Each row's value if there is no such column. None if there must be one.
+    says
+        What such a column tells, for asking whether a doubtful one does.
+    words
+        Further words for yes and no.
+    check_cells
         Even a plain header may be over something else: "Index case" may hold names.
     why_minimum
         Ends the error for a value under `minimum`.
     """
 
+    names: tuple[str, ...]
     label: str
-    option: str
     headers: Headers
     holds: Holds = Holds.NUMBERS
-    required: bool = True
-    needs_numbers: bool = False
+    default: int | None = None
+    says: str = ""
+    words: Mapping[str, bool] = field(default_factory=dict, compare=False)
+    check_cells: bool = False
     minimum: int = 0
     why_minimum: str = ""
     maximum: int = cells.LARGEST
     may_be_censored: bool = False
+    may_be_endless: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def required(self) -> bool:
+        return self.default is None
+
+    def answers_to(self, name: str) -> bool:
+        return words_of(name) in map(words_of, self.names)
+
+    def is_hinted(self, words: str) -> bool:
+        return bool(re.search(self.headers.hints, words))
 
 
-COUNT = Role("count", "--count-column", vocabulary.COUNT, required=False)
-CENSORED = Role("censored", "", vocabulary.CENSORED, Holds.FLAGS, required=False)
+COUNT = Role(("count",), "count", vocabulary.COUNT, default=1)
+CENSORED = Role(
+    ("censored",),
+    "censored",
+    vocabulary.CENSORED,
+    Holds.FLAGS,
+    default=0,
+    says="which rows are censored",
+    words=vocabulary.MEANS_CENSORED,
+)
+ENDED = Role(
+    ("ended",),
+    "ended flag",
+    vocabulary.ENDED,
+    Holds.FLAGS,
+    default=1,
+    says="which rows are not censored",
+    words=vocabulary.MEANS_ENDED,
+)

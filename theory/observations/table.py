@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from theory.observations import cells
 from theory.observations.vocabulary import words_of
@@ -17,6 +17,17 @@ if TYPE_CHECKING:
 SAMPLE_ROWS = 2000
 _ROWS_TO_TELL_NUMBERS = 200
 _MOST_LISTED = 12
+_MOST_ROWS_NAMED = 8
+
+
+class Options(Protocol):
+    """How the user would spell the option that settles a refusal."""
+
+    def use(self, role: str, column: str | None = None) -> str:
+        """A column for a role. If it is left out, the user has to choose one."""
+
+    def set(self, name: str, value: object) -> str:
+        """Any other option, by its name in the library."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class Table:
         The text above the header.
     separator
         Empty unless the cells were cut from lines of text.
+    has_gaps
+        Blank rows and comments are layout. In a data frame they would be missing values.
     """
 
     source: str
@@ -44,10 +57,13 @@ class Table:
     names: list[str] | None
     sample: list[list[str]]
     chunks: Callable[[], Iterator[pd.DataFrame]]
-    header_row: int = 1
+    options: Options
+    header_row: int | None = None
     title: Sequence[str] = ()
     separator: str = ""
     unit: str = "row"
+    has_gaps: bool = True
+    row_name: Callable[[int], str] = str
 
     @property
     def columns(self) -> range:
@@ -87,9 +103,21 @@ class Table:
     def labels(self, columns: Iterable[int]) -> str:
         return ", ".join(map(self.label, islice(columns, _MOST_LISTED)))
 
-    def error(self, row: int, cause: str) -> ValueError:
-        return ValueError(f"{self.source}, {self.unit} {row}: {cause}")
+    def use(self, role: str, column: int) -> str:
+        """The option that gives this column the role."""
+        name = self.names[column] if self.names else ""
+        unique = name and self.names and self.names.count(name) == 1
+        return self.options.use(role, name if unique else str(column + 1))
 
-    def unclear(self, problem: str, columns: Iterable[int], remedy: str) -> ValueError:
-        place = f"{self.source}, row {self.header_row}"
-        return ValueError(f"{place}: {problem} {self.labels(columns)}; give {remedy}")
+    def error(self, rows: int | Iterable[int], cause: str) -> ValueError:
+        numbers = sorted(set(rows)) if isinstance(rows, Iterable) else [rows]
+        named = [self.row_name(int(number)) for number in numbers[:_MOST_ROWS_NAMED]]
+        if len(numbers) > len(named):
+            named.append(f"{len(numbers) - len(named):,} more")
+        *others, last = named
+        place = f"s {', '.join(others)} and {last}" if others else f" {last}"
+        return ValueError(f"{self.source}, {self.unit}{place}: {cause}")
+
+    def unclear(self, problem: str, remedy: str) -> ValueError:
+        place = "" if self.header_row is None else f", row {self.header_row}"
+        return ValueError(f"{self.source}{place}: {problem}; give {remedy}")

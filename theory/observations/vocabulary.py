@@ -27,6 +27,9 @@ class Headers:
     ----------
     plain, likely, possible
         Those that name it, the surest first.
+    hints
+        Those that may mean it, but do not say so. Such a column is neither taken for its name nor
+        passed over in silence.
     never
         Those that mean something else, even if no other column is left.
     """
@@ -34,6 +37,7 @@ class Headers:
     plain: str
     likely: str = NOTHING
     possible: str = NOTHING
+    hints: str = NOTHING
     never: str = NOTHING
 
     def name(self, words: str) -> bool:
@@ -49,21 +53,55 @@ _OUTCOME = r"^(values?|outcomes?|results?)$"
 _FRACTIONS = r"share|percent|proportion|probability|cumulative"
 _OTHER_EVENTS = r"surviv|extinct|epidemic|\bno[nt]\b"
 
-# Observed clusters
+_ID = r"( (id|no|nr|num|number|code|label))?"
+_CASE_ID = rf"^(case|patient|person|individual|subject){_ID}$|^id (case|patient)$"
+_GROUP = r"((transmission )?(cluster|chain|tree)|clust|outbreak)"
+_INDEX_CASE = r"(index|primary|initial|imported|seed) cases?"
+_INDEX_FLAG = r"^(is )?(index|primary|imported|import|introduction)( case)?( flag| y n| status)?$"
+_STARTS = (
+    rf"^((n|no|num|number)( of)? )?"
+    rf"({_INDEX_CASE}|introductions|importations|imported|initial|primaries)( n| count)?$"
+    r"|^(n|num) index$"
+)
+
+# A row a cluster, or a row a case with its offspring
 SIZE = Headers(
     plain=r"^((final|cluster|outbreak|chain|total) ?)?sizes?$",
     likely=_SIZES,
     possible=rf"{_CASES}|^cases? count$|^value$",
+    hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b",
     never=rf"{_FRACTIONS}|secondary|offspring|length|contacts|household",
 )
-LENGTH = Headers(plain=r"\blengths?\b", likely=r"\bgenerations?\b", never=_FRACTIONS)
+LENGTH = Headers(
+    plain=r"\blengths?\b",
+    likely=r"\bgenerations\b|\b(max|maximum|last|final|n|num|number) generation\b",
+    possible=r"\bgeneration\b",
+    never=_FRACTIONS,
+)
 OFFSPRING = Headers(plain=r"\boffspring\b|\bsecondary\b", likely=_CASES, never=_FRACTIONS)
 INDEX_CASES = Headers(
-    plain=r"^((n|no|num|number)( of)? )?"
-    r"((index|primary|initial|imported|seed) cases?"
-    r"|introductions|importations|imported|initial|primaries)( n| count)?$"
-    r"|^(n|num) index$",
+    plain=_STARTS,
+    hints=rf"^{_NUMBER_OF}(imports?|importation|intros?|primary|founders?|seeds|ancestors)$"
+    rf"|^(initial|index|starting) (size|count|n|infect\w+)$|^[in] ?0$"
+    rf"|^{_NUMBER_OF}{_INDEX_CASE} (total|number|(in|per) \w+)$",
 )
+
+# A row a case, or a row a pair
+CLUSTER = Headers(plain=rf"^{_GROUP}{_ID}$|^id {_GROUP}$", likely=rf"^{_GROUP} name$")
+CASE = Headers(plain=_CASE_ID, likely=r"^id$")
+INFECTOR = Headers(
+    plain=rf"^(infector|infected by|source case|parent|ancestor|transmitter){_ID}$|^id infector$",
+    likely=rf"^(source|from){_ID}$",
+    possible=rf"^(primary|index)( case)?{_ID}$",
+)
+INFECTEE = Headers(
+    plain=rf"^infectee{_ID}$|^id infectee$",
+    likely=rf"^(target|to|child|infected|secondary)( case)?{_ID}$",
+    possible=rf"{_CASE_ID}|^(id|name)$",
+)
+GENERATION = Headers(plain=r"^(generation|gen)( no| number)?$")
+INDEX_FLAG = Headers(plain=_INDEX_FLAG, hints=rf"{_INDEX_FLAG}|{_STARTS}|^(is )?seed case$")
+CASES_IN_ROW = Headers(plain=NOTHING, hints=rf"{_CASES}|^(count|freq|frequency)$")
 
 # A simulator's outcomes
 FINAL_SIZE = Headers(
@@ -91,8 +129,25 @@ COUNT = Headers(
     possible=r"^(n|no|nr|num|number)( observed| of events)?$"
     r"|^(clusters|outbreaks|chains|runs|weights?|tally|times( \w+)?|observed)$",
 )
-CENSORED = Headers(plain=r"^(is |right )?cens(or|ored|oring)?( flag| y n)?$|^ongoing$|^at least$")
-ENDED = Headers(plain=r"^(not |un)censored$")
+CENSORED = Headers(
+    plain=r"^(is |right )?cens(or|ored|oring)?( flag| y n| status| indicator| ind)?$"
+    r"|^(is |still )?ongoing$|^at least$",
+    hints=r"^(?!.*\b(un|not |non )cens)(?!.*\b(date|time|day|at|limit)\b)"
+    r".*\b(cens(or\w*|ur\w*)?|zensiert|ongoing|unfinished|incomplete|truncated|capped|stopped)\b"
+    r"|^(is |still )(active|open)$|^(open|lower bound)$",
+)
+ENDED = Headers(
+    plain=NOTHING,
+    hints=r"^(not |un|non )censored$"
+    r"|^((is|has|cluster|chain|outbreak) )?(complete|ended|finished|over|closed|resolved)$",
+)
+
+# Signs of what a row is
+PERSON = Headers(plain=rf"{_CASE_ID}|^(sex|gender|age( years| group| in years)?)$")
+CLOCK = Headers(plain=r"^(t|time|timevec|date|day|week|(time ?)?step|tick|generation)$")
+CLUSTER_SIZES = r"\b(final|cluster|clust|outbreak|chain) ?sizes?\b"
+CHAIN_LENGTHS = r"^(chain )?lengths?$|^((n|num|number)( of)? )?generations$"
+STATUS = Headers(plain=r"\b(status|state|type|origin|role|class|classification)$")
 
 # Numbers that are neither outcomes nor counts
 LABEL = Headers(
@@ -101,6 +156,52 @@ LABEL = Headers(
     r"|^(cluster|outbreak|chain|run|rep|replicate|simulation|trial|sample)( number| num| no| nr)?$"
     r"|duration|peak|generations|deaths|censor"
 )
+# Not even as a table's only column
+NEVER_AN_OUTCOME = (
+    rf"{PERSON.plain}|{CLOCK.plain}|{INFECTOR.plain}|{INFECTEE.plain}"
+    r"|\bid$|^(year|month|seed|population|deaths|duration|peak)$"
+)
+
+# Words in cells, beside 1, 0, yes, no and the like
+MEANS_CENSORED = {
+    **dict.fromkeys(("censored", "ongoing", "active", "open"), True),
+    **dict.fromkeys(
+        ("uncensored", "observed", "complete", "ended", "finished", "over", "closed"), False
+    ),
+}
+MEANS_ENDED = {word: not censored for word, censored in MEANS_CENSORED.items()}
+MEANS_INDEX = {
+    **dict.fromkeys(("index", "index case", "primary", "imported", "import"), True),
+    **dict.fromkeys(("secondary", "tertiary", "local", "contact"), False),
+}
+# In place of an id: nothing is said; the case has no link; or either a case's name or no link.
+BLANK = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "unknown",
+    "missing",
+    "-",
+    "--",
+    ".",
+    "?",
+    "-1",
+}
+NO_LINK = {
+    "none",
+    "sporadic",
+    "unlinked",
+    "imported",
+    "external",
+    "travel",
+    "community",
+    "zoonotic",
+}
+PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "seed"}
 
 
 def at_time(headers: Headers, time: float) -> Headers:

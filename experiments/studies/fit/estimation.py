@@ -16,9 +16,11 @@ class Estimation:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        data, observation = inputs["data"], inputs["observation"]
+        observation = inputs["observation"]
         self.statistic = observation["statistic"]
         # A manifest spells infinity "inf".
+        self.data = data = inputs["data"].copy()
+        data["sizes"] = list(map(float, data["sizes"]))
         r0, k = (None if held is None else float(held) for held in (inputs["r0"], inputs["k"]))
         self.fit = theory.fit(**data, **observation, family=inputs["family"], r0=r0, k=k)
         self.families = theory.compare_families(**data, **observation, r0=r0, k=k)
@@ -42,10 +44,12 @@ class Estimation:
         }
 
     def lines(self) -> list[str]:
-        fit, data = self.fit, self.inputs["data"]
+        fit, data = self.fit, self.data
         things = "cases" if self.statistic == "offspring" else "clusters"
         family = self.inputs["family"].replace("_", " ")
         censored = int(np.dot(data["censored"], data["counts"]))
+        endless = int(np.dot(np.isinf(data["sizes"]), data["counts"]))
+        never_ended = f" and {endless:,} endless" if endless else ""
         chance = (
             "under 1e-6"
             if self.supercritical < 1e-6 and not fit.r0.held
@@ -53,7 +57,7 @@ class Estimation:
         )
         return [
             *self.inputs["reading"],
-            f"{fit.observations:,} {things}, {censored:,} of them censored.",
+            f"{fit.observations:,} {things}, {censored:,} of them censored{never_ended}.",
             f"Maximum likelihood, {family}, with 95% profile intervals:",
             f"  r0 = {fit.r0}",
             f"  k = {fit.k}",
@@ -66,8 +70,7 @@ class Estimation:
         from experiments.studies.fit import figures
 
         def observed_and_fitted(_: object) -> Findings:
-            data, observation = self.inputs["data"], self.inputs["observation"]
-            shares = tables.shares_at_least(data, observation, self.families)
+            shares = tables.shares_at_least(self.data, self.inputs["observation"], self.families)
             return Findings({"": shares, "families": self.families})
 
         experiments = [

@@ -2,14 +2,7 @@
 
 from typing import TypedDict
 
-
-class Data(TypedDict):
-    """Each different kind of cluster, and how many there were."""
-
-    sizes: list[float]
-    index_cases: list[int]
-    censored: list[int]
-    counts: list[int]
+from theory.observations.clusters import Data
 
 
 class Observation(TypedDict):

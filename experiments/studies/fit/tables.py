@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 import theory
 from experiments.design.experiment import Tables
-from experiments.studies.fit.inputs import Data, Observation
+from experiments.studies.fit.inputs import Observation
 from theory.inference.fitting import FAMILIES, Parameter, fitted_law
 from theory.models.base import pgf_of
+from theory.observations.clusters import Data
 
 _GRID_POINTS = 45
 _CURVE_POINTS = 40
@@ -57,7 +58,9 @@ def _k_axis(k: Parameter) -> NDArray[np.float64]:
 def shares_at_least(data: Data, observation: Observation, families: pd.DataFrame) -> pd.DataFrame:
     """The share at or above each of a range of values: observed, and under each fitted law."""
     clusters = pd.DataFrame(data)
-    smallest, largest = int(clusters["sizes"].min()), int(clusters["sizes"].max())
+    finite = [int(size) for size in data["sizes"] if math.isfinite(size)] or [1]
+    smallest, largest = min(finite), max(finite)
+    largest += math.inf in data["sizes"]  # one more shows the share that never ended
     spread = np.geomspace(max(smallest, 1), max(largest, smallest + 1), _CURVE_POINTS)
     values = np.unique([*spread.round(), smallest]).astype(int)
     table = pd.DataFrame({"value": values, "observed": _kaplan_meier(clusters, values)})
@@ -73,7 +76,8 @@ def shares_at_least(data: Data, observation: Observation, families: pd.DataFrame
 
 
 def _kaplan_meier(clusters: pd.DataFrame, values: NDArray[np.int64]) -> NDArray[np.float64]:
-    ended = clusters[clusters["censored"] == 0].groupby("sizes")["counts"].sum()
+    exact = clusters[(clusters["censored"] == 0) & np.isfinite(clusters["sizes"])]
+    ended = exact.groupby(exact["sizes"].astype(int))["counts"].sum()
     if ended.empty:
         return np.ones(len(values))
     # Of a cluster censored at n, it is not known whether it would have stopped at n.

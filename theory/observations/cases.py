@@ -1,0 +1,111 @@
+"""Clusters from a row a case."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from theory.observations.columns import NONE
+from theory.observations.ids import BLANK, NO_LINK
+from theory.observations.reader import Reader, Rows
+from theory.observations.shapes import CASE, CASES_IN_ROW, CLUSTER, GENERATION, INDEX_FLAG
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Clusters, or cases with their offspring: each one's value, index cases and censoring."""
+
+    values: Integers
+    index_cases: Integers
+    censored: NDArray[np.bool_]
+
+
+def numbered(*keys: Integers) -> Integers:
+    """The same number, from 0 up, for each row that has the same keys."""
+    numbers = pd.factorize(keys[0])[0]
+    for key in keys[1:]:
+        codes, different = pd.factorize(key)
+        numbers = pd.factorize(numbers * len(different) + codes)[0]
+    return numbers
+
+
+def largest(values: Integers, groups: Integers) -> Integers:
+    """Each group's largest value."""
+    found = np.full(groups.max(initial=-1) + 1, np.iinfo(np.int64).min)
+    np.maximum.at(found, groups, values)
+    return found
+
+
+def totals(values: NDArray, groups: Integers) -> Integers:
+    return np.bincount(groups, values).astype(np.int64)
+
+
+def refuse_blank(reader: Reader, rows: NDArray[np.int64], label: str, meaning: str) -> None:
+    """A blank id may mean that there is none, or that nobody wrote it down."""
+    if len(rows):
+        remedy = reader.table.options.set("no_link", "blank")
+        raise reader.table.error(
+            rows, f"the {label} is blank; fill it in, or give {remedy} if {meaning}"
+        )
+
+
+def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
+    """Sizes by counting each cluster's rows, or lengths from its last generation."""
+    rows = reader.whole()
+    refuse_blank(reader, rows.numbers[rows[CLUSTER] == BLANK], "cluster", "such cases stand alone")
+    alone = rows[CLUSTER] == NO_LINK
+    cases = rows.or_ones(CASES_IN_ROW)
+    if np.any(several := alone & (cases != 1)):
+        raise reader.table.error(
+            rows.numbers[several], "a case in no cluster needs a row of its own"
+        )
+    clusters = numbered(rows[CLUSTER], np.where(alone, rows.numbers, 0))
+    if CASE in rows:
+        _refuse_repeated_cases(reader, rows, clusters)
+    sizes = totals(cases, clusters)
+    starts = np.ones_like(sizes)
+    if (is_index := _index_cases(rows)) is not None:
+        starts = totals(cases * (is_index | alone), clusters)
+        _refuse_clusters_with_no_start(reader, rows, (starts == 0)[clusters], clusters)
+    values = sizes
+    if statistic == "length":
+        values = largest(rows[GENERATION], clusters) - rows[GENERATION].min() + 1
+    kept = sizes > 0
+    return Groups(values[kept], starts[kept], (totals(rows.censored, clusters) > 0)[kept])
+
+
+def _index_cases(rows: Rows) -> NDArray[np.bool_] | None:
+    """Those flagged, or else those of the first generation, whether it is called 0 or 1."""
+    if INDEX_FLAG in rows:
+        return rows[INDEX_FLAG] == 1
+    if GENERATION in rows:
+        return rows[GENERATION] == min(rows[GENERATION].min(), 1)
+    return None
+
+
+def _refuse_repeated_cases(reader: Reader, rows: Rows, clusters: Integers) -> None:
+    cases = numbered(clusters, rows[CASE])
+    has_id = ~np.isin(rows[CASE], (BLANK, NO_LINK))
+    if np.any(repeated := has_id & (np.bincount(cases) > 1)[cases]):
+        first = repeated.argmax()
+        raise reader.table.error(
+            rows.numbers[cases == cases[first]],
+            f"the case {reader.ids.quoted(rows[CASE][first])} is in its cluster more than once; "
+            f"keep one row, or give {reader.table.options.use('case', NONE)} if they are different",
+        )
+
+
+def _refuse_clusters_with_no_start(
+    reader: Reader, rows: Rows, lacking: NDArray[np.bool_], clusters: Integers
+) -> None:
+    if lacking.any():
+        first, role = lacking.argmax(), INDEX_FLAG if INDEX_FLAG in rows else GENERATION
+        raise reader.table.error(
+            rows.numbers[clusters == clusters[first]],
+            f"by {reader.table.label(reader.columns[role])}, the cluster "
+            f"{reader.ids.quoted(rows[CLUSTER][first])} has no index case; add or mark it, or give "
+            f"{reader.table.options.use(role.name, NONE)} to take one for every cluster",
+        )

@@ -1,0 +1,156 @@
+"""Cluster sizes, chain lengths or offspring counts, from a table of any shape."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from theory import arguments
+from theory.observations.cases import Groups, clusters_of_cases, numbered
+from theory.observations.cells import ENDLESS
+from theory.observations.columns import NONE
+from theory.observations.ids import BLANK, NO_LINK, Ids
+from theory.observations.pairs import Trees
+from theory.observations.reader import Reader, Rows
+from theory.observations.roles import COUNT
+from theory.observations.shapes import CLUSTER, INDEX_CASES, Request, Shape, columns_for, shape_of
+from theory.observations.table import Table
+
+_MAX_CLUSTERS = 10**12
+
+
+class Data(TypedDict):
+    """Each different kind of cluster and how many there were, as `theory.fit` takes them."""
+
+    sizes: list[float]
+    index_cases: list[int]
+    censored: list[int]
+    counts: list[int]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`reading` says how the table was read, and `remarks` what may need the user's word."""
+
+    data: Data
+    reading: list[str]
+    remarks: list[str]
+
+
+class _Kind(NamedTuple):
+    value: int
+    index_cases: int
+    censored: int
+
+
+def observed_in(table: Table, request: Request) -> Observed:
+    shape = shape_of(table, request)
+    reader = Reader(table, columns_for(shape, table, request), Ids(request.no_link))
+    summary, remarks = [], []
+    if shape is Shape.VALUES:
+        kinds = _stated(reader, request)
+    elif shape is Shape.CASES:
+        groups = clusters_of_cases(reader, request.statistic)
+        kinds = _kinds(groups)
+        summary = [f"Each row is a case: they fall into {len(groups.values):,} clusters."]
+        remarks = _on_cluster_zero(reader, request)
+    else:
+        trees = Trees(reader)
+        kinds, summary, remarks = (
+            _kinds(trees.groups(request.statistic)),
+            [trees.describe()],
+            trees.remarks,
+        )
+        if not trees.has_lone_cases:
+            remarks += _on_lone_cases(table, request)
+    if request.unlinked is not None:
+        lone = arguments.whole("unlinked", request.unlinked)
+        kinds[_Kind(request.value.minimum, 1, 0)] += lone
+        summary.append(f"Added {lone:,} unlinked cases.")
+    if alike := reader.ids.differing_in_case():
+        remarks.append("Ids such as {!r} and {!r} are taken to be different.".format(*alike))
+    return Observed(_data(table, +kinds), [*reader.describe(), *summary], remarks)
+
+
+def _stated(reader: Reader, request: Request) -> Counter[_Kind]:
+    kinds: Counter[_Kind] = Counter()
+    by_cluster = CLUSTER in reader.columns
+    for rows in [reader.whole()] if by_cluster else reader.chunks():
+        groups = Groups(rows[request.value], rows.or_ones(INDEX_CASES), rows.censored)
+        if request.statistic == "size" and request.all_seen:
+            _refuse_too_many_index_cases(reader.table, rows, groups)
+        counts = rows.or_ones(COUNT)
+        once_each = by_cluster and request.statistic != "offspring"
+        kinds += _kinds(
+            groups, counts * _first_of_cluster(reader, rows, groups) if once_each else counts
+        )
+    return kinds
+
+
+def _refuse_too_many_index_cases(table: Table, rows: Rows, groups: Groups) -> None:
+    if np.any(short := groups.values < groups.index_cases):
+        size, starts = groups.values[short][0], groups.index_cases[short][0]
+        cause = f"the size {size} is less than its {starts} index cases"
+        remedy = f"a size counts them too; or give {table.options.use('index', NONE)}"
+        raise table.error(rows.numbers[short][0], f"{cause}: {remedy}")
+
+
+def _first_of_cluster(reader: Reader, rows: Rows, groups: Groups) -> NDArray[np.bool_]:
+    """Where each case has its cluster's value beside it, one row speaks for the cluster."""
+    unnamed = np.isin(rows[CLUSTER], (BLANK, NO_LINK))
+    clusters = numbered(rows[CLUSTER], np.where(unnamed, rows.numbers, 0))
+    first = np.unique(clusters, return_index=True)[1][clusters]
+    kinds = numbered(groups.values, groups.index_cases, groups.censored.astype(np.int64))
+    if len(torn := np.flatnonzero(kinds != kinds[first])):
+        raise reader.table.error(
+            rows.numbers[[first[torn[0]], torn[0]]],
+            f"the cluster {reader.ids.quoted(rows[CLUSTER][torn[0]])} has two different values; "
+            f"give {reader.table.options.use('cluster', NONE)} if each row is a cluster",
+        )
+    return first == np.arange(len(first))
+
+
+def _kinds(groups: Groups, counts: NDArray[np.int64] | None = None) -> Counter[_Kind]:
+    keys = (groups.values, groups.index_cases, groups.censored.astype(np.int64))
+    which = numbered(*keys)
+    totals = np.bincount(which, counts)
+    example = np.empty(len(totals), dtype=np.int64)
+    example[which] = np.arange(len(which))
+    found = map(_Kind, *(key[example].tolist() for key in keys))
+    return Counter(dict(zip(found, map(int, totals), strict=True)))
+
+
+def _on_cluster_zero(reader: Reader, request: Request) -> list[str]:
+    if (
+        request.no_link is not None
+        or reader.table.first_cells(reader.columns[CLUSTER]).count("0") < 2
+    ):
+        return []
+    remedy = reader.table.options.set("no_link", "0")
+    return [f"'0' is taken for a cluster; if it means that a case is in none, give {remedy}."]
+
+
+def _on_lone_cases(table: Table, request: Request) -> list[str]:
+    if request.unlinked is not None or (request.min_size or 0) > request.value.minimum:
+        return []
+    remedy = f"give their number, as in {table.options.set('unlinked', 12)}"
+    if request.statistic == "size":
+        remedy += f", or {table.options.set('min_size', 2)} if it is not known"
+    return [f"Every case here is in a pair. If others were in none, r0 is too high: {remedy}."]
+
+
+def _data(table: Table, kinds: Counter[_Kind]) -> Data:
+    if not 0 < kinds.total() <= _MAX_CLUSTERS:
+        raise ValueError(
+            f"{table.source} must hold 1 to {_MAX_CLUSTERS:,} clusters, got {kinds.total():,}"
+        )
+    found = sorted(kinds)
+    return Data(
+        sizes=[math.inf if kind.value == ENDLESS else kind.value for kind in found],
+        index_cases=[kind.index_cases for kind in found],
+        censored=[kind.censored for kind in found],
+        counts=[kinds[kind] for kind in found],
+    )

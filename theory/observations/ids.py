@@ -1,0 +1,66 @@
+"""Ids of cases and clusters, as whole numbers."""
+
+from collections.abc import Iterable
+
+from theory.observations import cells, vocabulary
+
+BLANK, NO_LINK = -1, -2
+_FIRST_TEXT = -3
+_MOST_DIGITS = 18  # within 64 bits
+_WORD_FOR_BLANK = "blank"
+
+
+class Ids:
+    """A plain number is its own code, so it costs no memory. Text counts down from -3.
+
+    `no_link` is what the user says stands for no infector or no cluster.
+    """
+
+    def __init__(self, no_link: str | None = None) -> None:
+        self._marks = dict.fromkeys(vocabulary.BLANK, BLANK)
+        self._marks |= dict.fromkeys(vocabulary.NO_LINK, NO_LINK)
+        if no_link is not None:
+            mark = cells.id_text(no_link).lower()
+            is_blank = mark == _WORD_FOR_BLANK or mark in vocabulary.BLANK
+            self._marks |= dict.fromkeys(vocabulary.BLANK if is_blank else [mark], NO_LINK)
+        self._codes: dict[str, int] = {}
+
+    def code(self, cell: str) -> int:
+        text = cells.id_text(cell)
+        if (mark := self._marks.get(text.lower())) is not None:
+            return mark
+        if _is_plain_number(text):
+            return int(text)
+        return self._codes.setdefault(text, _FIRST_TEXT - len(self._codes))
+
+    def find(self, text: str) -> int | None:
+        """The code that an id would have, without adding it."""
+        return int(text) if _is_plain_number(text) else self._codes.get(text)
+
+    def texts(self, codes: Iterable[int]) -> list[str]:
+        known = list(self._codes)
+        return [
+            str(c) if c >= 0 else known[_FIRST_TEXT - c] if c <= _FIRST_TEXT else "" for c in codes
+        ]
+
+    def quoted(self, code: int) -> str:
+        return cells.quoted(self.texts([code])[0])
+
+    def perhaps_no_link(self) -> list[int]:
+        """Ids such as 0 and "index", which some people write for no link."""
+        words = vocabulary.PERHAPS_NO_LINK
+        return [0, *(code for text, code in self._codes.items() if text.lower() in words)]
+
+    def differing_in_case(self) -> list[str]:
+        """Two ids that differ only in letter case, if there are any."""
+        for text in self._codes:
+            for other in (text.lower(), text.upper(), text.title()):
+                if other != text and other in self._codes:
+                    return [text, other]
+        return []
+
+
+def _is_plain_number(text: str) -> bool:
+    """007 is not 7."""
+    digits = text.isdecimal() and text.isascii() and len(text) <= _MOST_DIGITS
+    return digits and (text[0] != "0" or text == "0")

@@ -1,0 +1,207 @@
+"""Transmission trees from infector-infectee pairs."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_matrix
+
+from theory.observations.cases import Groups, Integers, largest, numbered, refuse_blank, totals
+from theory.observations.columns import NONE, Basis
+from theory.observations.ids import BLANK, NO_LINK
+from theory.observations.reader import Reader
+from theory.observations.shapes import CLUSTER, GENERATION, INDEX_FLAG, INFECTEE, INFECTOR
+
+_NOBODY = -1
+
+
+def _is_id(codes: Integers) -> NDArray[np.bool_]:
+    return (codes != BLANK) & (codes != NO_LINK)
+
+
+class Trees:
+    """Every case that the pairs name, numbered from 0, with its infector.
+
+    A case is its id within its cluster, since some programs number each chain's cases from 1.
+
+    Attributes
+    ----------
+    ids, clusters
+        For each case, the codes of its id and of its cluster's.
+    infector
+        For each case, its infector, or -1 for an index case.
+    row
+        For each case, the position of a row in which it is the infectee, or -1.
+    remarks
+        What the user should know about how the pairs were taken.
+    """
+
+    def __init__(self, reader: Reader) -> None:
+        self.reader, self.table, self.rows = reader, reader.table, reader.whole()
+        self.remarks: list[str] = []
+        self._link(*self._ends())
+        self._refuse_joint_infectors()
+        self._refuse_links_between_clusters()
+        self._trace()
+        self._refuse_contradictions()
+
+    def groups(self, statistic: str) -> Groups:
+        censored = np.append(self.rows.censored, False)[self.row]
+        is_index = self.infector == _NOBODY
+        if statistic == "offspring":
+            offspring = np.bincount(self.infector[~is_index], minlength=len(self.ids))
+            return Groups(offspring, np.ones_like(offspring), censored)
+        # Trees that share a cluster are one outbreak, with several index cases.
+        groups = numbered(self.clusters, np.where(_is_id(self.clusters), 0, self.root))
+        values = np.bincount(groups) if statistic == "size" else largest(self.depth, groups) + 1
+        return Groups(values, totals(is_index, groups), totals(censored, groups) > 0)
+
+    @property
+    def has_lone_cases(self) -> bool:
+        return bool(np.any(np.bincount(self.root) == 1))
+
+    def describe(self) -> str:
+        index_cases = int(np.sum(self.infector == _NOBODY))
+        return f"The pairs name {len(self.ids):,} cases, {index_cases:,} of them with no infector."
+
+    def _ends(self) -> tuple[Integers, Integers]:
+        """Each row's infector and infectee. One with no infectee lists a case and no more."""
+        rows, ids = self.rows, self.reader.ids
+        infectors, infectees = rows[INFECTOR], rows[INFECTEE]
+        refuse_blank(
+            self.reader,
+            rows.numbers[infectees == BLANK],
+            "infectee",
+            "the infector infected nobody",
+        )
+        if np.any(empty := ~(_is_id(infectors) | _is_id(infectees))):
+            raise self.table.error(
+                rows.numbers[empty], "there is neither an infector nor an infectee"
+            )
+        header = self.table.words[self.reader.columns[INFECTEE]]
+        lists_every_case = bool(re.search(INFECTEE.headers.possible, header))
+        for code in ids.perhaps_no_link():
+            if code not in infectors or code in infectees:
+                continue
+            if lists_every_case:
+                infectors = np.where(infectors == code, NO_LINK, infectors)
+                self.remarks.append(
+                    f"The infector {ids.quoted(code)} has no row, so it is taken to mean none."
+                )
+            else:
+                remedy = self.table.options.set("no_link", ids.texts([code])[0])
+                self.remarks.append(
+                    f"The infector {ids.quoted(code)} is taken for a case; "
+                    f"if it means none, give {remedy}."
+                )
+        return infectors, infectees
+
+    def _link(self, infectors: Integers, infectees: Integers) -> None:
+        rows = self.rows
+        clusters = rows[CLUSTER] if CLUSTER in rows else np.full(len(infectors), BLANK)
+        ends, within = (
+            np.append(infectors, infectees),
+            np.tile(np.where(_is_id(clusters), clusters, BLANK), 2),
+        )
+        named = _is_id(ends)
+        cases = np.full(len(ends), _NOBODY)
+        cases[named] = numbered(ends[named], within[named])
+        self.ids, self.clusters = np.empty((2, cases.max() + 1), dtype=np.int64)
+        self.ids[cases[named]], self.clusters[cases[named]] = ends[named], within[named]
+
+        self.sources, targets = np.split(cases, 2)
+        listed = np.flatnonzero(targets != _NOBODY)
+        self.row = np.full(len(self.ids), _NOBODY)
+        self.row[targets[listed]] = listed
+        self.infector = np.append(self.sources, _NOBODY)[self.row]
+        if len(torn := listed[self.infector[targets[listed]] != self.sources[listed]]):
+            self._refuse_two_infectors(np.flatnonzero(targets == targets[torn[0]]), infectors)
+        if repeats := len(listed) - int(np.sum(self.row != _NOBODY)):
+            self.remarks.append(f"{repeats:,} rows repeat another's pair, and are counted once.")
+
+    def _refuse_two_infectors(self, positions: Integers, infectors: Integers) -> None:
+        ids = self.reader.ids
+        first, second, *_ = (
+            ids.quoted(code) if _is_id(code) else "none"
+            for code in np.unique(infectors[positions])[::-1]
+        )
+        case = ids.quoted(self.rows[INFECTEE][positions[0]])
+        cause = f"the case {case} has two infectors, {second} and {first}; keep one"
+        if CLUSTER not in self.rows:
+            cause += (
+                f", or give {self.table.options.use('cluster')} if ids start again in each chain"
+            )
+        raise self.table.error(self.rows.numbers[positions], cause)
+
+    def _refuse_joint_infectors(self) -> None:
+        """A cell such as "3; 7" or "A or B" is two infectors, and not one more case."""
+        ids = self.reader.ids
+        unlisted = np.flatnonzero((self.row == _NOBODY) & (self.ids < 0))
+        for case, text in zip(unlisted, ids.texts(self.ids[unlisted].tolist()), strict=True):
+            if text.isalnum():
+                continue
+            parts = re.split(r"\s*[,;|/&+]\s*|\s+(?:or|and)\s+", text, flags=re.IGNORECASE)
+            codes = [ids.find(part) for part in parts] if len(parts) > 1 else [None]
+            if None not in codes and np.isin(np.array(codes), self.ids).all():
+                cause = f"{ids.quoted(self.ids[case])} is more than one infector; keep one"
+                raise self.table.error(self.rows.numbers[self.sources == case], cause)
+
+    def _refuse_links_between_clusters(self) -> None:
+        """If no infectee's id is used twice, an id in two clusters is likely to be one case."""
+        if CLUSTER not in self.rows or self.reader.choice.basis[CLUSTER] is Basis.GIVEN:
+            return
+        same_id = numbered(self.ids)
+        listed_as = totals(self.row != _NOBODY, same_id)
+        strays = np.flatnonzero((self.row == _NOBODY) & (listed_as[same_id] == 1))
+        if listed_as.max() == 1 and len(strays):
+            code = self.ids[strays[0]]
+            column = self.reader.columns[CLUSTER]
+            raise self.table.error(
+                self.rows.numbers[(self.rows[INFECTOR] == code) | (self.rows[INFECTEE] == code)],
+                f"the case {self.reader.ids.quoted(code)} is in two clusters; give "
+                f"{self.table.options.use('cluster', NONE)} to follow the pairs alone, or "
+                f"{self.table.use('cluster', column)} if ids start again in each",
+            )
+
+    def _trace(self) -> None:
+        """Each case's index case, and how many generations below it the case is."""
+        infected = np.flatnonzero(self.infector != _NOBODY)
+        edges = (np.ones(len(infected)), (self.infector[infected], infected))
+        graph = csr_matrix(edges, shape=(len(self.ids),) * 2)
+        roots = np.flatnonzero(self.infector == _NOBODY)
+        if not len(roots):
+            self._refuse_cycle(0)
+        depth, _, self.root = csgraph.dijkstra(
+            graph, indices=roots, min_only=True, return_predecessors=True
+        )
+        if np.isinf(depth).any():
+            self._refuse_cycle(int(depth.argmax()))
+        self.depth = depth.astype(np.int64)
+
+    def _refuse_cycle(self, case: int) -> None:
+        """No index case leads to this one, so going back through its infectors must come round."""
+        order: dict[int, int] = {}
+        while case not in order:
+            order[case] = len(order)
+            case = int(self.infector[case])
+        cycle = list(order)[order[case] :]
+        name = self.reader.ids.quoted(self.ids[case])
+        how = "is its own infector" if len(cycle) == 1 else "descends from itself"
+        cause = f"there is a cycle, as the case {name} {how}; break it"
+        raise self.table.error(self.rows.numbers[self.row[cycle]], cause)
+
+    def _refuse_contradictions(self) -> None:
+        """The pairs say who is an index case, and each generation. Named columns must agree."""
+        rows, listed = self.rows, self.row != _NOBODY
+        positions, depth = self.row[listed], self.depth[listed]
+        differences = {}
+        if INDEX_FLAG in rows:
+            differences[INDEX_FLAG] = rows[INDEX_FLAG][positions] != (depth == 0)
+        if GENERATION in rows:
+            first_generation = rows[GENERATION][positions] - depth
+            differences[GENERATION] = first_generation != first_generation[:1]
+        for role, differs in differences.items():
+            if differs.any():
+                remedy = self.table.options.use(role.name, NONE)
+                cause = f"the {role.label} is not what the pairs imply; mend it, or give {remedy}"
+                raise self.table.error(rows.numbers[positions[differs]], cause)
