@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import theory
 from theory import Bimodal, Categorical, Geometric, NegativeBinomial, Poisson
+from theory.results.tally import Tally
 
 MERS = {"sizes": [1, 2, 3, 5, 10, 22], "counts": [42, 7, 2, 2, 1, 1]}
 laws = st.builds(NegativeBinomial, st.floats(0.05, 3), st.floats(0.1, 30))
@@ -107,6 +108,40 @@ def test_very_unlikely_data_keep_their_digits():
     )
 
 
+@pytest.mark.parametrize(
+    ("given", "model"),
+    [
+        (theory.FromPGF(lambda y: np.exp(0.5 * (y - 1))), Poisson(0.5)),
+        (theory.FromPGF(lambda y: (1 + 2 * (1 - y)) ** -0.25), NegativeBinomial(0.5, 0.25)),
+        (theory.FromPGF(lambda y: 1 / (3 - 2 * y)), Geometric(2)),
+        (theory.FromPGF(lambda y: (3 + y**3) / 4), Bimodal(0.75)),
+        (stats.betabinom(3, 1, 1), Categorical([0.25] * 4)),
+        (stats.planck(math.log(3)), Geometric(0.5)),
+    ],
+    ids=["Poisson", "branch point", "pole", "gaps", "bounded", "scipy"],
+)
+def test_a_law_of_ones_own_has_the_likelihood_of_its_built_in_twin(given, model):
+    for value in (2, 31, 301):
+        for options in (
+            {"statistic": "offspring"},
+            {"statistic": "offspring", "censored": True},
+            {},
+            {"censored": True},
+        ):
+            assert theory.log_likelihood(given, [value], **options) == pytest.approx(
+                theory.log_likelihood(model, [value], **options), rel=1e-7
+            )
+
+
+def test_a_probability_that_a_pgf_cannot_show_is_refused():
+    two_humps = theory.FromPGF(lambda y: (np.exp(0.5 * (y - 1)) + np.exp(150 * (y - 1))) / 2)
+    assert theory.log_likelihood(two_humps, [150], statistic="offspring") == pytest.approx(
+        stats.poisson.logpmf(150, 150) - math.log(2)
+    )
+    with pytest.raises(ValueError, match="too small to read"):
+        theory.log_likelihood(two_humps, [30], statistic="offspring")
+
+
 def test_the_papers_bayesian_updates():
     pair = [NegativeBinomial.from_paper(0.02, 40), NegativeBinomial.from_paper(0.03, 20)]
     first = theory.posterior(pair, [8, 7])
@@ -198,17 +233,177 @@ def test_offspring_counts_match_scipys_fit():
     ) == pytest.approx(stats.poisson.logsf(4, 2))
 
 
-@pytest.mark.parametrize("scale", [1, 200])
-def test_the_chance_that_r0_exceeds_1_matches_a_fine_grid(scale):
-    fit = theory.fit([1, 2, 5, 40 * scale], counts=np.array([30, 5, 3, 1]) * scale)
-    step = 0.01 / scale**0.75
-    r0 = 1 + step * (np.arange(-99, 900) + 0.5)
-    log_k = np.linspace(*np.log((0.01, 100) if scale == 1 else (fit.k.low / 2, fit.k.high * 2)), 81)
-    surface = fit.surface(r0, np.exp((log_k[1:] + log_k[:-1]) / 2))
-    mass = np.exp(surface - surface.max()).sum(axis=1)
-    assert fit.supercritical_probability() == pytest.approx(
-        mass[r0 > 1].sum() / mass.sum(), rel=0.01
+def test_the_chance_that_r0_exceeds_1_when_no_case_spread():
+    assert theory.fit([1] * 100).supercritical_probability() == pytest.approx(0.0365264, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        MERS,
+        {"sizes": [1, 2, 5, 8000], "counts": [6000, 1000, 600, 200]},
+        {"sizes": [1, 2, 3], "counts": [10**6, 10**3, 1], "k": 0.001},
+        {"sizes": [1, 10], "counts": [20, 5], "censored": [0, 1]},
+        {"sizes": [14, 18, 21, 25, 29, 33, 40, 52], "min_size": 2},
+        {"sizes": [0, 1, 2], "counts": [2000, 5990, 2010], "statistic": "offspring"},
+    ],
+)
+def test_the_chance_that_r0_exceeds_1_matches_a_fine_grid(data):
+    fit = theory.fit(**data)
+    log_k = np.linspace(math.log(0.01), math.log(100), 601)
+    k = [fit.k.estimate] if fit.k.held else np.exp(log_k)
+
+    def log_mass(r0):
+        logs = fit.surface(r0, k)
+        by_k = np.abs(integrate.simpson(np.exp(logs - logs.max()), x=r0, axis=0))
+        return logs.max() + math.log(by_k.item() if fit.k.held else integrate.simpson(by_k))
+
+    near_1 = np.linspace(0, 1, 1201) ** 4
+    below = 1 - near_1 if not fit.k.held else np.geomspace(1e-5, 1, 4001)
+    expected = special.expit(log_mass(1 + 9 * near_1) - log_mass(below.clip(1e-12)))
+    assert fit.supercritical_probability() == pytest.approx(expected, rel=1e-4, abs=1e-300)
+
+
+PLAGUE = [8, 5, 4, 5009, 2, 13, 35, 18, 39, 16, 42, 3, 18, 12, 30, 10, 2, 2, 6]  # CDCgov/nbbp
+
+
+def test_the_higher_of_two_peaks_is_found():
+    plague = theory.fit(PLAGUE, min_size=2)
+    assert (plague.r0.estimate, plague.k.estimate, plague.log_likelihood) == pytest.approx(
+        (0.938649, 0.013332, -82.129154), abs=3e-6
     )
+    far = theory.fit([14, 18, 21, 25, 29, 33, 40, 52], min_size=2)
+    assert far.log_likelihood >= -40.3555
+    assert (far.k.estimate, far.k.low, far.r0.low) == (0, 0, 0)
+    assert "where the search stops" in " ".join(far.notes)
+    assert theory.log_likelihood(
+        far.model, [14, 18, 21, 25, 29, 33, 40, 52], min_size=2
+    ) == pytest.approx(far.log_likelihood)
+
+
+def test_an_interval_that_reaches_the_edge_of_the_search_is_open():
+    fit = theory.fit([1, 10], counts=[20, 5], censored=[0, 1])
+    assert (fit.k.low, fit.r0.high) == (0, math.inf)
+    assert "k has no lower limit" in " ".join(fit.notes)
+
+
+@st.composite
+def awkward_data(draw):
+    """Few clusters, from no law in particular, gathered in any of the ways that `fit` knows."""
+    statistic = draw(st.sampled_from(["size", "size", "size", "length", "offspring"]))
+    least = draw(st.sampled_from([1, 1, 2, 2, 5]))
+    extras = draw(st.lists(st.integers(0, 3) | st.integers(0, 40), min_size=1, max_size=6))
+    each = {"min_size": len(extras), "max_size": len(extras)}
+    data = {
+        "sizes": [least + extra for extra in extras],
+        "counts": draw(st.lists(st.sampled_from([1, 1, 4, 60]), **each)),
+        "censored": draw(st.lists(st.sampled_from([False, False, False, True]), **each)),
+        "min_size": least,
+        "statistic": statistic,
+    }
+    if statistic == "size":
+        others = [{}, {}, {"seen": 0.6}, {"given_extinction": True}, {"index_cases": least}]
+        data |= draw(st.sampled_from(others))
+    if statistic != "offspring" and "given_extinction" not in data and draw(st.integers(0, 5)) == 5:
+        data["sizes"][0] = math.inf
+    return data
+
+
+def assert_agrees_with_a_dense_grid(data):
+    fit = theory.fit(**data)
+    r0 = np.append(np.geomspace(1e-11, 1e5, 120), np.linspace(0.02, 2, 100))
+    r0 = r0[r0 <= 1] if data.get("given_extinction") else r0
+    k = np.geomspace(1e-8, 1e4, 73)
+    grid = fit.surface(r0, k)
+    assert grid.max() <= fit.log_likelihood + 1e-6
+    reached = NegativeBinomial(max(fit.model.r0, 1e-12), fit.model.k)  # r0 = 0 is only a limit
+    assert theory.log_likelihood(reached, **data) == pytest.approx(fit.log_likelihood, abs=1e-6)
+
+    cutoff = fit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
+    for name, values, profile in (("r0", r0, grid.max(axis=1)), ("k", k, grid.max(axis=0))):
+        found = getattr(fit, name)
+        plausible = values[profile > cutoff + 1e-5]
+        assert np.all((found.low <= plausible) & (plausible <= found.high))
+        # An end that is given is a true crossing, and owes nothing to where the search stops.
+        for end in {found.low, found.high} - {0, 1, math.inf}:
+            there = theory.fit(**data, **{name: end})
+            assert there.log_likelihood == pytest.approx(cutoff, abs=1e-3)
+            assert there.k.estimate > 0
+            assert there.r0.estimate < math.inf
+
+
+@given(awkward_data())
+def test_no_point_of_a_dense_grid_beats_the_fit_or_escapes_its_intervals(data):
+    assert_agrees_with_a_dense_grid(data)
+
+
+@given(st.floats(-11, 5), st.floats(-9, 9), st.integers(1, 3), st.integers(0, 30), st.booleans())
+def test_the_surface_keeps_its_digits_over_the_whole_search(log_r0, log_k, start, more, censored):
+    model, least = NegativeBinomial(10**log_r0, 10**log_k), start + 1
+    with mpmath.workdps(600):
+        pmf = [size_probability(model, size, start) for size in range(least + more + 1)]
+        chance = 1 - sum(pmf[:-1]) if censored else pmf[-1]
+        expected = float(mpmath.log(chance / (1 - sum(pmf[:least]))))
+    data = {"sizes": [least + more], "index_cases": start, "censored": censored, "min_size": least}
+    row = theory.fit(**data, r0=1, k=1).surface([0.01, model.r0, 2], [model.k])
+    assert [row[1, 0], theory.log_likelihood(model, **data)] == pytest.approx(
+        [expected] * 2, rel=1e-9, abs=1e-8
+    )
+
+
+def test_offspring_counts_of_infectors_only():
+    counts = [1, 1, 1, 2, 1, 3, 6, 1, 2]
+    assert "No offspring count is zero" in theory.fit(counts, statistic="offspring").notes[-1]
+    assert "zero" not in " ".join(theory.fit([0, *counts], statistic="offspring").notes)
+    fit = theory.fit(counts, statistic="offspring", min_size=1)
+    assert (fit.r0.estimate, fit.k.estimate) == pytest.approx((0.28525, 0.13627), abs=1e-5)
+    assert "zero" not in " ".join(fit.notes)
+    assert theory.log_likelihood(
+        Poisson(2), [3, 5], statistic="offspring", min_size=3, censored=[0, 1]
+    ) == pytest.approx(
+        stats.poisson.logpmf(3, 2) + stats.poisson.logsf(4, 2) - 2 * stats.poisson.logsf(2, 2)
+    )
+
+
+def test_lengths_truncated_at_a_minimum():
+    # For Geometric(1), P(length > g) = 1 / (g + 1).
+    found = theory.log_likelihood(Geometric(1), [4], statistic="length", min_size=3)
+    assert found == pytest.approx(math.log((1 / 4 - 1 / 5) * 3))
+
+
+def test_a_chain_that_never_ended():
+    fit = theory.fit([1, 1, 2, math.inf])
+    assert (fit.r0.estimate, fit.k.estimate) == pytest.approx((2.17873, 0.32768), abs=1e-5)
+    assert fit.observations == 4
+    for options in ({}, {"statistic": "length"}, {"seen": 0.5}, {"censored": True}):
+        found = theory.log_likelihood(Geometric(2), [math.inf], index_cases=2, **options)
+        assert found == pytest.approx(math.log(3 / 4))
+    found = theory.log_likelihood(Geometric(2), [math.inf], min_size=2)
+    assert found == pytest.approx(math.log((1 / 2) / (2 / 3)))
+    assert theory.log_likelihood(Poisson(1), [math.inf]) == -math.inf
+
+
+def test_tables_of_counts_are_not_read_as_sizes():
+    sizes = np.repeat(MERS["sizes"], MERS["counts"])
+    models, expected = [Poisson(0.4), Geometric(0.5)], theory.fit(sizes)
+    for table in (
+        dict(zip(*MERS.values(), strict=True)),
+        pd.Series(sizes).value_counts(),
+        Tally.of(sizes),
+    ):
+        assert theory.fit(table) == expected
+        assert theory.compare_families(table)["aic"][0] == expected.aic
+        assert theory.posterior(models, table).log_likelihoods.tolist() == [
+            theory.log_likelihood(model, table) for model in models
+        ]
+        assert theory.log_likelihood(models[0], table) == theory.log_likelihood(models[0], sizes)
+
+
+def test_every_part_of_a_tally_counts():
+    mixed = Tally.of([1, 2, 2, math.inf], censored=[0, 0, 1, 0])
+    assert theory.fit(mixed) == theory.fit([1, 2, 2, math.inf], censored=[0, 0, 1, 0])
+    capped = Tally.of([1, 1, 2, 30], max_count=9)
+    assert theory.fit(capped) == theory.fit([1, 1, 2, 10], censored=[0, 0, 0, 1])
 
 
 def test_edge_results_are_ordinary_and_said_plainly():
@@ -240,6 +435,14 @@ def test_edge_results_are_ordinary_and_said_plainly():
         ({"sizes": [2], "seen": 0}, "seen must be above 0"),
         ({"sizes": [10**6], "censored": True}, "at most 100,000"),
         ({"sizes": [2], "r0": 0}, "impossible"),
+        ({"sizes": [math.inf], "statistic": "offspring"}, "must be finite"),
+        ({"sizes": [math.inf], "given_extinction": True}, "every outbreak ended"),
+        ({"sizes": [-math.inf]}, "whole numbers"),
+        ({"sizes": [0, 2], "statistic": "offspring", "min_size": 1}, "min_size"),
+        ({"sizes": [3], "statistic": "offspring", "min_size": 1, "index_cases": 2}, "one case"),
+        ({"sizes": {1: 4, 2: 1}, "counts": [4, 1]}, "table of counts"),
+        ({"sizes": {1: 4, 2: 1}, "censored": [0, 1]}, "table of counts"),
+        ({"sizes": Tally.of([[1, 2]])}, "pairs"),
         ({"sizes": [2], "family": "zipf"}, "family must be"),
     ],
 )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 
 from theory import arguments
+from theory.inference.data import Observed
 from theory.inference.likelihood import Likelihood, Observation
 from theory.models.base import Model, ModelLike
 
@@ -52,7 +53,7 @@ class Posterior:
 
 def posterior(
     models: Iterable[ModelLike],
-    sizes: ArrayLike,
+    sizes: Observed,
     *,
     prior: ArrayLike | Callable[[Model], float] | None = None,
     **observation: Unpack[Observation],
@@ -74,7 +75,7 @@ def posterior(
     weights = arguments.numbers("prior", np.ones(len(candidates)) if given is None else given)
     if len(weights) != len(candidates) or not weights.any():
         raise ValueError(f"prior must be {len(candidates)} weights, not all 0, got {given!r}")
-    likelihood = Likelihood.of(sizes, **observation)
+    likelihood = Likelihood(sizes, **observation)
     logs = np.array([likelihood.of_model(model) for model in candidates])
     with np.errstate(divide="ignore"):
         joint = logs + np.log(weights)

@@ -2,60 +2,131 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
+from theory.results.tables import table_of_counts
+from theory.results.tally import Tally
 
 MAX_SIZE = 1_000_000
+
+# A value for each cluster, or a table of how many clusters had each value.
+Observed = ArrayLike | Mapping[int, int] | Mapping[float, int] | Tally
+
+
+class Rows(NamedTuple):
+    """Each different pair of a value and a number of index cases, and how many clusters had it."""
+
+    values: NDArray
+    index_cases: NDArray
+    counts: NDArray
+
+    @classmethod
+    def merged(cls, values: NDArray, index_cases: NDArray, counts: NDArray) -> Rows:
+        kinds, which = np.unique(values * (MAX_SIZE + 1) + index_cases, return_inverse=True)
+        return cls(*np.divmod(kinds, MAX_SIZE + 1), np.bincount(which, counts))
+
+
+class LogChances(NamedTuple):
+    """The log-probabilities of some values exactly, and of others or more, as [law, row]."""
+
+    exactly: NDArray
+    at_least: NDArray
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Each different (value, index cases, censored), and how many clusters had it."""
+    """Those whose value is known, is only a lower bound, or is infinite (and stored as 0)."""
 
-    values: NDArray
-    index_cases: NDArray
-    censored: NDArray
-    counts: NDArray
+    exact: Rows
+    censored: Rows
+    endless: Rows
 
     @classmethod
     def of(
         cls,
-        name: str,
-        values: ArrayLike,
+        sizes: Observed,
         index_cases: ArrayLike = 1,
         censored: ArrayLike = False,
         counts: ArrayLike = 1,
         smallest: int = 1,
     ) -> Clusters:
-        sizes = _whole_numbers(name, values, smallest, None)
-        arguments.within(name, int(sizes.max(initial=0)), MAX_SIZE, "a likelihood")
-        starts = _whole_numbers("index_cases", index_cases, 1, len(sizes))
+        if (table := table_of_counts(sizes, "sizes")) is not None:
+            _refuse_columns_beside_a_table(index_cases, censored, counts)
+            sizes, censored, counts = _columns_of(table)
+        given = _floats("sizes", sizes)
+        endless = given == math.inf
+        values = _whole_numbers("sizes", np.where(endless, smallest, given), smallest, None)
+        arguments.within("sizes", int(values.max(initial=0)), MAX_SIZE, "a likelihood")
+        starts = _whole_numbers("index_cases", index_cases, 1, len(values))
         arguments.within("index_cases", int(starts.max(initial=0)), MAX_SIZE, "a likelihood")
-        flags = _whole_numbers("censored", censored, 0, len(sizes))
-        weights = _whole_numbers("counts", counts, 0, len(sizes))
+        flags = _whole_numbers("censored", censored, 0, len(values))
+        weights = _whole_numbers("counts", counts, 0, len(values))
         if flags.max(initial=0) > 1:
             raise ValueError(f"censored must be true or false, got {flags.max()}")
-        if not weights.sum():
-            raise ValueError(f"{name} must hold at least one observation, got none")
-        keys = ((sizes * (MAX_SIZE + 1) + starts) * 2 + flags)[weights > 0]
-        kinds, which = np.unique(keys, return_inverse=True)
-        sizes, starts = np.divmod(kinds // 2, MAX_SIZE + 1)
-        return cls(sizes, starts, kinds % 2 == 1, np.bincount(which, weights[weights > 0]))
+        if not weights.any():
+            raise ValueError("sizes must hold at least one observation, got none")
+
+        values = np.where(endless, 0, values)
+        kinds = (~endless & (flags == 0), ~endless & (flags == 1), endless)
+        chosen = (kind & (weights > 0) for kind in kinds)
+        return cls(*(Rows.merged(values[c], starts[c], weights[c]) for c in chosen))
 
     @property
-    def total(self) -> int:
-        return int(self.counts.sum())
+    def finite(self) -> Rows:
+        """The exact and the censored together."""
+        return joined(self.exact, self.censored)
+
+    @property
+    def all(self) -> Rows:
+        return joined(self.exact, self.censored, self.endless)
+
+
+def joined(*parts: Rows) -> Rows:
+    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Columns(NamedTuple):
+    sizes: NDArray
+    censored: NDArray
+    counts: NDArray
+
+
+def _columns_of(table: Tally) -> _Columns:
+    if table.ndim != 1:
+        raise ValueError("sizes must be single counts, got a tally of pairs")
+    bounds = table.at_least or Tally.of([])
+    sizes = np.r_[table.values[:, 0], bounds.values[:, 0], (table.max_count or 0) + 1, math.inf]
+    counts = np.r_[table.frequencies, bounds.frequencies, table.tail, table.endless]
+    censored = np.arange(len(sizes)) >= len(table.values)
+    return _Columns(sizes[counts > 0], censored[counts > 0], counts[counts > 0])
+
+
+def _refuse_columns_beside_a_table(
+    index_cases: ArrayLike, censored: ArrayLike, counts: ArrayLike
+) -> None:
+    if np.ndim(index_cases) or np.any(censored) or not np.array_equal(counts, 1):
+        raise ValueError(
+            "sizes is a table of counts, which takes no counts, no censored, and one number for "
+            "index_cases; give sizes as a list to use those"
+        )
+
+
+def _floats(name: str, given: object) -> NDArray:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be whole numbers, got {str(given)[:60]}") from None
 
 
 def _whole_numbers(name: str, given: ArrayLike, minimum: int, length: int | None) -> NDArray:
-    try:
-        array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be whole numbers, got {str(given)[:60]}") from None
+    array = _floats(name, given)
     if array.ndim > 1 or (array.ndim == 1 and length not in (None, len(array))):
         expected = "a list" if length is None else f"one value, or {length} of them"
         raise ValueError(f"{name} must be {expected}, got shape {array.shape}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
@@ -11,17 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from theory import arguments
+from theory.inference.data import Observed
 from theory.inference.likelihood import Likelihood, Observation
-from theory.inference.profile import Peak, Range, interval, maximise
+from theory.inference.search import R0, K, Search
 from theory.models import NegativeBinomial
+from theory.numerics.quadrature import log_integral
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FAMILIES = {"negative_binomial": None, "geometric": 1.0, "poisson": math.inf}
 _MAX_TERMS = 100_000
-_R0 = Range(1e-12, 1e6)
-_K = Range(1e-9, 1e9)
 _PRIOR_R0 = (0.0, 10.0)
 _PRIOR_K = (0.01, 100.0)
 
@@ -33,7 +34,7 @@ class _FitOptions(Observation, total=False):
 
 @dataclass(frozen=True)
 class Parameter:
-    """An estimate and its interval. One that was held fixed has no width."""
+    """An estimate and its interval. An open end is 0 or inf, and a held value has no width."""
 
     estimate: float
     low: float
@@ -78,44 +79,34 @@ class Fit:
         """The log-likelihood on a grid, as [r0, k]."""
         means, shapes = arguments.numbers("r0", r0), np.ravel(k).astype(float)
         arguments.number("k", shapes.min(), positive=True, infinite=True)
-        return np.array([[self._likelihood(mean, shape) for shape in shapes] for mean in means])
+        return np.column_stack([self._likelihood.along(means, shape) for shape in shapes])
 
     def supercritical_probability(self) -> float:
         """The posterior P(r0 > 1) under `prior`. For any other prior, use `posterior`."""
         if self.r0.held:
             return float(self.r0.estimate > 1)
-        marks = (self.r0.low, self.r0.estimate, self.r0.high)
-        near = max(min(self.r0.high, 2) - min(self.r0.low, 1), 1e-6) * np.array([0.06, 0.25, 1])
-        r0, r0_weights = _quadrature(marks, _PRIOR_R0, [1, *(1 + near), 2, 4])
-        k, k_weights = np.array([self.k.estimate]), np.ones(1)
-        if not self.k.held:
-            log_marks = np.log(np.clip([self.k.low, self.k.estimate, self.k.high], *_PRIOR_K))
-            log_k, k_weights = _quadrature(log_marks, tuple(np.log(_PRIOR_K)), [])
-            k = np.exp(log_k)
-        logs = self.surface(r0, k)
-        mass = r0_weights * (np.exp(logs - logs.max()) @ k_weights)
-        return float(mass[r0 > 1].sum() / mass.sum())
+        below, above = self._log_mass(R0.low, 1.0), self._log_mass(1.0, _PRIOR_R0[1])
+        return float(special.expit(above - below))
+
+    def _log_mass(self, low: float, high: float) -> float:
+        """The log of the likelihood's integral over the prior, for r0 from `low` to `high`."""
+
+        def at(k: float) -> float:
+            return log_integral(lambda r0: self._likelihood.along(r0, k), [low, high])
+
+        if self.k.held:
+            return at(self.k.estimate)
+        edges = np.log(np.unique([*_PRIOR_K, np.clip(self.k.estimate, *_PRIOR_K)]))
+        return log_integral(lambda log_k: np.array([at(k) for k in np.exp(log_k)]), edges.tolist())
 
 
 def fitted_law(r0: float, k: float) -> NegativeBinomial:
     """The law with these estimates. One at an open end is taken where the search stopped."""
-    return NegativeBinomial(min(r0, _R0.high), max(k, _K.low))
-
-
-def _quadrature(
-    marks: ArrayLike, bounds: tuple[float, float], extra: list[float]
-) -> tuple[NDArray, NDArray]:
-    """Gauss-Legendre panels that are narrow where the likelihood's interval says that it is."""
-    low, middle, high = np.clip(marks, *bounds)
-    around = [middle + reach * (end - middle) for end in (low, high) for reach in (0, 1, 3)]
-    edges = np.unique(np.clip([*around, *bounds, *extra], *bounds))
-    nodes, weights = np.polynomial.legendre.leggauss(5)
-    widths = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + widths * (nodes + 1)).ravel(), (widths * weights).ravel()
+    return NegativeBinomial(min(r0, R0.high), max(k, K.low))
 
 
 def fit(
-    sizes: ArrayLike,
+    sizes: Observed,
     *,
     family: str = "negative_binomial",
     r0: float | None = None,
@@ -140,14 +131,14 @@ def fit(
     k = FAMILIES[family] if k is None else arguments.number("k", k, positive=True, infinite=True)
     r0 = None if r0 is None else arguments.number("r0", r0)
     confidence = arguments.level("confidence", confidence)
-    likelihood = Likelihood.of(sizes, **observation)
+    likelihood = Likelihood(sizes, **observation)
     what = "the largest censored size, or the different sizes summed and divided by seen,"
     arguments.within(what, likelihood.terms, _MAX_TERMS, "a fit")
-    return _Search(likelihood, r0, k).fit(confidence)
+    return _fitted(Search(likelihood, r0, k), confidence)
 
 
 def compare_families(
-    sizes: ArrayLike, *, k: float | None = None, **options: Unpack[_FitOptions]
+    sizes: Observed, *, k: float | None = None, **options: Unpack[_FitOptions]
 ) -> pd.DataFrame:
     """Poisson, geometric and negative binomial fits side by side, best AIC first.
 
@@ -168,69 +159,66 @@ def compare_families(
     return frame.assign(delta_aic=frame["aic"] - frame["aic"].min())
 
 
-class _Search:
-    """One fit, with whichever of r0 and k are held."""
+def _fitted(search: Search, confidence: float) -> Fit:
+    top, likelihood = search.top, search.likelihood
+    if top.height == -math.inf:
+        raise ValueError(f"the data are impossible with r0={top.r0:g} and k={top.k:g}")
+    cutoff = top.height - special.chdtri(1, 1 - confidence) / 2
 
-    def __init__(self, likelihood: Likelihood, r0: float | None, k: float | None) -> None:
-        self.likelihood, self.r0, self.k = likelihood, r0, k
-        # Among outbreaks that ended, each r0 above 1 looks exactly like one below.
-        self.r0_range = Range(_R0.low, 1.0, high_limit=1.0) if likelihood.given_extinction else _R0
+    r0, k = (Parameter(value, value, value, held=True) for value in (top.r0, top.k))
+    if search.held_k is None:
+        k = Parameter(K.reported(top.k), *search.k_interval(cutoff))
+    if search.held_r0 is None:
+        r0 = Parameter(search.r0_range.reported(top.r0), *search.r0_interval(cutoff))
+    notes = (*_notes_on_r0(r0, k), *_notes_on_k(r0, k), *_notes_on_data(likelihood, r0))
+    total = int(likelihood.clusters.all.counts.sum())
+    return Fit(r0, k, top.height, confidence, total, notes, likelihood)
 
-    def best_r0(self, k: float) -> Peak:
-        if self.r0 is not None:
-            return Peak(self.r0, self.likelihood(self.r0, k))
-        if self.likelihood.totals is None:
-            return maximise(lambda r0: self.likelihood(r0, k), 0.6, self.r0_range)
-        cases, transmissions = self.likelihood.totals  # their ratio is best for every k
-        return Peak(transmissions / cases, self.likelihood(transmissions / cases, k))
 
-    def best_k(self, r0: float) -> float:
-        if self.k is not None:
-            return self.likelihood(r0, self.k)
-        return maximise(lambda k: self.likelihood(r0, k), 0.5, _K).height
+def _notes_on_r0(r0: Parameter, k: Parameter) -> Iterator[str]:
+    if r0.held:
+        return
+    if r0.estimate == 0:
+        yield "Every cluster is as small as it could be, so the best estimate of r0 is 0."
+    elif r0.low == 0:
+        yield "The data give r0 no lower limit." + ("" if k.held else " Hold k fixed to get one.")
+    if math.isinf(r0.high):
+        yield "The data give r0 no upper limit." + ("" if k.held else " Hold k fixed to get one.")
+    if math.isinf(r0.estimate) and 0 < k.estimate < math.inf and not k.held:
+        yield (
+            f"The fit keeps improving as r0 grows, so the estimate of k is only its best value at "
+            f"r0 = {R0.high:,.0f}, where the search stops."
+        )
 
-    def fit(self, confidence: float) -> Fit:
-        k = maximise(lambda k: self.best_r0(k).height, 0.5, _K).at if self.k is None else self.k
-        r0, height = self.best_r0(math.inf if k >= _K.high else k)
-        if height == -math.inf:
-            raise ValueError(f"the data are impossible with r0={r0:g} and k={k:g}")
-        cutoff = height - special.chdtri(1, 1 - confidence) / 2
 
-        r0_found, k_found = Parameter(r0, r0, r0, held=True), Parameter(k, k, k, held=True)
-        if self.r0 is None:
-            ends = interval(self.best_k, self.r0_range.clip(r0), cutoff, self.r0_range)
-            # A limit this small is only where the search for k stops.
-            low = (
-                0.0
-                if ends[0] < 100 * _K.low and self.k is None and not self.likelihood.sums
-                else ends[0]
-            )
-            r0_found = Parameter(float(self.r0_range.reported(r0)), low, ends[1])
-        if self.k is None:
-            ends = interval(lambda k: self.best_r0(k).height, k, cutoff, _K)
-            k_found = Parameter(_K.reported(k), *ends)
-        notes = tuple(self._notes(r0_found, k_found))
-        total = self.likelihood.clusters.total
-        return Fit(r0_found, k_found, float(height), confidence, total, notes, self.likelihood)
+def _notes_on_k(r0: Parameter, k: Parameter) -> Iterator[str]:
+    if k.held:
+        return
+    if k.low == 0 and math.isinf(k.high):
+        yield "The data do not narrow k at all."
+    elif math.isinf(k.estimate):
+        yield "k is unbounded: Poisson offspring, with no superspreading, fit best."
+    elif math.isinf(k.high):
+        yield "k has no upper limit: the data do not rule out Poisson offspring."
+    elif k.low == 0:
+        yield "k has no lower limit: the data do not rule out any degree of superspreading."
+    if k.estimate == 0 and 0 < r0.estimate < math.inf and not r0.held:
+        yield (
+            "The fit keeps improving as k falls to 0, so the estimate of r0 is only its best "
+            f"value at k = {K.low:g}, where the search stops."
+        )
 
-    def _notes(self, r0: Parameter, k: Parameter) -> list[str]:
-        notes = []
-        if r0.estimate == 0 and not r0.held:
-            notes.append(
-                "Every cluster is as small as it could be, so the best estimate of r0 is 0."
-            )
-        if math.isinf(r0.high):
-            advice = "" if k.held else " Hold k fixed to get one."
-            notes.append(f"The data give r0 no upper limit.{advice}")
-        if k.low == 0 and math.isinf(k.high):
-            notes.append("The data do not narrow k at all.")
-        elif math.isinf(k.estimate) and not k.held:
-            notes.append("k is unbounded: Poisson offspring, with no superspreading, fit best.")
-        elif math.isinf(k.high) and not k.held:
-            notes.append("k has no upper limit: the data do not rule out Poisson offspring.")
-        if self.likelihood.given_extinction and not r0.held:
-            notes.append(
-                "Given extinction, each r0 below 1 has a twin above 1 that fits equally well. "
-                "The estimate and its interval are those below 1."
-            )
-        return notes
+
+def _notes_on_data(likelihood: Likelihood, r0: Parameter) -> Iterator[str]:
+    if likelihood.given_extinction and not r0.held:
+        yield (
+            "Given extinction, each r0 below 1 has a twin above 1 that fits equally well. "
+            "The estimate and its interval are those below 1."
+        )
+    values, cases, _ = likelihood.clusters.finite
+    each_case_alone = likelihood.statistic == "offspring" and cases.max() == 1
+    if each_case_alone and likelihood.min_size == 0 and values.min() > 0:
+        yield (
+            "No offspring count is zero. If only the cases that infected someone were listed, r0 "
+            "is too high: give a minimum size of 1."
+        )

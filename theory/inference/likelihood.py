@@ -4,27 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple, TypedDict
+from typing import Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln, logsumexp
 
 from theory import arguments
 from theory.families.table import family_of
-from theory.inference.data import Clusters
-from theory.inference.lengths import length_likelihood
-from theory.inference.sizes import SizeLikelihood
+from theory.inference.complete import CompleteLikelihood
+from theory.inference.data import Clusters, LogChances, Observed, Rows, joined
+from theory.inference.laws import Laws, NegativeBinomials, OneLaw
+from theory.inference.lengths import Lengths
+from theory.inference.offspring import OffspringCounts
+from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
-from theory.pgfs.base import PGF
-from theory.pgfs.overdispersed import GammaPoissonPGF
 
 STATISTICS = ("size", "length", "offspring")
-_STIRLING_FROM = 100  # for a larger k, the log-gamma terms would cancel
-_LOG_NEAR_UNDERFLOW = -650
-_TERMS_OF_A_STEEP_TAIL = 10_000
+_ACCURACY = 1e-7  # of a log-likelihood whose probabilities come from Cauchy sums
+_TERMS_AT_ONCE = 100_000  # for all the laws of a batch, so that its arrays stay in the cache
 
 
 class Observation(TypedDict, total=False):
@@ -39,16 +36,9 @@ class Observation(TypedDict, total=False):
     statistic: str
 
 
-class Transmissions(NamedTuple):
-    """For each kind of cluster, its cases and the transmissions that they made."""
-
-    cases: NDArray
-    made: NDArray
-
-
 def log_likelihood(
     model: ModelLike,
-    sizes: ArrayLike,
+    sizes: Observed,
     *,
     index_cases: ArrayLike = 1,
     censored: ArrayLike = False,
@@ -63,12 +53,14 @@ def log_likelihood(
     Parameters
     ----------
     sizes
-        Total cases in each cluster, index cases included; at most 1,000,000.
+        Total cases in each cluster, index cases included; at most 1,000,000. `math.inf` is a
+        chain that never ended. A dict, a `Tally` or `series.value_counts()` is a table of how many
+        clusters had each size.
     index_cases, censored, counts
         For all clusters or for each: its index cases; whether its size means "at least"; and
         how many clusters were like it.
     min_size
-        Smaller clusters could not have been reported.
+        Smaller sizes, lengths or offspring counts could not have been reported.
     given_extinction
         Only outbreaks that ended could have been reported.
     seen
@@ -84,7 +76,7 @@ def log_likelihood(
     >>> round(log_likelihood(Poisson(0.5), [1, 1, 4, 7]), 4)
     -8.6072
     """
-    likelihood = Likelihood.of(
+    likelihood = Likelihood(
         sizes,
         index_cases=index_cases,
         censored=censored,
@@ -97,23 +89,29 @@ def log_likelihood(
     return likelihood.of_model(model)
 
 
-@dataclass(frozen=True)
+class _Statistic(Protocol):
+    """The chances of the exact values and of the lower bounds that it was made for."""
+
+    @property
+    def terms(self) -> int:
+        """Roughly how many terms are summed for one law."""
+
+    def __call__(self, laws: Laws) -> LogChances: ...
+
+
+_WHOLLY_SEEN: dict[str, Callable[[Rows, Rows], _Statistic]] = {
+    "size": Sizes,
+    "length": Lengths,
+    "offspring": OffspringCounts,
+}
+
+
 class Likelihood:
-    """Checked data, ready to be evaluated for many laws.
+    """Checked data, ready to be evaluated for many laws."""
 
-    `sums` is set where the data say just that so many cases made so many transmissions.
-    """
-
-    clusters: Clusters
-    evaluate: Callable[[PGF], float]
-    sums: Transmissions | None = None
-    given_extinction: bool = False
-    terms: int = 0  # roughly, in one evaluation
-
-    @classmethod
-    def of(
-        cls,
-        sizes: ArrayLike,
+    def __init__(
+        self,
+        sizes: Observed,
         *,
         index_cases: ArrayLike = 1,
         censored: ArrayLike = False,
@@ -122,78 +120,98 @@ class Likelihood:
         given_extinction: bool = False,
         seen: float = 1.0,
         statistic: str = "size",
-    ) -> Likelihood:
+    ) -> None:
         if statistic not in STATISTICS:
             raise ValueError(f"statistic must be one of {', '.join(STATISTICS)}, got {statistic!r}")
-        seen = arguments.number("seen", arguments.fraction("seen", seen), positive=True)
-        least = 1 if min_size is None else arguments.whole("min_size", min_size)
-        smallest = 0 if statistic == "offspring" or (seen < 1 and least == 0) else 1
-        clusters = Clusters.of("sizes", sizes, index_cases, censored, counts, smallest)
-        values, starts = clusters.values, clusters.index_cases
-        if statistic == "size":
-            sized = SizeLikelihood(clusters, least, bool(given_extinction), seen)
-            sums = Transmissions(values, values - starts) if sized.complete else None
-            return cls(clusters, sized, sums, bool(given_extinction), sized.terms)
-        if seen < 1 or given_extinction or (min_size or 0) > smallest:
+        self.statistic, self.given_extinction = statistic, bool(given_extinction)
+        self.seen = arguments.number("seen", arguments.fraction("seen", seen), positive=True)
+        usual_minimum = 0 if statistic == "offspring" else 1
+        self.min_size = usual_minimum if min_size is None else arguments.whole("min_size", min_size)
+        smallest = 0 if self.seen < 1 and self.min_size == 0 else usual_minimum
+        self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
+        self._refuse_contradictions()
+
+        # A censored cluster multiplies by the chance of its bound. Truncation divides by one.
+        self._bounds = joined(self.clusters.censored, self._truncation())
+        self._chances = self._chances_of_statistic()
+        self.terms = self._chances.terms
+        self.complete = self._complete()
+
+    def _refuse_contradictions(self) -> None:
+        values, starts, _ = self.clusters.finite
+        if self.statistic != "size" and (self.seen < 1 or self.given_extinction):
             raise ValueError(
-                f"min_size, given_extinction and seen apply to sizes, got statistic={statistic!r}"
+                f"given_extinction and seen apply to sizes, got statistic={self.statistic!r}"
             )
-        if statistic == "length":
-            return cls(clusters, partial(length_likelihood, clusters))
-        sums = None if clusters.censored.any() else Transmissions(starts, values)
-        return cls(clusters, partial(_offspring_likelihood, clusters), sums)
+        if np.any(values < self.min_size):
+            raise ValueError(f"sizes must be at least min_size={self.min_size}, got {values.min()}")
+        if self.statistic == "size" and self.seen == 1 and np.any(short := values < starts):
+            raise ValueError(
+                f"a size counts its index cases, got a size of {values[short][0]} with "
+                f"{starts[short][0]} index cases"
+            )
+        if self.clusters.endless.counts.size and self.statistic == "offspring":
+            raise ValueError("an offspring count must be finite, got inf; censor it at a bound")
+        if self.clusters.endless.counts.size and self.given_extinction:
+            raise ValueError("given_extinction says that every outbreak ended, got a size of inf")
+
+    def _truncation(self) -> Rows:
+        """`min_size`, with a negative count for the clusters that could have been below it."""
+        _, starts, counts = self.clusters.all
+        least = {"size": starts * (self.seen == 1), "length": 1, "offspring": 0}[self.statistic]
+        cut = np.full(len(starts), self.min_size) > least
+        return Rows.merged(np.full(cut.sum(), self.min_size), starts[cut], -counts[cut])
+
+    def _chances_of_statistic(self) -> _Statistic:
+        if self.seen < 1:
+            return PartlySeenSizes(self.clusters.exact, self._bounds, self.seen)
+        return _WHOLLY_SEEN[self.statistic](self.clusters.exact, self._bounds)
+
+    def _complete(self) -> CompleteLikelihood | None:
+        values, starts, counts = self.clusters.exact
+        hidden = self._bounds.counts.size or self.clusters.endless.counts.size or self.seen < 1
+        if hidden or self.given_extinction or self.statistic == "length":
+            return None
+        if self.statistic == "offspring":
+            return CompleteLikelihood(starts, values, counts)
+        return CompleteLikelihood(values, values - starts, counts, counts @ np.log(starts / values))
 
     def of_model(self, model: ModelLike) -> float:
-        return self.evaluate(pgf_of(family_of(Model.of(model)).offspring_law()))
+        mu = pgf_of(family_of(Model.of(model)).offspring_law())
+        found = self._of_laws(OneLaw(mu)).item()
+        if not mu.pmf_is_exact:
+            at_most = self._of_laws(OneLaw(mu, at_most=True)).item()
+            if not math.isclose(found, at_most, rel_tol=_ACCURACY, abs_tol=_ACCURACY):
+                raise ValueError(
+                    f"the data rest on probabilities too small to read from the PGF of {model!r}; "
+                    "give the law as a Categorical or a scipy.stats distribution"
+                )
+        return found
 
     def __call__(self, r0: float, k: float) -> float:
-        """For the negative binomial, which fits evaluate many hundreds of times."""
-        if self._shortcut is None or r0 == 0:
-            return self.evaluate(GammaPoissonPGF(r0, k))
-        return self._shortcut(r0, k)
+        """For one negative binomial."""
+        if self.complete is not None:
+            return float(self.complete(r0, k))
+        return self._of_laws(NegativeBinomials.of(r0, k)).item()
 
-    @cached_property
-    def totals(self) -> tuple[float, float] | None:
-        """All the cases, and all the transmissions that they made."""
-        weights = self.clusters.counts
-        return None if self.sums is None else (weights @ self.sums[0], weights @ self.sums[1])
+    def along(self, r0: NDArray | float, k: NDArray | float) -> NDArray:
+        """For many negative binomials, with one of the parameters an array."""
+        if self.complete is not None:
+            return self.complete(r0, k)
+        laws = NegativeBinomials.of(r0, k)
+        width = self.terms + len(self.clusters.exact.values)
+        if len(laws) * width < _TERMS_AT_ONCE:
+            return self._of_laws(laws)
+        batches = min(len(laws) * width // _TERMS_AT_ONCE + 1, len(laws))
+        rows = np.array_split(np.arange(len(laws)), batches)
+        return np.concatenate([self._of_laws(laws.only(batch)) for batch in rows])
 
-    @cached_property
-    def _shortcut(self) -> Callable[[float, float], float] | None:
-        """The same function through its sufficient statistics."""
-        if self.sums is None or self.totals is None:
-            return None
-        (cases, made), (all_cases, all_made), counts = self.sums, self.totals, self.clusters.counts
-        at_poisson_one = self.evaluate(GammaPoissonPGF(1.0, math.inf))
-
-        def for_any_k(r0: float, k: float) -> float:
-            poisson = at_poisson_one + all_cases + all_made * math.log(r0)
-            if math.isinf(k):
-                return poisson - all_cases * r0
-            return poisson + spread(k) - (k * all_cases + all_made) * math.log1p(r0 / k)
-
-        def spread(k: float) -> float:
-            """The sum of log(1 + i / (cases k)) over i below each cluster's transmissions."""
-            shape = k * cases
-            if k > _STIRLING_FROM:
-                ratio = made / shape
-                each = (shape + made - 0.5) * np.log1p(ratio) - made - ratio / (12 * (shape + made))
-                return counts @ (each + (shape**-3 - (shape + made) ** -3) / 360)
-            return counts @ (gammaln(shape + made) - gammaln(shape) - made * np.log(shape))
-
-        return for_any_k
-
-
-def _offspring_likelihood(clusters: Clusters, law: PGF) -> float:
-    values, censored = clusters.values, clusters.censored
-    terms = law.log_pmf_of_sum(clusters.index_cases, values)
-    if censored.any():
-        if clusters.index_cases[censored].max() > 1:
-            raise ValueError("a censored offspring count must be that of one case")
-        with np.errstate(divide="ignore"):
-            at_least = np.log(law.exceeds(np.maximum(values - 1, 0)))
-        for index in np.flatnonzero(censored & (at_least < _LOG_NEAR_UNDERFLOW)):
-            beyond = values[index] + np.arange(_TERMS_OF_A_STEEP_TAIL)
-            at_least[index] = logsumexp(law.log_pmf_of_sum(np.ones_like(beyond), beyond))
-        terms = np.where(censored, np.where(values > 0, at_least, 0.0), terms)
-    return float(clusters.counts @ terms)
+    def _of_laws(self, laws: Laws) -> NDArray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            laws = laws.given_extinction() if self.given_extinction else laws
+            exactly, at_least = self._chances(laws)
+            total = exactly @ self.clusters.exact.counts + at_least @ self._bounds.counts
+            if (endless := self.clusters.endless).counts.size:
+                total += laws.log_endless(endless.index_cases) @ endless.counts
+        # Where nothing could reach `min_size`, nor could the data.
+        return np.where((at_least == -np.inf).any(axis=1), -np.inf, total)

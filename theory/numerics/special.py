@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln
+from scipy.special import betainc, betaincc, gammainc, gammaln
 
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _SERIES_BELOW = 0.1  # above this, the plain formulas lose under two digits
 _STIRLING_FROM = 15  # where five terms of the series reach rounding error
+_LOG_GAMMA_CANCELS = 1e3  # past this, a difference of log-gammas is off by over 1e-12
+_AS_GOOD_AS_POISSON = 1e30  # a shape past which no double can tell the difference
 
 
 def exp_excess(x: float) -> float:
@@ -27,6 +29,28 @@ def log_excess(x: float) -> float:
     if x > _SERIES_BELOW:
         return x - math.log1p(x)
     return sum((-x) ** n / n for n in range(18, 1, -1))
+
+
+def log_rising_excess(x: NDArray, n: NDArray) -> NDArray:
+    """The sum of log(1 + i / x) over the whole numbers i below n."""
+    plain = gammaln(x + n) - gammaln(x) - n * np.log(x)
+    if x.max(initial=0) < _LOG_GAMMA_CANCELS:
+        return plain
+    stirling = (x + n - 0.5) * np.log1p(n / x) - n - n / (12 * x * (x + n))
+    return np.where(x < _LOG_GAMMA_CANCELS, plain, stirling + (x**-3 - (x + n) ** -3) / 360)
+
+
+def negative_binomial_exceeds(count: ArrayLike, mean: ArrayLike, shape: ArrayLike) -> NDArray:
+    """P(more than count), from whichever of p and 1 - p keeps its digits."""
+    n, mean, shape = (np.asarray(value, dtype=float) for value in (count, mean, shape))
+    poisson, shape = shape > _AS_GOOD_AS_POISSON, np.minimum(shape, _AS_GOOD_AS_POISSON)
+    n, mean, shape, poisson = np.broadcast_arrays(n + 1, mean, shape, poisson)
+    result = np.empty(n.shape)
+    small, large = ~poisson & (mean <= shape), ~poisson & (mean > shape)
+    result[poisson] = gammainc(n[poisson], mean[poisson])
+    result[small] = betainc(n[small], shape[small], (mean / (mean + shape))[small])
+    result[large] = betaincc(shape[large], n[large], (shape / (mean + shape))[large])
+    return result
 
 
 def log_negative_binomial(count: ArrayLike, mean: ArrayLike, shape: ArrayLike) -> NDArray:

@@ -53,6 +53,20 @@ class PGF(ABC):
         """Whether `compose` has relative accuracy; the Cauchy sum has only absolute."""
         return type(self).compose is not PGF.compose
 
+    @property
+    def pmf_is_exact(self) -> bool:
+        """Whether `pmf` has relative accuracy, and is not from a Cauchy sum."""
+        return True
+
+    @property
+    def holds_past_one(self) -> bool:
+        """Whether `__call__` is a formula, and not a table that is good only up to |y| = 1."""
+        return True
+
+    def log_pmf(self, counts: NDArray) -> NDArray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.pmf(counts))
+
     @cached_property
     def table(self) -> NDArray:
         """Probabilities from 0 until the rest is negligible; a tail past MAX_TABLE is lumped."""
@@ -94,6 +108,8 @@ class PGF(ABC):
 
     def log_pmf_of_sum(self, cases: NDArray, total: NDArray) -> NDArray:
         """log P(`cases` cases make `total` transmissions in all), for 1-D integer arrays."""
+        if np.all((cases == 1) & (total >= 0)):
+            return self.log_pmf(total)
         largest = max(int(total.max()), 0)
         arguments.within("a size", largest, self.max_total, "an offspring law with no closed form")
         return series.log_power_coefficients(self.pmf(np.arange(largest + 1)), cases, total)

@@ -38,7 +38,10 @@ class BinomialPGF(PGF):
         return (1 - self.p + self.p * np.asarray(y)) ** self.n
 
     def pmf(self, counts: NDArray) -> NDArray:
-        return np.exp(log_binomial(counts, self.n, self.p))
+        return np.exp(self.log_pmf(counts))
+
+    def log_pmf(self, counts: NDArray) -> NDArray:
+        return log_binomial(counts, self.n, self.p)
 
     def exceeds(self, counts: NDArray) -> NDArray:
         rest = self.n - counts

@@ -1,5 +1,6 @@
 """PGFs that are built from others."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,22 @@ class ControlledPGF(PGF):
     @property
     def keeps_tiny_probabilities(self) -> bool:
         return self.free.keeps_tiny_probabilities
+
+    @property
+    def pmf_is_exact(self) -> bool:
+        mu, prevented = self._unisolated
+        return mu.keeps_tiny_probabilities if prevented else mu.pmf_is_exact
+
+    @property
+    def holds_past_one(self) -> bool:
+        return self.free.holds_past_one
+
+    def log_pmf(self, counts: NDArray) -> NDArray:
+        mu, prevented = self._unisolated
+        logs = super().log_pmf(counts)
+        if prevented or self.isolated == 1:
+            return logs
+        return np.where(counts > 0, math.log1p(-self.isolated) + mu.log_pmf(counts), logs)
 
     def compose(self, inner: NDArray) -> NDArray:
         mu, prevented = self._unisolated

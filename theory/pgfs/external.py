@@ -50,6 +50,10 @@ class _MaybeHeavyTailed(PGF):
 class FunctionPGF(_MaybeHeavyTailed):
     function: Function
 
+    @property
+    def pmf_is_exact(self) -> bool:
+        return False
+
     def __call__(self, y: ArrayLike) -> NDArray:
         points = np.asarray(y)
         try:
@@ -106,6 +110,15 @@ class ScipyPGF(_MaybeHeavyTailed):
 
     def pmf(self, counts: NDArray) -> NDArray:
         return self.distribution.pmf(counts)
+
+    def log_pmf(self, counts: NDArray) -> NDArray:
+        in_logs = getattr(self.distribution, "logpmf", None)
+        with np.errstate(divide="ignore"):
+            return in_logs(counts) if in_logs else super().log_pmf(counts)
+
+    @property
+    def holds_past_one(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from theory.numerics import series
-from theory.numerics.special import exp_excess, log_excess, log_negative_binomial
+from theory.numerics.special import (
+    exp_excess,
+    log_excess,
+    log_negative_binomial,
+    negative_binomial_exceeds,
+)
 from theory.pgfs.base import CLOSED_FORM_TOTAL, PGF
 
 
@@ -36,12 +41,13 @@ class GammaPoissonPGF(PGF):
         return np.exp(-rate if math.isinf(self.k) else -self.k * special.log1p(rate / self.k))
 
     def pmf(self, counts: NDArray) -> NDArray:
-        return np.exp(log_negative_binomial(counts, self.r0, self.k))
+        return np.exp(self.log_pmf(counts))
+
+    def log_pmf(self, counts: NDArray) -> NDArray:
+        return log_negative_binomial(counts, self.r0, self.k)
 
     def exceeds(self, counts: NDArray) -> NDArray:
-        if math.isinf(self.k):
-            return special.gammainc(counts + 1, self.r0)
-        return special.betainc(counts + 1, self.k, self.r0 / (self.r0 + self.k))
+        return negative_binomial_exceeds(counts, self.r0, self.k)
 
     def _hazard(self, u: float) -> float:
         """-log mu(1 - u)."""

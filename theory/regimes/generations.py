@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +25,12 @@ _DEFAULT_SERIES = 2**14
 _DEFAULT_FINAL_SIZE = 2**17
 
 
-def log_final_size(mu: PGF, sizes: NDArray, initial: NDArray | int) -> NDArray:
+class SumsOfCases(Protocol):
+    def log_pmf_of_sum(self, cases: NDArray, total: NDArray) -> NDArray: ...
+
+
+def log_final_size(mu: SumsOfCases, sizes: NDArray, initial: NDArray | int) -> NDArray:
     """Theorem 2.7 for several index cases: (m / j) P(j cases make j - m transmissions)."""
-    sizes, initial = np.broadcast_arrays(sizes, initial)
     log_share = np.log(initial / np.maximum(sizes, 1))
     return log_share + mu.log_pmf_of_sum(sizes, sizes - initial)
 
