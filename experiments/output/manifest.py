@@ -82,4 +82,7 @@ def read(path: Path) -> Manifest:
             f"{path} has format version {manifest['format_version']}, from a newer epipgf; "
             f"this one reads up to {FORMAT}"
         )
+    files = manifest.get("files", [])
+    if not (isinstance(files, list) and all(isinstance(name, str) for name in files)):
+        raise ValueError(f"{path} is damaged: its 'files' must be a list of names")
     return cast(Manifest, manifest)

@@ -1,4 +1,5 @@
 import html.parser
+import json
 import re
 from pathlib import Path
 
@@ -40,6 +41,15 @@ def test_a_folder_replays_from_its_manifest_alone(epipgf):
     assert epipgf("run", "study-results/manifest.json", "--out", "again").status == 0
     for path in Path("study-results").rglob("*.csv"):
         assert path.read_bytes() == Path("again", *path.parts[1:]).read_bytes()
+
+
+@pytest.mark.parametrize(
+    "damage", [{"files": 3}, {"files": [[1]]}, {"inputs": {"runs": 100, "only": 3}}]
+)
+def test_a_damaged_manifest_is_bad_input_and_no_failure_of_ours(epipgf, damage):
+    sound = {"format": "epipgf", "format_version": 1, "command": "reproduce", "inputs": {}}
+    Path("manifest.json").write_text(json.dumps(sound | damage), "utf-8")
+    epipgf("run", "manifest.json", "--out", "out").assert_refused("manifest.json is damaged")
 
 
 def test_another_encoding_and_letter_case_give_the_same_study(epipgf):
