@@ -9,7 +9,7 @@ import numpy as np
 
 import theory
 from experiments.design.sources import Measure, Moments, Simulation
-from experiments.verdicts.cells import align
+from experiments.verdicts.cells import align, cut_at
 from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.questions.finite_effects import comparable_size
@@ -43,8 +43,20 @@ class Probe:
         if self.question == "extinction_time":
             span = f"{self.times[0]:g} to {self.times[-1]:g}"
             return f"extinction_probability at {span}: {self.source.label}"
+        if self.by_size and self._stops_some_that_would_end():
+            side = "at most" if self.question == "extinction_probability" else "over"
+            return f"chance of a final_size {side} {self.source.size_limit}: {self.source.label}"
         when = "" if self.at is None else f" at {self.moment:g}"
         return f"{self.question}{when}: {self.source.label}"
+
+    def _stops_some_that_would_end(self) -> bool:
+        return abs(self.law().pmf[1] - law_of(self.asked(None)).pmf[1]) > _NEGLIGIBLE
+
+    @property
+    def is_foregone(self) -> bool:
+        """Whether this is a yes or no whose answer is certain, so that a pass shows nothing."""
+        chance = self.question not in (*DISTRIBUTIONS, "extinction_time")
+        return chance and self.law().pmf.min() < _NEGLIGIBLE
 
     @property
     def by_size(self) -> bool:
@@ -109,7 +121,7 @@ class Probe:
         """From the simulation to the PGF, sampling noise included."""
         if self.question == "final_size":
             largest = comparable_size(self.asked(self.source.population))
-            observed += Tally(observed.values[:0], observed.frequencies[:0], 0, largest)
+            observed = cut_at(observed, largest)
         return align(observed, self.limit()).distance
 
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -29,6 +30,7 @@ from experiments.verdicts.checks import Check, as_family
 from experiments.verdicts.comparison import compare
 from sim import arguments
 from sim.scheduling import in_order
+from theory.questions.question import DISTRIBUTIONS
 
 
 class Observer:
@@ -113,34 +115,52 @@ def _simulate(
         progress.save()
 
 
+class _Row(NamedTuple):
+    check: Check
+    experiment: str
+    foregone: bool = False
+
+
 def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
     advance = observer.track("Checking", len(study.experiments))
-    checks: list[Check] = []
-    owners: list[str] = []
+    rows: list[_Row] = []
     distances, tables, seen = [], {}, set()
     for experiment in study.experiments:
-        found = []
         for probe in (p for p in experiment.probes if p not in seen):
             seen.add(probe)
             reason = probe.why_no_law()
             if reason is None:
-                found.append(Check.of(probe.name, compare(tallies[probe], probe.law())))
+                rows.append(_Row(_check(probe, tallies), experiment.name, probe.is_foregone))
             if probe.source.population is not None:
                 distances.append(_distance(probe, tallies, reason))
         findings = experiment.analyse(tallies)
         tables[experiment.name] = findings.tables
-        checks += [*found, *findings.checks]
-        owners += [experiment.name] * (len(checks) - len(owners))
+        rows += [_Row(check, experiment.name) for check in findings.checks]
         advance(1)
-    rows = [
-        vars(check) | {"experiment": owner}
-        for check, owner in zip(as_family(checks, study.alpha), owners, strict=True)
-    ]
     return Report(
-        pd.DataFrame(rows, columns=CHECK_COLUMNS),
+        _table_of_checks(rows, study.alpha, observer),
         pd.DataFrame(distances, columns=DISTANCE_COLUMNS),
         tables,
     )
+
+
+def _check(probe: Probe, tallies: Tallies) -> Check:
+    result = compare(tallies[probe], probe.law())
+    return Check.of(probe.name, result, of_counts=probe.question in DISTRIBUTIONS)
+
+
+def _table_of_checks(rows: list[_Row], alpha: float, observer: Observer) -> pd.DataFrame:
+    """A foregone conclusion gets a row only if the runs contradict it."""
+    judged = as_family([row.check for row in rows], alpha)
+    kept = [
+        vars(check) | {"experiment": row.experiment}
+        for check, row in zip(judged, rows, strict=True)
+        if check.verdict == "differ" or not row.foregone
+    ]
+    listed = {row["experiment"] for row in kept}
+    for name in dict.fromkeys(row.experiment for row in rows if row.experiment not in listed):
+        observer.notice(f"{name} has no check: its outcome is certain, and every run had it.")
+    return pd.DataFrame(kept, columns=CHECK_COLUMNS)
 
 
 def _distance(probe: Probe, tallies: Tallies, why_no_law: str | None) -> Distance:

@@ -33,7 +33,10 @@ def expected_law(
 def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
     asked = (inputs[key] for key in ("model", "question", "at", "population", "initial"))
     return compare(
-        tally_from_json(inputs["tally"]), law or expected_law(*asked), alpha=inputs["alpha"]
+        tally_from_json(inputs["tally"]),
+        law or expected_law(*asked),
+        alpha=inputs["alpha"],
+        censoring=inputs.get("censoring", "any"),
     )
 
 

@@ -1,139 +1,241 @@
-"""Common mistakes in simulators, tried in turn against outcomes that differ from their law."""
+"""Common mistakes in simulators, tried against outcomes that differ from their law.
+
+A cause is a row of `CAUSES`: a function that proposes outcomes and a law as they would be but for
+the mistake. `diagnose` names it only if those earn "agree".
+"""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from numpy.typing import NDArray
 
-from experiments.verdicts.cells import align
-from experiments.verdicts.power import rescaled_law
-from experiments.verdicts.splits import Splits
+from experiments.verdicts import repeats
+from experiments.verdicts.fitting import (
+    WORST_SURPRISE,
+    least_from_the_middle,
+    least_near,
+    misfit_of,
+    walk_downhill,
+)
+from experiments.verdicts.judgement import Censoring, judge
+from experiments.verdicts.neighbours import (
+    Budget,
+    NotTried,
+    largest_affordable_population,
+    with_r0_times,
+)
 from theory import Distribution
 from theory.questions.question import Question, question_behind
 from theory.results.tally import Tally
 
-# Past this, one law of the master equation takes seconds, and a search needs dozens.
-_QUICK_MASTER_EQUATION = 400
-
-Candidate = tuple[str, Tally, Distribution]
-
-
-def is_quick(question: Question) -> bool:
-    """Whether the question can be answered many times over."""
-    timed = question.model.continuous and question.at is not None
-    return not timed or (question.population or 0) <= _QUICK_MASTER_EQUATION
+# A heavy tail puts a few runs beyond any law's reach. So a cause's law goes no further than this
+# many times the count that holds nearly all runs, and must hold that share of them.
+_NEARLY_ALL, _BEYOND_NEARLY_ALL = 0.99, 4
+_LAWS_IN_A_SEARCH = 20
+_LOG_R0_FACTORS = (-3, -2, -1, -0.3, -0.05, 0, 0.05, 0.3, 1, 2, 3)
+_POPULATIONS_TRIED, _POPULATION_PRECISION, _JUST_INSIDE = 6, 2e-4, 0.98
+_COUNT_INDEX_CASES = ("final_size", "completed_infections", "active_and_completed")
 
 
-def likely_cause(observed: Tally, law: Distribution, alpha: float) -> str | None:
-    """The simplest mistake under which the outcomes would pass, if there is one."""
-    for search in (_slips, _wrong_parameters):
-        fitting = []
-        for text, outcomes, other in search(observed, law):
-            if (pvalue := _pvalue(outcomes, other)) > alpha:
-                # A law that also explains the sizes of epidemics has passed a harder test.
-                fitting.append((other.tail < 0.01, pvalue, text))
-        if fitting:
-            return max(fitting)[-1]
-    return None
+@dataclass(frozen=True)
+class Failure:
+    """Outcomes that differ from a law. `order` has a run a row, if all are known in order."""
+
+    observed: Tally
+    law: Distribution
+    alpha: float
+    censoring: Censoring = "any"
+    order: NDArray | None = None
+
+    @property
+    def question(self) -> Question | None:
+        return question_behind(self.law)
+
+    @cached_property
+    def reach(self) -> int:
+        """The max_count of a law that holds the outcomes."""
+        observed = self.observed
+        known = observed + observed.at_least if observed.at_least else observed
+        counts = known.values.max(axis=1)
+        if not counts.size:
+            return self.law.max_count
+        usual = np.quantile(counts, _NEARLY_ALL, weights=known.frequencies, method="inverted_cdf")
+        reach = max(int(min(counts.max(), _BEYOND_NEARLY_ALL * usual)), 1)
+        if observed.tail or observed.endless:  # they must be told from counts that never came up
+            return max(reach, min(self.law.max_count, observed.max_count or self.law.max_count))
+        return reach
 
 
-def _pvalue(observed: Tally, law: Distribution) -> float:
-    cells = align(observed, law)
-    return 0.0 if cells.impossible.runs else float(Splits.of(cells).pvalue(cells.observed))
+class Candidate(NamedTuple):
+    text: str
+    observed: Tally
+    law: Distribution
 
 
-def _slips(observed: Tally, law: Distribution) -> Iterator[Candidate]:
-    """Mistakes with no free parameter."""
-    question = question_behind(law)
-    if question is None or question.name != "active_infections":
-        cases = 1 if question is None else int(np.sum(question.initial))
-        shift = cases * (np.arange(observed.ndim) == observed.ndim - 1)
-        limit = observed.max_count and observed.max_count + cases
-        shifted = Tally(observed.values + shift, observed.frequencies, observed.tail, limit)
+class Cause(NamedTuple):
+    """`propose` yields nothing where the mistake does not apply, and may raise to give up."""
+
+    name: str
+    propose: Callable[[Failure, Budget], Iterator[Candidate]]
+    fitted_parameters: int
+
+
+class Diagnosis(NamedTuple):
+    """The simplest causes that earn "agree", best first; and a line for each that was not tried."""
+
+    causes: list[str]
+    skipped: list[str]
+
+
+def diagnose(failure: Failure) -> Diagnosis:
+    skipped = []
+    by_simplicity = sorted(CAUSES, key=lambda cause: cause.fitted_parameters)
+    for _, equally_simple in groupby(by_simplicity, key=lambda cause: cause.fitted_parameters):
+        passed: list[tuple[float, str]] = []
+        for cause in equally_simple:
+            try:
+                passed.extend(_passing(cause, failure))
+            except Exception as error:  # a user's own law can raise anything; the verdict stands
+                reason = str(error).split(";")[0] or type(error).__name__
+                skipped.append(f"not tried as a cause: {cause.name} ({reason})")
+        if passed:
+            return Diagnosis([text for _, text in sorted(passed, reverse=True)], skipped)
+    return Diagnosis([], skipped)
+
+
+def _passing(cause: Cause, failure: Failure) -> Iterator[tuple[float, str]]:
+    for text, observed, law in cause.propose(failure, Budget()):
+        beyond = observed.frequencies[observed.values.max(axis=1) > law.max_count].sum()
+        if beyond <= (1 - _NEARLY_ALL) * observed.runs:
+            judgement = judge(observed, law, failure.alpha, failure.censoring)
+            if judgement.verdict == "agree":
+                yield judgement.finished_pvalue, text
+
+
+def _repeated_runs(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    if failure.order is not None and (copies := repeats.copies(failure.order)).any():
+        question, law = failure.question, failure.law
+        if question and failure.reach > law.max_count:
+            law = budget.law(question, failure.reach)
+        text = f"repeated runs: the {np.count_nonzero(~copies):,} that are not copies fit"
+        yield Candidate(text, Tally.of(failure.order[~copies]), law)
+
+
+def _index_cases_left_out(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    question, law = failure.question, failure.law
+    if question is None:
+        # A bare law may count the index case if it is no yes or no, and never gives 0.
+        cases = int(law.max_count > 1 and not law.pmf[..., 0].any())
+    else:
+        cases = question.index_cases * (question.name in _COUNT_INDEX_CASES)
+        if cases and failure.reach + cases > law.max_count:
+            law = budget.law(question, failure.reach + cases)
+    if cases:
         left_out = "the index case is" if cases == 1 else f"the {cases} index cases are"
-        yield f"{left_out} left out of the count", shifted, law
+        yield Candidate(f"{left_out} left out of the count", _raised(failure.observed, cases), law)
+
+
+def _raised(tally: Tally, cases: int) -> Tally:
+    """With more cases in each count, or in the completed one of a pair."""
+    return replace(
+        tally,
+        values=tally.values + cases * (np.arange(tally.ndim) == tally.ndim - 1),
+        max_count=None if tally.max_count is None else tally.max_count + cases,
+        at_least=tally.at_least and _raised(tally.at_least, cases),
+    )
+
+
+def _generations_off_by_one(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    question = failure.question
+    if question is None or question.at is None or question.model.continuous:
+        return
+    for at in (question.at - 1, question.at + 1):
+        if at >= 0:
+            yield Candidate(
+                f"generations are off by one: these fit generation {at}, not {question.at} "
+                "(index cases are generation 0)",
+                failure.observed,
+                budget.law(replace(question, at=at), failure.reach),
+            )
+
+
+def _no_depletion(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    question = failure.question
+    if question and question.population is not None:
+        yield Candidate(
+            "susceptibles never run short: these fit an unlimited population",
+            failure.observed,
+            budget.law(replace(question, population=None), failure.reach),
+        )
+
+
+def _other_r0(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    question, observed = failure.question, failure.observed
     if question is None:
         return
-    if question.at is not None and not question.model.continuous:
-        for at in range(max(int(question.at) - 1, 0), int(question.at) + 2):
-            if at != question.at:
-                text = f"generations are off by one: these fit generation {at}, not {question.at}"
-                other = replace(question, at=at).distribution(law.max_count)
-                yield f"{text} (index cases are generation 0)", observed, other
-    if question.population is not None:
-        unlimited = replace(question, population=None).distribution(law.max_count)
-        yield "susceptibles never run short: these fit an unlimited population", observed, unlimited
+    with_r0_times(question, 0.5)  # raises if the model has no r0 to vary
+    budget.require(_LAWS_IN_A_SEARCH, question, failure.reach)
 
-
-def _wrong_parameters(observed: Tally, law: Distribution) -> Iterator[Candidate]:
-    question = question_behind(law)
-    if question is None or not is_quick(question):
-        return
-    for search in (_other_r0, _finite_population):
-        try:
-            yield from search(observed, law, question)
-        except ValueError:  # the model has no such neighbour
-            continue
-
-
-def _misfit(observed: Tally, law: Distribution) -> float:
-    cells = align(observed, law)
-    return 60.0 * cells.impossible.runs - cells.observed @ np.maximum(np.log(cells.mass), -60)
-
-
-def _least(misfit: Callable[[float], float], grid: np.ndarray, tolerance: float) -> float:
-    best = int(np.argmin([misfit(x) for x in grid]))
-    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    return minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": tolerance}).x
-
-
-def _other_r0(observed: Tally, law: Distribution, question: Question) -> Iterator[Candidate]:
-    rescaled_law(law, 0.5)
-
+    @cache
     def misfit(log_factor: float) -> float:
         try:
-            return _misfit(observed, rescaled_law(law, math.exp(log_factor)))
-        except ValueError:  # past the largest r0 that the law allows
-            return 100.0 * observed.runs
+            other = with_r0_times(question, math.exp(log_factor))
+        except ValueError:  # past the largest r0 that the model allows
+            return 2 * WORST_SURPRISE * observed.runs
+        return misfit_of(observed, budget.law(other, failure.reach))
 
-    grid = np.array([-3, -1, -0.3, -0.05, 0, 0.05, 0.3, 1, 3])
-    factor = math.exp(_least(misfit, grid, 0.01 / math.sqrt(observed.runs)))
-    r0 = question.model.r0
-    text = f"a different r0: these fit r0 = {r0 * factor:.5g}, not {r0:.5g} ({factor - 1:+.2%})"
-    yield text, observed, rescaled_law(law, factor)
+    # A hundredth of the estimate's usual standard error.
+    found = least_from_the_middle(misfit, _LOG_R0_FACTORS, 0.01 / math.sqrt(observed.runs))
+    if found is not None:
+        factor, r0 = math.exp(found), question.model.r0
+        yield Candidate(
+            f"a different r0: these fit r0 = {r0 * factor:.5g}, not {r0:.5g} ({factor - 1:+.2%})",
+            observed,
+            budget.law(with_r0_times(question, factor), failure.reach),
+        )
 
 
-def _finite_population(
-    observed: Tally, law: Distribution, question: Question
-) -> Iterator[Candidate]:
-    if question.population is not None:
+def _finite_population(failure: Failure, budget: Budget) -> Iterator[Candidate]:
+    question, observed = failure.question, failure.observed
+    if question is None or question.population is not None or observed.endless:
         return
-    largest = 10_000 if question.at is None else 2000
-    largest = largest if is_quick(replace(question, population=largest)) else _QUICK_MASTER_EQUATION
-    smallest = max(int(observed.values.sum(axis=1).max(initial=0)), int(np.sum(question.initial)))
-    if observed.tail or smallest >= largest:
-        return
+    smallest = max(int(observed.values.sum(axis=1).max(initial=0)), question.index_cases + 1)
+    largest = largest_affordable_population(question)
+    too_large = NotTried(f"its laws take too long to compute for N over {largest:,}")
+    if smallest >= largest:
+        raise too_large
 
     @cache
     def exact(population: int) -> Distribution:
-        return replace(question, population=population).distribution()
+        return budget.law(replace(question, population=population), failure.reach)
 
-    grid = np.linspace(math.log(smallest), math.log(largest), 6)
-    found = _least(lambda x: _misfit(observed, exact(round(math.exp(x)))), grid, 2e-4)
-    population = round(math.exp(found))
-    while True:  # the misfit is a step function of N, on which a continuous search can stall
-        near = range(max(population - 2, smallest), min(population + 2, largest) + 1)
-        best = min(near, key=lambda n: _misfit(observed, exact(n)))
-        if best == population or population > 200:
-            break
-        population = best
-    population = best
-    yield (
-        f"a finite population judged against the unlimited law: these fit a population of about "
+    def misfit(population: float) -> float:
+        return misfit_of(observed, exact(round(population)))
+
+    grid = np.linspace(math.log(smallest), math.log(largest), _POPULATIONS_TRIED)
+    best = int(np.argmin([misfit(math.exp(x)) for x in grid]))
+    if best == len(grid) - 1 and misfit(largest) <= misfit(max(_JUST_INSIDE * largest, smallest)):
+        raise too_large  # the fit is still improving at the edge of the search
+    found = least_near(lambda x: misfit(math.exp(x)), grid.tolist(), best, _POPULATION_PRECISION)
+    population = walk_downhill(misfit, round(math.exp(found)), range(smallest, largest + 1))
+    yield Candidate(
+        "a finite population judged against the unlimited law: these fit a population of about "
         f"{population:,}; give the population to use its exact law",
         observed,
         exact(population),
     )
+
+
+CAUSES = (
+    Cause("repeated runs", _repeated_runs, 0),
+    Cause("index cases left out", _index_cases_left_out, 0),
+    Cause("generations off by one", _generations_off_by_one, 0),
+    Cause("an unlimited population", _no_depletion, 0),
+    Cause("a different r0", _other_r0, 1),
+    Cause("a finite population", _finite_population, 1),
+)

@@ -9,14 +9,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from experiments.verdicts.comparison import Comparison, is_conclusive
+from experiments.verdicts import remarks
+from experiments.verdicts.comparison import Comparison, judgement_of
+from experiments.verdicts.judgement import verdict_of
 
 FAMILY_ALPHA = 1e-3
 
 
 @dataclass(frozen=True)
 class Check:
-    """One claim, and the evidence for it. A check with no randomness has no p-value or runs."""
+    """One claim, and the evidence for it. A check with no randomness has no p-value or runs.
+
+    `of_counts` is false if the comparison's outcomes only stand for something, such as a time.
+    """
 
     name: str
     verdict: str
@@ -26,18 +31,20 @@ class Check:
     detail: str = ""
     conclusive: bool = field(default=True, repr=False)
     comparison: Comparison | None = field(default=None, repr=False)
+    of_counts: bool = field(default=True, repr=False)
 
     @classmethod
-    def of(cls, name: str, result: Comparison) -> Check:
-        worth = f"would catch a shift of {result.detectable:.2g}"
+    def of(cls, name: str, result: Comparison, of_counts: bool = True) -> Check:
+        """Its detail is written by `as_family`, once the level is known."""
+        conclusive = judgement_of(result).doubt is None
         evidence = (result.pvalue, result.distance, result.runs)
-        return cls(name, result.verdict, *evidence, worth, is_conclusive(result), result)
+        return cls(name, result.verdict, *evidence, "", conclusive, result, of_counts)
 
     @classmethod
     def tested(
         cls, name: str, pvalue: float, distance: float, runs: int, detail: str, conclusive: bool
     ) -> Check:
-        verdict = _verdict(pvalue <= FAMILY_ALPHA, conclusive)
+        verdict = verdict_of(pvalue <= FAMILY_ALPHA, conclusive)
         return cls(name, verdict, pvalue, distance, runs, detail, conclusive)
 
     @classmethod
@@ -45,16 +52,12 @@ class Check:
         """Two deterministic routes to the same numbers; `tolerance` is their stated accuracy."""
         gap = float(np.max(np.abs(np.asarray(first, dtype=float) - np.asarray(second))))
         detail = f"largest gap {gap:.1e}, allowed {tolerance:g}"
-        return cls(name, _verdict(not gap <= tolerance, True), math.nan, gap, 0, detail)
+        return cls(name, verdict_of(not gap <= tolerance, True), math.nan, gap, 0, detail)
 
 
 def in_one_line(result: Comparison) -> str:
     """The explanation without its first line, which a row's other columns already give."""
     return "; ".join(line.strip() for line in result.explanation.splitlines()[1:])
-
-
-def _verdict(rejected: bool, conclusive: bool) -> str:
-    return "differ" if rejected else "agree" if conclusive else "inconclusive"
 
 
 def as_family(checks: Sequence[Check], alpha: float = FAMILY_ALPHA) -> list[Check]:
@@ -65,8 +68,24 @@ def as_family(checks: Sequence[Check], alpha: float = FAMILY_ALPHA) -> list[Chec
     for rank, (pvalue, index) in enumerate(tested):
         check = checks[index]
         rejecting = rejecting and pvalue <= alpha / (len(tested) - rank)
-        detail = check.detail
-        if rejecting and (result := check.comparison):
-            detail = in_one_line(replace(result, verdict="differ", alpha=alpha))
-        judged[index] = replace(check, verdict=_verdict(rejecting, check.conclusive), detail=detail)
+        judged[index] = replace(
+            check,
+            verdict=verdict_of(rejecting, check.conclusive),
+            detail=_detail(check, rejecting, alpha, len(tested)),
+        )
     return judged
+
+
+def _detail(check: Check, rejected: bool, alpha: float, tests: int) -> str:
+    result = check.comparison
+    if result is None:
+        return check.detail
+    if rejected and check.of_counts:
+        return in_one_line(replace(result, verdict="differ", alpha=alpha))
+    if rejected:
+        return "; ".join(result.departures())
+    judgement = judgement_of(result)
+    # An error in this row alone must pass the first and strictest of Holm's steps.
+    worth = f"would catch a shift of {judgement.detectable_at(alpha / tests):.2g}"
+    untested = remarks.untested(result.observed, result.expected)
+    return "; ".join([judgement.doubt or worth, *(untested if check.of_counts else ())])

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.verdicts import causes, power
-from experiments.verdicts.cells import Cells, align
-from experiments.verdicts.inputs import MIN_RUNS, Expected, Observed, as_expected, as_tally
+from experiments.verdicts import causes, power, remarks
+from experiments.verdicts.inputs import Expected, Observed, as_expected, as_sample
+from experiments.verdicts.judgement import Censoring, Judgement, judge
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
-from theory.questions.question import question_behind
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-MAX_DETECTABLE = 0.4  # runs that could miss a larger shift cannot earn "agree"
 GROUPS_SHOWN = 24
+_IMPOSSIBLE_LISTED, _DEPARTURES_LISTED = 5, 6
+_LEAST_DEPARTURE = 2  # standard deviations
+_FINE_STANDS_OUT = 1.5  # the ratio of largest residuals from which the fine groups are listed
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Comparison:
     ----------
     verdict
         "differ" if `pvalue` is at most `alpha`; otherwise "agree", or "inconclusive" if the
-        runs were too few to catch even a gross error.
+        runs could have hidden even a gross error. Under 30 runs can differ, but never agree.
     distance
         The total variation distance from the observed shares, sampling noise included.
     detectable
@@ -49,15 +51,18 @@ class Comparison:
     detectable: float
     observed: Tally = field(repr=False)
     expected: Distribution | Tally = field(repr=False)
-    _cells: Cells = field(repr=False, compare=False)
-    _splits: Splits = field(repr=False, compare=False)
-    _conclusive: bool = field(repr=False)
+    _judgement: Judgement = field(repr=False, compare=False)
+    _order: NDArray | None = field(repr=False, compare=False)
+
+    @property
+    def _splits(self) -> Splits:
+        return self._judgement.splits
 
     def to_dataframe(self, groups: int = MAX_GROUPS) -> pd.DataFrame:
         """Observed and expected runs in the pooled cells, or in at most `groups` coarser ones."""
         import pandas as pd
 
-        cells, rows = self._cells, []
+        cells, rows = self._judgement.finished, []
         shares, pooled = cells.reference, cells.mass / cells.mass.sum()
         inflation = cells.mass.sum() / (cells.mass.sum() - self.runs) if cells.two_samples else 1
         for members in self._splits.groups(arguments.whole("groups", groups, minimum=1)):
@@ -70,16 +75,24 @@ class Comparison:
     def _label(self, values: NDArray) -> str:
         spans = []
         for low, high in zip(values.min(axis=0), values.max(axis=0), strict=True):
-            open_ended = high > self._cells.max_count
+            open_ended = high > self._judgement.cells.max_count
             spans.append(f"{low}+" if open_ended else f"{low}" if low == high else f"{low}-{high}")
         return spans[0] if len(spans) == 1 else f"{spans[0]} active, {spans[1]} completed"
 
     @cached_property
-    def likely_cause(self) -> str | None:
-        """For "differ": a simple mistake under which the outcomes would have passed, if any."""
+    def _diagnosis(self) -> causes.Diagnosis:
         if self.verdict != "differ" or isinstance(self.expected, Tally):
-            return None
-        return causes.likely_cause(self.observed, self.expected, self.alpha)
+            return causes.Diagnosis([], [])
+        order = self._order if self._order is not None and len(self._order) == self.runs else None
+        censoring = self._judgement.censoring
+        return causes.diagnose(
+            causes.Failure(self.observed, self.expected, self.alpha, censoring, order)
+        )
+
+    @property
+    def likely_cause(self) -> str | None:
+        """For "differ": a simple mistake under which the outcomes earn "agree", if any."""
+        return next(iter(self._diagnosis.causes), None)
 
     @cached_property
     def detectable_r0_error(self) -> float | None:
@@ -87,13 +100,22 @@ class Comparison:
 
         None if the law has no r0 to vary, takes seconds to compute, or hardly depends on r0.
         """
-        law = self.expected
-        if isinstance(law, Tally):
+        if isinstance(self.expected, Tally):
             return None
-        question = question_behind(law)
-        if question is None or not causes.is_quick(question):
-            return None
-        return power.detectable_r0_error(law, self._cells.max_count, self.runs, self.alpha)
+        cells = self._judgement.cells
+        return power.detectable_r0_error(self.expected, cells, self._splits, self.alpha)
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        """What was not tested or not tried, and any sign that the runs are not independent."""
+        found = list(remarks.repeated(self.observed, self._order))
+        if self.verdict == "differ":
+            return found + self._diagnosis.skipped
+        return [
+            *remarks.untested(self.observed, self.expected),
+            *found,
+            *remarks.too_close(self._judgement),
+        ]
 
     @cached_property
     def explanation(self) -> str:
@@ -101,52 +123,51 @@ class Comparison:
         head = (
             f"{self.verdict}: p = {self.pvalue:.3g} at alpha = {self.alpha:g}, {self.runs:,} runs"
         )
+        return "\n  ".join([head, *self._grounds(), *self.remarks])
+
+    def _grounds(self) -> list[str]:
         if self.verdict == "inconclusive":
-            reason = "the runs are too few to catch even a gross error"
-            if self.runs >= MIN_RUNS and self.detectable <= MAX_DETECTABLE:
-                reason = (
-                    "nearly all of the law lies past max_count, or past where runs were stopped"
-                )
-            return f"{head}\n  {reason}"
+            return [self._judgement.doubt or ""]
         if self.verdict == "differ":
             cause = [f"likely cause: {self.likely_cause}"] if self.likely_cause else []
-            return "\n  ".join([head, *cause, *self.departures()])
+            return [*cause, *self.departures()]
         worth = f"a shift of {self.detectable:.2g} in probability"
         if self.detectable_r0_error is not None:
             worth = f"an r0 too high by {100 * self.detectable_r0_error:.2g}%, or {worth},"
-        lines = [head, f"{worth} would have been caught 90% of the time"]
-        limit = self._cells.max_count
-        pooled = self.observed.frequencies[self.observed.values.max(axis=1) > limit].sum()
-        if pooled > 0.01 * self.runs:
-            lines.append(
-                f"{pooled:,} runs above {limit:,} count as one outcome, so their sizes are not "
-                "tested; for a finite population, give its size"
-            )
-        return "\n  ".join(lines)
+        return [f"{worth} would have been caught 90% of the time"]
 
     def departures(self) -> list[str]:
         """The outcomes that are furthest over or under, a line each."""
-        lines, barred = [], self._cells.impossible
+        lines = [*self._impossible_outcomes(), *self._departing_groups()]
+        if lines:
+            return lines
+        cells = self._judgement.finished  # one rare outcome was lost in its pooled cell
+        due = self.runs * cells.reference
+        worst = np.argmax((cells.observed - due) / np.sqrt(due + 1e-9))
+        return [
+            f"over at {self._label(cells.values[[worst]])}: "
+            f"{cells.observed[worst]:,} runs, {due[worst]:.2g} expected"
+        ]
+
+    def _impossible_outcomes(self) -> Iterator[str]:
+        barred = self._judgement.cells.impossible
         if barred.runs:
-            listed = [str(tuple(v) if len(v) > 1 else v[0]) for v in barred.values[:5].tolist()]
-            listed += ["..."] * (len(barred.values) > 5) + ["censored runs"] * bool(barred.tail)
-            lines.append(f"impossible under the law: {', '.join(listed)} ({barred.runs:,} runs)")
+            first = barred.values[:_IMPOSSIBLE_LISTED].tolist()
+            listed = [str(tuple(row) if len(row) > 1 else row[0]) for row in first]
+            listed += ["..."] * (len(barred.values) > len(first))
+            listed += ["censored or endless runs"] * bool(barred.tail)
+            yield f"impossible under the law: {', '.join(listed)} ({barred.runs:,} runs)"
+
+    def _departing_groups(self) -> Iterator[str]:
         coarse, fine = self.to_dataframe(GROUPS_SHOWN), self.to_dataframe()
-        table = fine if fine.residual.abs().max() > 1.5 * coarse.residual.abs().max() else coarse
-        furthest = table.residual.abs().nlargest(6)
-        for row in table.loc[sorted(furthest.index[furthest >= 2])].itertuples():
-            lines.append(
+        local = fine.residual.abs().max() > _FINE_STANDS_OUT * coarse.residual.abs().max()
+        table = fine if local else coarse
+        furthest = table.residual.abs().nlargest(_DEPARTURES_LISTED)
+        for row in table.loc[sorted(furthest.index[furthest >= _LEAST_DEPARTURE])].itertuples():
+            yield (
                 f"{'over' if row.residual > 0 else 'under'} at {row.outcomes}: {row.observed:,} "
                 f"runs, {row.expected:,.1f} expected ({row.residual:+.1f} sd)"
             )
-        if not lines:  # one rare outcome, lost in its pooled cell
-            due = self.runs * self._cells.reference
-            worst = np.argmax((self._cells.observed - due) / np.sqrt(due + 1e-9))
-            lines.append(
-                f"over at {self._label(self._cells.values[[worst]])}: "
-                f"{self._cells.observed[worst]:,} runs, {due[worst]:.2g} expected"
-            )
-        return lines
 
     def __str__(self) -> str:
         return self.explanation
@@ -162,22 +183,31 @@ class Comparison:
         return ax
 
 
-def is_conclusive(result: Comparison) -> bool:
-    """Whether the runs would earn "agree" if they did not differ."""
-    return result._conclusive
+def judgement_of(result: Comparison) -> Judgement:
+    """The test behind a result, for judging it again as one of a family."""
+    return result._judgement
 
 
-def compare(observed: Observed, expected: Expected, *, alpha: float = 1e-3) -> Comparison:
+def compare(
+    observed: Observed, expected: Expected, *, alpha: float = 1e-3, censoring: Censoring = "any"
+) -> Comparison:
     """Test whether outcomes follow a law. A correct simulator fails with chance at most `alpha`.
 
     Parameters
     ----------
     observed
-        A `Tally`, an `Estimate`, or a plain sequence with a count (or a pair) for each run.
+        A count (or a pair) for each run; a table of counts, as a `Tally`, a dict or
+        `series.value_counts()`; or an `Estimate`.
     expected
         A `Distribution`; probabilities indexed by count, as an array or a dict, with any
         shortfall from 1 as the tail; a frozen scipy.stats distribution; or one probability.
-        Or a second sample, as a `Tally` or a sequence of whole numbers.
+        Or a second sample, in any of the forms of `observed`.
+    alpha
+        The chance of a false alarm that is allowed.
+    censoring
+        What may have stopped the censored runs of a `Tally` that is set against a law. "any"
+        allows for runs stopped at a time. "by_size" is more powerful, and is right only if each
+        run was stopped at a size that was set before it began.
 
     Examples
     --------
@@ -187,26 +217,31 @@ def compare(observed: Observed, expected: Expected, *, alpha: float = 1e-3) -> C
     'differ'
     """
     alpha = arguments.level("alpha", alpha)
-    tally, law = as_tally(observed), as_expected(expected)
-    cells = align(tally, law)
-    splits = Splits.of(cells)
-    pvalue = 0.0 if cells.impossible.runs else float(splits.pvalue(cells.observed))
-    other_runs = law.runs if isinstance(law, Tally) else None
-    detectable = power.detectable_shift(splits, tally.runs, alpha, other_runs)
-    only_tail = not splits.start.size and cells.values[cells.mass.argmax(), 0] > cells.max_count
-    enough = min(tally.runs, other_runs or tally.runs) >= MIN_RUNS
-    conclusive = bool(enough and detectable <= MAX_DETECTABLE and not only_tail)
-    verdict = "differ" if pvalue <= alpha else "agree" if conclusive else "inconclusive"
+    if censoring not in get_args(Censoring):
+        raise ValueError(f"censoring must be 'any' or 'by_size', got {censoring!r}")
+    tally, order = as_sample(observed)
+    law = as_expected(expected, tally.runs)
+    found = judge(tally, law, alpha, censoring)
     return Comparison(
-        verdict, pvalue, cells.distance, tally.runs, alpha, detectable,
-        tally, law, cells, splits, conclusive,
-    )  # fmt: skip
+        verdict=found.verdict,
+        pvalue=found.pvalue,
+        distance=found.finished.distance,
+        runs=tally.runs,
+        alpha=alpha,
+        detectable=found.detectable,
+        observed=tally,
+        expected=law,
+        _judgement=found,
+        _order=order,
+    )
 
 
-def assert_agrees(observed: Observed, expected: Expected, *, alpha: float = 1e-3) -> Comparison:
+def assert_agrees(
+    observed: Observed, expected: Expected, *, alpha: float = 1e-3, censoring: Censoring = "any"
+) -> Comparison:
     """`compare`, for a test suite: anything but "agree" raises AssertionError, explained."""
     __tracebackhide__ = True
-    result = compare(observed, expected, alpha=alpha)
+    result = compare(observed, expected, alpha=alpha, censoring=censoring)
     if result.verdict != "agree":
         raise AssertionError(result.explanation)
     return result

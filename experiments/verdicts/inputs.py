@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
 from numbers import Real
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from theory import Distribution, Offspring, arguments
 from theory.models.base import ModelLike, pgf_of
 from theory.regimes.truncation import MAX_COUNT, cut
+from theory.results.tables import table_of_counts
 from theory.results.tally import Estimate, Tally
 
 Observed: TypeAlias = Tally | Estimate | ArrayLike | Iterable[object]
@@ -22,22 +23,34 @@ MIN_RUNS = 30  # fewer cannot earn "agree"
 _SUM_TOLERANCE = 1e-6  # lets through laws that were held in single precision
 _NO_SHORTFALL = 1e-9  # a sum this close to 1 leaves no tail
 _ROUNDING = 1e-15
+_YES_OR_NO = 2  # outcomes
+_RUNS_KEPT_IN_ORDER = 2**21  # to look for repeats among; bounds the memory and the time
+
+
+class Sample(NamedTuple):
+    """Outcomes, and the first of them a row each if they were given in order."""
+
+    tally: Tally
+    order: NDArray | None = None
+
+
+def as_sample(observed: Observed, name: str = "observed") -> Sample:
+    if isinstance(observed, Estimate):
+        sample = Sample(Tally.of([0, 1], [observed.runs - observed.successes, observed.successes]))
+    elif table := table_of_counts(observed, name):
+        sample = Sample(table)
+    elif isinstance(observed, Iterable) and not isinstance(observed, str):
+        outcomes = np.asarray(observed if isinstance(observed, Sized) else list(observed))
+        sample = Sample(Tally.of(outcomes), outcomes[:_RUNS_KEPT_IN_ORDER].astype(float))
+    else:
+        raise TypeError(f"{name} must be a Tally or a count a run, got {str(observed)[:60]}")
+    if sample.tally.runs == 0:
+        raise ValueError(f"{name} must hold at least one run, got none")
+    return sample
 
 
 def as_tally(observed: Observed, name: str = "observed") -> Tally:
-    if isinstance(observed, Tally):
-        tally = observed
-    elif isinstance(observed, Estimate):
-        tally = Tally.of([0, 1], [observed.runs - observed.successes, observed.successes])
-    elif isinstance(observed, Mapping):
-        tally = Tally.of(list(observed), list(observed.values()))
-    elif isinstance(observed, Iterable) and not isinstance(observed, str):
-        tally = Tally.of(np.asarray(observed if isinstance(observed, Sized) else list(observed)))
-    else:
-        raise TypeError(f"{name} must be a Tally or a count a run, got {str(observed)[:60]}")
-    if tally.runs == 0:
-        raise ValueError(f"{name} must hold at least one run, got none")
-    return tally
+    return as_sample(observed, name).tally
 
 
 def share_of(flags: Tally) -> Estimate:
@@ -50,26 +63,54 @@ def yes_or_no(chance: float) -> Distribution:
     return Distribution(np.array([1 - chance, chance]))
 
 
-def as_expected(expected: Expected) -> Distribution | Tally:
-    """A law, or a second sample: whole numbers that are not probabilities."""
-    if isinstance(expected, Distribution | Tally):
+def as_expected(expected: Expected, runs: int | None = None) -> Distribution | Tally:
+    """A law, or a second sample: whole numbers that are not probabilities.
+
+    `runs` is the size of the first sample, if there is one.
+    """
+    if isinstance(expected, Distribution):
         return expected
-    if isinstance(expected, Estimate):
-        return as_tally(expected)
+    if isinstance(expected, Estimate | Tally):
+        return as_tally(expected, "expected")
     if isinstance(expected, Real):
         return yes_or_no(arguments.fraction("expected", expected))
     if hasattr(expected, "pmf"):
         return _offspring_law(Offspring.of(expected, "expected"))
-    if isinstance(expected, pd.Series) and _holds_shares(expected):
-        return _law_by_count(expected.to_dict())
     if isinstance(expected, Mapping) and expected:
+        if _are_counts(np.array(list(expected.values()), dtype=float)):
+            return as_tally(expected, "expected")
         return _law_by_count(expected)
-    return _law_or_sample(expected)
+
+    given = np.asarray(expected)
+    if _is_sample(given, runs):
+        return as_tally(expected if isinstance(expected, pd.Series) else given, "expected")
+    if isinstance(expected, pd.Series):  # indexed by count, as value_counts(normalize=True) is
+        return _law_by_count(expected.to_dict())
+    return _law(arguments.numbers("expected", expected, dimensions=2 if given.ndim == 2 else 1))
 
 
-def _holds_shares(series: pd.Series) -> bool:
-    """As `value_counts(normalize=True)` does, indexed by count."""
-    return series.dtype.kind == "f" and series.sum() <= 1 + _SUM_TOLERANCE
+def _are_counts(numbers: NDArray[np.float64]) -> bool:
+    return bool(np.all(numbers == np.floor(numbers)) and numbers.sum() > 1)
+
+
+def _is_sample(given: NDArray, runs: int | None) -> bool:
+    try:
+        numbers = given.astype(float)
+    except (TypeError, ValueError):
+        return False
+    if _are_counts(numbers):
+        return True
+    if not (numbers.ndim and numbers.size and np.isin(numbers, (0, 1)).all()):
+        return False
+    # Zeros with a single 1 are a sample of a rare event, or the law of a certain count.
+    if not numbers.any() or (given.dtype.kind in "biu" and given.size >= MIN_RUNS):
+        return True
+    if runs is not None and (given.size >= MIN_RUNS or len(given) == runs > _YES_OR_NO):
+        raise ValueError(
+            "expected is ambiguous: zeros with a single 1 could be a second sample, or the law of "
+            "a certain count; give Tally.of(expected) or Distribution(expected)"
+        )
+    return False
 
 
 def _offspring_law(law: Offspring) -> Distribution:
@@ -84,15 +125,6 @@ def _law_by_count(chances: Mapping) -> Distribution:
     pmf = np.zeros((int(counts.max()) + 1,) * counts.shape[1])
     pmf[tuple(counts.astype(int).T)] = list(chances.values())
     return _law(pmf)
-
-
-def _law_or_sample(expected: object) -> Distribution | Tally:
-    given = np.asarray(expected)
-    numbers = arguments.numbers("expected", expected, dimensions=2 if given.ndim == 2 else 1)
-    many_integers = given.dtype.kind in "biu" and given.size >= MIN_RUNS
-    if np.all(numbers % 1 == 0) and (numbers.sum() > 1 or many_integers):
-        return as_tally(given, "expected")
-    return _law(numbers)
 
 
 def _law(pmf: NDArray[np.float64]) -> Distribution:

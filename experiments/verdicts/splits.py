@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from experiments.verdicts import tails
 from experiments.verdicts.cells import Cells
 
 MIN_EXPECTED = 5  # runs; a lighter group would add a term to the sum, and almost no evidence
@@ -92,39 +93,79 @@ class Splits:
 
     def pvalue(self, observed: NDArray) -> NDArray:
         """The p-value of each sample of counts by cell."""
-        shares, single_share = self.levels
-        each = self._exact(*self.sums(observed), *self.sums(self.mass))
-        statistic = (special.ndtri(each / 2) ** 2).cumsum(axis=-1)
-        parts = [special.chdtrc(n, statistic[..., n - 1]) / share for n, share in shares.items()]
-
+        seen, due = self.sums(observed), self.sums(self.mass)
         runs, total = observed.sum(axis=-1, keepdims=True), self.mass.sum()
-        # An empty cell that expects under one run cannot be surprising.
-        telling = np.atleast_2d((observed > 0) | (runs * self.mass >= total)).any(axis=0)
-        single = self._exact(observed[..., telling], runs, self.mass[telling], total).min(axis=-1)
-        parts.append(single * self.single_tests / single_share)
+        telling = self._telling(observed, runs)
+        alone, mass = observed[..., telling], self.mass[telling]
+        return self.combined(
+            _two_sided(self._at_most(*seen, *due), self._at_least(*seen, *due)),
+            _two_sided(
+                self._at_most(alone, runs, mass, total), self._at_least(alone, runs, mass, total)
+            ),
+        )
+
+    def largest_pvalue(self, observed: NDArray, unfinished: NDArray) -> float:
+        """At least the p-value of any way of ending the `unfinished` runs in their cell or later.
+
+        A lower tail grows with the runs in the first half and shrinks with those in the second,
+        and an upper tail does the opposite. Each is taken at the largest that it could be.
+        """
+        seen, due = self.sums(observed), self.sums(self.mass)
+        may_be_before = np.append(0, unfinished.cumsum())
+        # Runs that have reached the second half must end in it, if nothing lies beyond.
+        must_be_second = (may_be_before[-1] - may_be_before[self.middle]) * (
+            self.end == len(observed)
+        )
+        to_first, to_second = may_be_before[self.middle], may_be_before[self.end]
+        of_splits = _two_sided(
+            self._at_most(seen.first + to_first, seen.whole + to_first + must_be_second, *due),
+            self._at_least(seen.first, seen.whole + to_second, *due),
+        )
+        runs, total = observed.sum() + unfinished.sum(), self.mass.sum()
+        telling = self._telling(observed, runs)
+        most, mass = (observed + may_be_before[1:])[telling], self.mass[telling]
+        of_cells = _two_sided(
+            self._at_most(most, runs, mass, total),
+            self._at_least(observed[telling], runs, mass, total),
+        )
+        return float(self.combined(of_splits, of_cells))
+
+    def combined(self, of_splits: NDArray, of_cells: NDArray) -> NDArray:
+        """One p-value from those of the first so many splits, and of single cells."""
+        levels = self.levels
+        statistic = (special.ndtri(of_splits / 2) ** 2).cumsum(axis=-1)
+        parts = [
+            special.chdtrc(count, statistic[..., count - 1]) / share
+            for count, share in levels.of_splits.items()
+            if count <= statistic.shape[-1]
+        ]
+        parts.append(of_cells.min(axis=-1, initial=1) * self.single_tests / levels.of_single_cells)
         return np.minimum(np.min(parts, axis=0), 1.0)
+
+    def _telling(self, observed: NDArray, runs: NDArray) -> NDArray:
+        """An empty cell that expects under one run cannot be surprising."""
+        telling = (observed > 0) | (runs * self.mass >= self.mass.sum())
+        return np.flatnonzero(np.atleast_2d(telling).any(axis=0))
 
     @property
     def single_tests(self) -> int:
         """With two cells, testing one is testing the other."""
         return len(self.mass) if len(self.mass) > 2 else 1
 
-    def _exact(self, count: NDArray, runs: NDArray, mass: NDArray, total: NDArray) -> NDArray:
-        """Twice the smaller tail probability of `count` among `runs`."""
+    def _at_most(self, count: NDArray, runs: NDArray, mass: NDArray, total: NDArray) -> NDArray:
+        """The chance of at most `count` of the `runs` in a part that has `mass` of `total`."""
         if self.two_samples:
-            from scipy.stats import hypergeom
+            return tails.hypergeometric_at_most(count, runs, mass, total)
+        return tails.binomial_at_most(count, runs, np.minimum(mass / total, 1.0))
 
-            lower = hypergeom.cdf(count, total, mass, runs)
-            upper = hypergeom.cdf(runs - count, total, total - mass, runs)
-        else:
-            chance, others = np.minimum(mass / total, 1.0), runs - count
-            lower = np.where(
-                others > 0, special.betaincc(count + 1, np.maximum(others, 1), chance), 1
-            )
-            upper = np.where(
-                count > 0, special.betainc(np.maximum(count, 1), others + 1, chance), 1
-            )
-        return np.minimum(2 * np.minimum(lower, upper), 1.0)
+    def _at_least(self, count: NDArray, runs: NDArray, mass: NDArray, total: NDArray) -> NDArray:
+        if self.two_samples:
+            return tails.hypergeometric_at_most(runs - count, runs, total - mass, total)
+        return tails.binomial_at_least(count, runs, np.minimum(mass / total, 1.0))
+
+
+def _two_sided(lower: NDArray, upper: NDArray) -> NDArray:
+    return np.minimum(2 * np.minimum(lower, upper), 1.0)
 
 
 class _Halving(NamedTuple):

@@ -234,3 +234,34 @@ def test_checks_of_limits_pass_the_right_one_and_catch_a_wrong_one():
         "differ",
     ]
     assert Check.identity("", math.nan, 1, 1e-9).verdict == "differ"
+
+
+def test_under_30_runs_can_differ_but_never_agree():
+    assert [compare([1] * runs, 1.0).verdict for runs in (29, 30)] == ["inconclusive", "agree"]
+    assert compare([1] * 12, 0.1).verdict == "differ"
+
+
+def test_value_counts_are_a_table_on_either_side():
+    rng = np.random.default_rng(1)
+    first, second = (pd.Series(rng.poisson(2, 500)) for _ in range(2))
+    law, as_runs = stats.poisson(2), compare(first, second).pvalue
+    assert compare(first.value_counts(), law).observed == Tally.of(first)
+    for table in (second.value_counts(), second.value_counts().to_dict()):
+        result = compare(first.value_counts(), table)
+        assert (result.expected, result.pvalue) == (Tally.of(second), as_runs)
+    assert (
+        compare(first, second.value_counts(normalize=True)).expected.pmf[0] == (second == 0).mean()
+    )
+
+
+@pytest.mark.parametrize("form", [list, np.array, pd.Series])
+@pytest.mark.parametrize("sample", [[0.0] * 999 + [1.0], [0] * 9 + [1]])
+def test_a_sample_that_could_be_a_law_is_refused(form, sample):
+    with pytest.raises(ValueError, match=r"ambiguous.*Tally\.of"):
+        compare(form(sample), form(sample))
+    assert compare(form(sample), Tally.of(sample)).pvalue == 1
+
+
+def test_a_short_certain_law_and_a_sample_of_zeros_are_not_ambiguous():
+    assert_agrees([2] * 50, [0, 0, 1])
+    assert_agrees([0.0] * 500, [0.0] * 500)

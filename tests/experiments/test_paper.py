@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import experiments
 import theory
+from experiments.design.probe import Probe
 from experiments.studies import reproduce as paper
 from experiments.studies.reproduce import (
     backward_equation,
@@ -21,6 +23,7 @@ from experiments.studies.reproduce import (
     several_types,
     threshold,
 )
+from sim import Estimate, Tally
 from theory import Distribution
 
 
@@ -41,7 +44,8 @@ def test_each_section_agrees_and_has_data_and_verdicts_behind_every_figure(epipg
             ~checks["experiment"].str.contains("fig01|fig10")
             & ~checks["name"].str.startswith("mean")
         ]
-        assert len(own) == 6 * 4 * 3  # questions, models, populations
+        # Questions, models and populations, less the two epidemics that cannot happen.
+        assert len(own) == 6 * 4 * 3 - 2
         assert len(pd.read_csv("results/distances.csv")) == 6 * 4 * 2
 
 
@@ -181,3 +185,30 @@ def test_intervals_that_are_too_narrow_fail_the_coverage_check(monkeypatch):
     monkeypatch.setattr(theory, "fit", functools.partial(theory.fit, confidence=0.5))
     checks = experiments.reproduce(runs=2000, only=["interval_coverage"]).checks
     assert checks["verdict"].tolist() == ["differ"] * 4
+
+
+def test_the_coverage_checks_have_the_data_sets_to_catch_a_true_90_percent():
+    (experiment,) = paper.study(500_000, 1, ["interval_coverage"]).experiments
+    sources = {source for source, _ in experiment.needs if source.arguments[1] == 1000}
+    datasets = sum(source.runs for source in sources) // 2
+    assert len({source.own_seed(1) for source in sources}) == 4
+    covered = range(int(0.85 * datasets), datasets)
+    strictest = 1e-3 / 300
+    failing = [n for n in covered if 2 * stats.binom.cdf(n, datasets, 0.95) <= 0.9 * strictest]
+    assert experiments.compare(Estimate(max(failing), datasets), 0.95).pvalue <= strictest
+    assert stats.binom.cdf(max(failing), datasets, 0.9) > 0.98
+
+
+def test_a_chance_is_named_for_what_is_tested_and_a_certainty_has_no_row():
+    checks = experiments.reproduce(runs=2000, only=["continuous_extinction"]).checks
+    assert [name for name in checks["name"] if " at 0 to " not in name] == [
+        "chance of a final_size at most 1000: SIR(beta=1.0, gamma=1.0), unlimited",
+        "extinction_probability: SIR(beta=2.0, gamma=1.0), unlimited",
+    ]
+
+
+def test_a_certainty_that_the_runs_contradict_has_a_row(monkeypatch):
+    monkeypatch.setattr(Probe, "observed", lambda _, tally: Tally.of([0, 1], [1000, 1000]))
+    checks = experiments.reproduce(runs=2000, only=["continuous_extinction"]).checks
+    verdicts = checks.set_index("name")["verdict"]
+    assert verdicts["extinction_probability: SIR(beta=0.75, gamma=1.0), unlimited"] == "differ"

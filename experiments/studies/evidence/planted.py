@@ -1,5 +1,7 @@
 """How many runs it takes to catch each planted fault."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -20,11 +22,10 @@ _RUNS, _CONTROL = Measure("runs"), Measure("control")
 
 def hunt(rng: Generator, name: str) -> dict[str, int]:
     """Double the runs until the fault is caught (0 if never); then try them without the fault."""
-    for runs in LADDER:
-        if compare(*FAULTS[name](rng, runs, True)).verdict == "differ":
-            sound = compare(*FAULTS[name](rng, runs, False))
-            return {"runs": runs, "control": int(sound.verdict == "differ")}
-    return {"runs": 0, "control": 0}
+    catching = (n for n in LADDER if compare(*FAULTS[name](rng, n, True)).verdict == "differ")
+    runs = next(catching, 0)
+    sound = compare(*FAULTS[name](rng, runs or LADDER[-1], False))
+    return {"runs": runs, "control": int(sound.verdict == "differ")}
 
 
 def experiment(samples: int) -> Experiment:
@@ -38,8 +39,9 @@ def experiment(samples: int) -> Experiment:
             caught = np.count_nonzero(taken)
             median = int(np.quantile(taken, 0.5, method="higher"))
             rows.append((name, tally.runs, caught, median, taken.max(), control.successes))
+            every_time = Check.identity(f"caught every time: {name}", caught, tally.runs, 0)
             checks += [
-                Check.identity(f"caught every time: {name}", caught, tally.runs, 0),
+                replace(every_time, detail=f"caught in {caught} of {tally.runs} attempts"),
                 at_most(f"passes without the fault: {name}", control, 1e-3),
             ]
         columns = ["fault", "attempts", "caught", "median_runs", "most_runs", "alarms_without_it"]

@@ -2,15 +2,20 @@
 
 from functools import lru_cache
 
+import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import bdtr, bdtrc
+from scipy.special import betaincinv
 
 from experiments.verdicts.cells import cells_of
-from experiments.verdicts.checks import Check
+from experiments.verdicts.checks import FAMILY_ALPHA, Check
+from experiments.verdicts.shifts import POWER
 from experiments.verdicts.splits import Splits
+from experiments.verdicts.tails import binomial_at_least
 from theory import Distribution
 from theory.results.tally import Estimate, Tally
+
+_MOST_CHECKS = 100  # more than the study has, among which alpha is shared
 
 
 @lru_cache(maxsize=8)
@@ -36,15 +41,24 @@ def draw(rng: Generator, law: Distribution, runs: int) -> Tally:
 
 
 def at_most(name: str, share: Estimate, bound: float) -> Check:
-    pvalue = bdtrc(share.successes - 1, share.runs, bound) if share.successes else 1.0
-    excess = max(share.estimate - bound, 0)
-    return Check.tested(
-        name, float(pvalue), excess, share.runs, f"{share}; at most {bound:g}", True
-    )
+    """Whether a rate is within its bound; the detail says how high a rate would be caught."""
+    pvalues = binomial_at_least(np.arange(share.runs + 1), share.runs, bound)
+    caught = _rate_caught(pvalues)
+    detail = f"{share}; at most {bound:g}; would catch {caught:.2g}"
+    pvalue, excess = float(pvalues[share.successes]), max(share.estimate - bound, 0)
+    return Check.tested(name, pvalue, excess, share.runs, detail, caught < 1)
 
 
 def at_least(name: str, share: Estimate, bound: float) -> Check:
-    pvalue, shortfall = bdtr(share.successes, share.runs, bound), max(bound - share.estimate, 0)
-    return Check.tested(
-        name, float(pvalue), shortfall, share.runs, f"{share}; at least {bound:g}", True
-    )
+    misses = share.runs - share.successes
+    pvalues = binomial_at_least(np.arange(share.runs + 1), share.runs, 1 - bound)
+    caught = 1 - _rate_caught(pvalues)
+    detail = f"{share}; at least {bound:g}; would catch {caught:.2g}"
+    pvalue, shortfall = float(pvalues[misses]), max(bound - share.estimate, 0)
+    return Check.tested(name, pvalue, shortfall, share.runs, detail, caught > 0)
+
+
+def _rate_caught(pvalues: NDArray) -> float:
+    """From the p-value of each count, the true rate that fails 90% of the time; 1 if none does."""
+    failing = np.flatnonzero(pvalues <= FAMILY_ALPHA / _MOST_CHECKS)
+    return float(betaincinv(failing[0], len(failing), POWER)) if failing.size else 1.0

@@ -57,7 +57,8 @@ def experiment(samples: int) -> Experiment:
             rows, columns=["r0_error_percent", "samples", "caught", "best_possible"]
         )
         return Findings(
-            {"": table}, [at_least(f"an r0 wrong by {TARGET}% is caught", shares[TARGET], 0.9)]
+            {"": table},
+            [at_least(f"an r0 wrong by {TARGET}% is caught 90% of the time", shares[TARGET], 0.9)],
         )
 
     return Experiment(

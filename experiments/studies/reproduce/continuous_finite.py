@@ -75,7 +75,7 @@ def extinction_time_identities() -> list[Check]:
         times = 1000 * steps**4
         surviving = 1 - theory.extinction_curve(model, times, population=10)
         area = simpson(surviving * 4000 * steps**3, x=steps)
-        name = f"mean time to extinction: {model!r}, N = 10"
+        name = f"mean time to extinction is the area under survival: {model!r}, N = 10"
         checks.append(Check.identity(name, mean / area, 1, 1e-6))
     return checks
 

@@ -56,7 +56,10 @@ def experiment(settings: Settings) -> Experiment:
                 has_variance(
                     f"spread of epidemic sizes: {where}", largest * errors[-1], variance, counts[-1]
                 ),
-                Check.of(f"chance of an epidemic: {where}", compare(chances[-1], chance)),
+                Check.of(
+                    f"chance of over half the attack rate is the PGF's of an epidemic: {where}",
+                    compare(chances[-1], chance),
+                ),
             ]
 
             sizes, weights = found[largest].values[:, 0] / largest, found[largest].frequencies

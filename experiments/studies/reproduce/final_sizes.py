@@ -65,7 +65,8 @@ def cumulative(settings: Settings) -> Experiment:
         "Theorem 2.1",
         "The plateau between small outbreaks and epidemics lies at the extinction probability, the "
         "smaller root of x = μ(x). Its height differs between the laws; the second rise does not. "
-        "The checks are of the chance of an epidemic, which at finite N means over N^(2/3) cases.",
+        "The checks are of the chance of an epidemic, which at finite N means over N^(2/3) cases. "
+        "With no limit and r0 under 1 there is none to check; Figure 8 tests those runs' sizes.",
         analyse,
         _draw_cumulative,
         probes(settings, "epidemic_probability"),

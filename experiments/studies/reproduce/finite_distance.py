@@ -50,8 +50,9 @@ def _distances() -> pd.DataFrame:
 def order_checks(table: pd.DataFrame) -> list[Check]:
     # The subcritical bimodal final size reaches its order only far past the exact law's limit.
     early = table[table["panel"] == next(iter(_VIEWS))]
+    claim = "distance to the PGF of active_infections at 2 falls as 1/N"
     return [
-        has_order(f"distance to the PGF at 2: {model}", rows["population"], rows["distance"], -1)
+        has_order(f"{claim}: {model}", rows["population"], rows["distance"], -1)
         for model, rows in early.groupby("model", sort=False)
     ]
 

@@ -1,5 +1,9 @@
 """Section 2.4.1: the Bayesian update, and whether fitted intervals cover as they claim."""
 
+import functools
+import itertools
+import operator
+
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.random import Generator
@@ -18,7 +22,10 @@ from theory.models.base import label_of
 
 _TRUTHS = (NegativeBinomial(0.5, 0.25), NegativeBinomial(0.9, 0.1))
 _CLUSTERS = (5, 50, 1000)
-_DATASETS = 400
+_RUNS_A_DATASET, _FEWEST_DATASETS = 50, 60  # how a smaller study scales the data sets down
+_DRAWN_DATASETS = 400
+# Among some 250 checks, this many tell a true coverage of 90% from 95% about 99 times in 100.
+JUDGED_DATASETS = 1300
 
 
 def _exercise() -> theory.Posterior:
@@ -69,17 +76,23 @@ def _refit(rng: Generator, truth: NegativeBinomial, clusters: int) -> dict[str, 
 
 
 def coverage(settings: Settings) -> Experiment:
-    datasets = min(_DATASETS, max(settings.runs // 50, min(settings.runs, 60)))
-    sources = [Trials(_refit, (truth, n), datasets, 20) for truth in _TRUTHS for n in _CLUSTERS]
-    needs = [(source, Measure(name)) for source in sources for name in ("r0", "k")]
+    affordable = max(settings.runs // _RUNS_A_DATASET, min(settings.runs, _FEWEST_DATASETS))
+    drawn = min(_DRAWN_DATASETS, affordable)
+    more = min(JUDGED_DATASETS, affordable) - drawn
+    sources = {(t, n): [Trials(_refit, (t, n), drawn, 20)] for t in _TRUTHS for n in _CLUSTERS}
+    for truth in _TRUTHS if more else ():
+        # Its block size differs too, so that its key, and so its seed, is never the first's.
+        sources[truth, _CLUSTERS[-1]].append(Trials(_refit, (truth, _CLUSTERS[-1]), more, 50))
+    measures = [Measure("r0"), Measure("k")]
+    needs = [(source, m) for parts in sources.values() for source in parts for m in measures]
 
     def analyse(tallies: Tallies) -> Findings:
         rows, checks = [], []
-        for source, measure in needs:
-            (truth, clusters), tally = source.arguments, tallies.of(source, measure)
-            covered = share_of(tally)
+        for (truth, clusters), measure in itertools.product(sources, measures):
+            parts = (tallies.of(source, measure) for source in sources[truth, clusters])
+            covered = share_of(functools.reduce(operator.add, parts))
             share = (covered.estimate, covered.low, covered.high)
-            rows.append((label_of(truth), measure.question, clusters, tally.runs, *share))
+            rows.append((label_of(truth), measure.question, clusters, covered.runs, *share))
             if clusters == _CLUSTERS[-1]:  # the 95% is a large-sample claim
                 name = f"95% intervals for {measure.question} cover: {truth!r}, {clusters} clusters"
                 checks.append(Check.of(name, compare(covered, 0.95)))

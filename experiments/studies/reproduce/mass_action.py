@@ -69,7 +69,9 @@ def identities() -> list[Check]:
 
         limit = theory.epidemic_curves(model, [2.0], initial_fraction=_SEEDED)["I"][0]
         gaps = [abs(_means(model, n, times[-1:])["I"][0] / n - limit) for n in sizes]
-        checks.append(has_order(f"departure from mass action: {model!r}", sizes, gaps, -1))
+        checks.append(
+            has_order(f"departure from mass action falls as 1/N: {model!r}", sizes, gaps, -1)
+        )
     return checks
 
 

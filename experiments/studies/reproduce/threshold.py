@@ -65,7 +65,7 @@ def identities() -> list[Check]:
     sizes = (2000, 4000, 8000)
     # Differences remove the constant that follows the leading term.
     means = [theory.mean_final_size(Poisson(1.0), population=n) for n in (1000, *sizes)]
-    return [has_order("mean final size at r0 = 1", sizes, np.diff(means), 1 / 3)]
+    return [has_order("mean final size at r0 = 1 grows as N^(1/3)", sizes, np.diff(means), 1 / 3)]
 
 
 def _draw_window(tables: Tables) -> Figure:

@@ -1,0 +1,61 @@
+"""The laws of questions near the one that was asked, computed within a budget.
+
+The budget counts work and not seconds, so that a search gives the same answer on any machine.
+Its unit is an exact law at the largest population that the model's family calls quick, which
+takes about half a second.
+"""
+
+from dataclasses import dataclass, replace
+
+from theory import Distribution
+from theory.models.base import with_r0_scaled
+from theory.questions.question import Question
+
+_ALLOWANCE = 24.0
+_LEAST_COST = 0.05  # bounds the number of laws, however quick
+# A master equation at a moment costs several times as much as other laws at its family's limit.
+_SHARE_FOR_MASTER_EQUATION = 0.4
+# The cells of a PGF's law that cost one unit. Final sizes come from shorter recurrences.
+_CELLS_AT_A_MOMENT, _CELLS_OF_FINAL_SIZE = 30_000, 300_000
+
+
+class NotTried(Exception):
+    """A search was given up; the message says why."""
+
+
+def largest_affordable_population(question: Question) -> int:
+    """The N whose exact law costs one unit."""
+    timed = question.at is not None
+    quick = question.family.largest_quick_population(timed=timed)
+    return (
+        round(quick * _SHARE_FOR_MASTER_EQUATION) if timed and question.model.continuous else quick
+    )
+
+
+def _cost(question: Question, max_count: int | None) -> float:
+    if question.population is not None:
+        return (question.population / largest_affordable_population(question)) ** 2
+    cells = (max_count or 0) ** (2 if question.name == "active_and_completed" else 1)
+    return cells / (_CELLS_OF_FINAL_SIZE if question.at is None else _CELLS_AT_A_MOMENT)
+
+
+@dataclass
+class Budget:
+    """What one search may still spend."""
+
+    left: float = _ALLOWANCE
+
+    def require(self, laws: int, question: Question, max_count: int | None) -> None:
+        """Give up now, rather than part of the way through that many such laws."""
+        if laws * max(_cost(question, max_count), _LEAST_COST) > self.left:
+            size = f"N = {question.population:,}" if question.population else "counts this large"
+            raise NotTried(f"its laws take too long to compute for {size}")
+
+    def law(self, question: Question, max_count: int | None) -> Distribution:
+        self.require(1, question, max_count)
+        self.left -= max(_cost(question, max_count), _LEAST_COST)
+        return question.distribution(max_count)
+
+
+def with_r0_times(question: Question, factor: float) -> Question:
+    return replace(question, model=with_r0_scaled(question.model, factor))
