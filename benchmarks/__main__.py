@@ -14,6 +14,7 @@ BENCHMARKS = {
         growth.ensembles,
         growth.studies,
         growth.files,
+        growth.line_lists,
         growth.billion,
     )
 }

@@ -19,6 +19,20 @@ start = time.perf_counter()
 run({})
 print(time.perf_counter() - start)
 """
+READ = """
+import pathlib, sys, time
+from experiments.files.clusters import read_clusters
+from theory.observations.shapes import Request
+start = time.process_time()
+read_clusters(pathlib.Path(sys.argv[1]), Request())
+print(time.process_time() - start)
+"""
+# The header, and the row for case i.
+LISTS = {
+    "a row a case": ("case,cluster", lambda i: f"{i},{i // 3}"),
+    "pairs with text ids": ("infector,infectee", lambda i: f"p{i // 4},q{i}"),
+    "pairs in one long chain": ("infector,infectee", lambda i: f"{i},{i + 1}"),
+}
 STUDY = (
     'runs = {}\n[[experiment]]\nmodel = "Poisson(2)"\npopulation = 1000\nquestions = "final_size"\n'
 )
@@ -71,3 +85,15 @@ def files():
         whole = seconds(lambda: command("fit", file), 5)
         start_up = seconds(lambda: process("-c", "import experiments.commands.fit"), 5)
         print(f"epipgf fit: start-up {start_up:.2f} s; in all {whole:.2f} s")
+
+
+def line_lists():
+    """Processor time and peak memory to read a list, up to the limit on a file."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "list.csv")
+        for kind, (header, row) in LISTS.items():
+            for rows in (300_000, 3_000_000):
+                file.write_text("\n".join([header, *map(row, range(rows))]), encoding="utf-8")
+                _, peak, time = process("-c", READ, file)
+                size = file.stat().st_size / 1e6
+                print(f"{kind}, {rows:,} rows, {size:.0f} MB: {float(time):.1f} s, {peak:.0f} MB")

@@ -6,6 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import sim
+from theory import Poisson
+
 MERS = "size,count\n1,42\n2,7\n3,2\n5,2\n10,1\n22,1\n"
 
 
@@ -53,8 +56,9 @@ def test_fit_reads_censoring_and_index_cases_from_the_covid_file(epipgf, shared)
         ("1\n1\n1\n", []),
         ("2\n3\n2\n10+\n", ["--min-size", 2, "--k", "inf"]),
         ("0\n0\n4\n1\n", ["--statistic", "offspring"]),
+        ("1\n1\n2\nInf\n", ["--k", 0.5]),
     ],
-    ids=["mers", "singletons", "censored", "offspring"],
+    ids=["mers", "singletons", "censored", "offspring", "endless"],
 )
 def test_fit_draws_its_figures_and_its_manifest_replays(epipgf, text, options):
     Path("sizes.csv").write_text(text, "utf-8")
@@ -171,6 +175,9 @@ def test_simulate_writes_what_check_reads_and_check_has_every_status(epipgf):
         (["reproduce", "--format", "gif"], ["gif"]),
         (["reproduce", "--workers", 0], ["workers"]),
         (["reproduce", "--out", "a_file/results"], ["cannot write"]),
+        (["fit", "a_file", "--use", "size"], ["ROLE=COLUMN"]),
+        (["fit", "a_file", "--use", "colour=1"], ["'colour'", "infector"]),
+        (["fit", "a_file", "--use", "size=1", "--column", "2"], ["two columns"]),
         (["fit", "missing.csv"], ["missing.csv", "does not exist"]),
         (
             ["check", "a_file", "--model", "Poisson(2)", "--question", "active_infections"],
@@ -183,6 +190,27 @@ def test_bad_input_is_one_line_and_leaves_nothing_behind(epipgf, arguments, word
     Path("a_file").write_text("1\n")
     epipgf(*arguments).assert_refused(*words)
     assert [path.name for path in Path().iterdir()] == ["a_file"]
+
+
+def test_one_censored_row_takes_nothing_from_the_other_runs(epipgf):
+    sizes = sim.simulate(Poisson(2), population=1000, runs=20_000, rng=1).to_dataframe()[
+        "final_size"
+    ]
+    model = ("--model", "Poisson(2)", "--population", 1000, "--question", "final_size")
+    for values, status in ((sizes, 0), (sizes.where(sizes < 300, sizes // 2), 1)):
+        Path("runs.csv").write_text("\n".join(["n", *map(str, values), "2+"]), encoding="utf-8")
+        assert epipgf("check", "runs.csv", *model, "--use", "size=n").status == status
+
+
+def test_check_reads_inf_as_a_chain_that_never_ended_and_replays(epipgf):
+    runs = sim.simulate(Poisson(1.5), runs=3000, max_size=200, rng=1).to_dataframe()
+    sizes = runs["final_size"].astype(str).mask(runs["censored"], "Inf")
+    sizes.rename("x").to_csv("runs.csv")
+    command = ("check", "runs.csv", "--question", "final_size", "--model")
+    assert epipgf(*command, "Poisson(1.8)", "--json").json["verdict"] == "differ"
+    assert epipgf(*command, "Poisson(1.5)", "--out", "first").status == 0
+    assert epipgf("run", "first", "--out", "second").status == 0
+    assert Path("first/checks.csv").read_bytes() == Path("second/checks.csv").read_bytes()
 
 
 def test_a_manifest_from_a_newer_format_is_refused(epipgf):

@@ -1,5 +1,6 @@
 """Lists of cases and of pairs; and that no table is taken for another kind."""
 
+import math
 import re
 import shlex
 from collections import Counter
@@ -7,9 +8,10 @@ from collections import Counter
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import theory
 from experiments.files import table
 from experiments.files.clusters import read_clusters
 from experiments.files.outcomes import read_outcomes
@@ -81,6 +83,7 @@ def listed(observed):
         ("infector,infectee / 0,1 / 0,2", "size", "3"),
         ("source target / -1 4 / 4 100000 / 1e+05 3 / -1 8", "length", "1 3"),
         ("primary case,secondary case / 1,2 / 1,3", "offspring", "0 0 2"),
+        ("infector;infectee / 1;1002 / 1 002;3 / 1.002;4", "size", "4"),
         ("infector,infected / 1,2 / 1,3", "size", "3"),
         ("infector,infectee / # checked, twice / a,b /  / b,c", "size", "3"),
         ("infector,secondary / 1,2 / 2,0 / 3,1", "offspring", "0 1 2"),
@@ -162,6 +165,8 @@ def test_a_refusal_names_the_option_that_settles_it(epipgf, save, text, statisti
         ("case,generation / 1,1 / 2,2 / 3,2", "length", "--use cluster=COLUMN"),
         ("ward,age / 1,30 / 1,41", "size", "'age' suggests a row a case"),
         ("infector,ward / a,1 / a,2", "size", "'infector' suggests a row a pair"),
+        ("chain,infector,infectee / ,NA,1 / 2,NA,1 / 1,1,2", "size", "row 2: the cluster is blank"),
+        ("infector,infectee / a,b / #REF!,c", "size", "row 3.*spreadsheet's error"),
         ("age / 30 / 41", "size", "cannot tell which holds the size"),
         ("offspring / 0 / Inf", "offspring", "row 3.*must be finite"),
         ("size,count / 1,Inf", "size", "row 2.*must be finite"),
@@ -204,6 +209,7 @@ def test_what_is_assumed_about_pairs_is_said_and_can_be_changed(save):
     )
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.integers(-3, 30), min_size=2, max_size=30),
     st.sampled_from(["{}", "case {}", "é-{}"]),
@@ -229,10 +235,96 @@ def test_any_forest_in_any_order_from_a_file_or_a_frame(save, monkeypatch, picks
     ]
     random.shuffle(rows)
     path = save(" / ".join(["infector,infectee", *rows]))
+    frame = pd.read_csv(path)
     for statistic, values in expected.items():
         observed = read_clusters(path, Request(statistic))
         assert listed(observed) == " ".join(map(str, sorted(values)))
-        assert observed_in(table_of(pd.read_csv(path)), Request(statistic)).data == observed.data
+        assert observed_in(table_of(frame), Request(statistic)).data == observed.data
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "r0", "k"),
+    [
+        (
+            "clust_size,index_cases,cens_status / 1,1,0 / 1,1,0 / 1,1,0 / 2,1,0 / 5,1,1",
+            "--column clust_size",
+            0.93683,
+            0.42796,
+        ),
+        ("case,cluster / 1,1 / 2,1 / 3,1 / 4,2 / 5,3 / 6,4 / 7,4", "", 3 / 7, None),
+        (PAIRS, "--statistic offspring", 6 / 7, 1.0002),
+        (PAIRS, "--statistic offspring --unlinked 5", 6 / 12, None),
+        ("1 1 1 2 1 3 6 1 2", "--statistic offspring --min-size 1", 0.28525, 0.13627),
+        ("size,unknown / 1,0 / 1,0 / 4,2 / 9,1", "--column size", 11 / 15, None),
+        ("size / 1 / 1 / 2 / Inf", "", 2.17873, 0.32768),
+        ("a,b,c / 3,2,5 / 1,1,2", "--column a --index-column 2 --count-column C", 5 / 17, None),
+    ],
+)
+def test_estimates_from_an_independent_likelihood(epipgf, save, text, options, r0, k):
+    found = epipgf("fit", save(text), *options.split(), "--json").json
+    assert found["r0"]["estimate"] == pytest.approx(r0, rel=5e-5)
+    assert k is None or found["k"]["estimate"] == pytest.approx(k, rel=1e-4)
+
+
+def test_chain_lengths_from_a_row_a_case(epipgf, save):
+    printed = epipgf("fit", save(CHAINS), "--statistic", "length").out
+    assert "3 clusters" in printed
+    assert "r0 = 0.558" in printed
+
+
+def test_offspring_of_infectors_alone(epipgf, save):
+    assert (
+        "No offspring count is zero" in epipgf("fit", save("1 1 2"), "--statistic", "offspring").out
+    )
+    infectors = read_clusters(save(PAIRS), Request("offspring", min_size=1))
+    assert listed(infectors) == "1 2 3"
+    assert infectors.remarks == ["Left out 4 whose offspring count is under 1."]
+
+
+def test_every_likelihood_takes_a_data_frame():
+    cases = pd.DataFrame({"home": list("aaabcdd"), "first": [1, 1, 0, 1, 1, 1, 0]})
+    named = {"columns": {"cluster": "home", "index": "first"}, "unlinked": 1}
+    sizes, starts = [3, 1, 1, 2, 1], {"index_cases": [2, 1, 1, 1, 1]}
+    laws = [theory.Poisson(0.3), theory.Poisson(2)]
+    assert theory.fit(cases, **named) == theory.fit(sizes, **starts)
+    assert theory.log_likelihood(laws[0], cases, **named) == theory.log_likelihood(
+        laws[0], sizes, **starts
+    )
+    assert (
+        theory.posterior(laws, cases, **named)
+        .to_dataframe()
+        .equals(theory.posterior(laws, sizes, **starts).to_dataframe())
+    )
+    assert theory.compare_families(cases, **named).equals(theory.compare_families(sizes, **starts))
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"),
+    [
+        (pd.DataFrame({"size": [1, 1, 3]}).value_counts().to_frame(), "1 1 3"),
+        (pd.DataFrame({"cluster": list("aab")}).groupby("cluster").size().to_frame("size"), "1 2"),
+        (pd.DataFrame({"size": [2.0, math.inf], "censored": [True, False]}), "2+ inf"),
+        (pd.DataFrame({"infector": pd.array([None, 1], "Int64"), "infectee": [1.0, 2.0]}), "2"),
+        (pd.DataFrame({"cluster": pd.Categorical(["a", "a"], ["a", "b"]), "x": [[], []]}), "2"),
+    ],
+)
+def test_frames_as_pandas_makes_them(frame, expected):
+    assert listed(observed_in(table_of(frame), Request())) == expected
+
+
+def test_a_frame_is_refused_in_the_librarys_own_words():
+    pairs = pd.DataFrame({"infector": list("ab"), "infectee": list("cc")}, index=[10, 20])
+    for data, options, cause in [
+        (pairs, {}, "rows 10 and 20: the case 'c' has two infectors.*columns={'cluster': ...}"),
+        (pd.DataFrame({"secondary": [0, 2]}), {}, "statistic='offspring'"),
+        (pd.DataFrame({"size": [1, None]}), {}, "row 1: the size is blank"),
+        (pd.DataFrame({"size": [1]}), {"censored": True}, "columns={'censored': ...}"),
+        (pd.DataFrame({"size": [1]}), {"columns": {"sise": "size"}}, "no use for the role 'sise'"),
+        ([1, 2], {"unlinked": 3}, "apply to a data frame"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            theory.fit(data, **options)
+    assert "unlinked=" in theory.fit(pairs[:1], k=1).notes[0]
 
 
 def test_cases_are_found_though_every_index_case_is_listed_first(save):

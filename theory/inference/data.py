@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
+from theory.observations.roles import MAX_SIZE
 from theory.results.tables import table_of_counts
 from theory.results.tally import Tally
 
-MAX_SIZE = 1_000_000
+if TYPE_CHECKING:
+    import pandas as pd
 
-# A value for each cluster, or a table of how many clusters had each value.
+# A value for each cluster, a table of how many clusters had each value, or a data frame.
 Observed = ArrayLike | Mapping[int, int] | Mapping[float, int] | Tally
 
 
@@ -116,6 +119,11 @@ def _refuse_columns_beside_a_table(
             "sizes is a table of counts, which takes no counts, no censored, and one number for "
             "index_cases; give sizes as a list to use those"
         )
+
+
+def is_data_frame(given: object) -> TypeGuard[pd.DataFrame]:
+    pandas = sys.modules.get("pandas")  # whoever has a data frame has imported it
+    return pandas is not None and isinstance(given, pandas.DataFrame)
 
 
 def _floats(name: str, given: object) -> NDArray:

@@ -170,7 +170,12 @@ def _fitted(search: Search, confidence: float) -> Fit:
         k = Parameter(K.reported(top.k), *search.k_interval(cutoff))
     if search.held_r0 is None:
         r0 = Parameter(search.r0_range.reported(top.r0), *search.r0_interval(cutoff))
-    notes = (*_notes_on_r0(r0, k), *_notes_on_k(r0, k), *_notes_on_data(likelihood, r0))
+    notes = (
+        *likelihood.remarks,
+        *_notes_on_r0(r0, k),
+        *_notes_on_k(r0, k),
+        *_notes_on_data(likelihood, r0),
+    )
     total = int(likelihood.clusters.all.counts.sum())
     return Fit(r0, k, top.height, confidence, total, notes, likelihood)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Protocol, TypedDict
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from theory import arguments
 from theory.families.table import family_of
 from theory.inference.complete import CompleteLikelihood
-from theory.inference.data import Clusters, LogChances, Observed, Rows, joined
+from theory.inference.data import Clusters, LogChances, Observed, Rows, is_data_frame, joined
 from theory.inference.laws import Laws, NegativeBinomials, OneLaw
 from theory.inference.lengths import Lengths
 from theory.inference.offspring import OffspringCounts
@@ -34,6 +34,9 @@ class Observation(TypedDict, total=False):
     given_extinction: bool
     seen: float
     statistic: str
+    columns: Mapping[str, Hashable] | None
+    unlinked: int | None
+    no_link: str | int | None
 
 
 def log_likelihood(
@@ -47,6 +50,9 @@ def log_likelihood(
     given_extinction: bool = False,
     seen: float = 1.0,
     statistic: str = "size",
+    columns: Mapping[str, Hashable] | None = None,
+    unlinked: int | None = None,
+    no_link: str | int | None = None,
 ) -> float:
     """The log-probability of independent observations, for any offspring law or SIR.
 
@@ -55,7 +61,8 @@ def log_likelihood(
     sizes
         Total cases in each cluster, index cases included; at most 1,000,000. `math.inf` is a
         chain that never ended. A dict, a `Tally` or `series.value_counts()` is a table of how many
-        clusters had each size.
+        clusters had each size. A data frame is read as `epipgf fit` reads a file: a row a cluster,
+        a row a case with its cluster, or infector-infectee pairs.
     index_cases, censored, counts
         For all clusters or for each: its index cases; whether its size means "at least"; and
         how many clusters were like it.
@@ -69,6 +76,13 @@ def log_likelihood(
     statistic
         "length" if `sizes` holds numbers of generations, or "offspring" if it holds the number
         that each case infected.
+    columns
+        For a data frame, the columns whose names are not plain, as in `{"cluster": "household"}`.
+        None in place of a name says that no column has that role.
+    unlinked
+        For a data frame, how many more cases were in no pair or cluster.
+    no_link
+        What a data frame has in place of an infector or a cluster, such as 0 or "blank".
 
     Examples
     --------
@@ -85,6 +99,9 @@ def log_likelihood(
         given_extinction=given_extinction,
         seen=seen,
         statistic=statistic,
+        columns=columns,
+        unlinked=unlinked,
+        no_link=no_link,
     )
     return likelihood.of_model(model)
 
@@ -120,6 +137,9 @@ class Likelihood:
         given_extinction: bool = False,
         seen: float = 1.0,
         statistic: str = "size",
+        columns: Mapping[str, Hashable] | None = None,
+        unlinked: int | None = None,
+        no_link: str | int | None = None,
     ) -> None:
         if statistic not in STATISTICS:
             raise ValueError(f"statistic must be one of {', '.join(STATISTICS)}, got {statistic!r}")
@@ -128,7 +148,24 @@ class Likelihood:
         usual_minimum = 0 if statistic == "offspring" else 1
         self.min_size = usual_minimum if min_size is None else arguments.whole("min_size", min_size)
         smallest = 0 if self.seen < 1 and self.min_size == 0 else usual_minimum
-        self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
+        self.remarks: list[str] = []  # on how a data frame was read
+        if is_data_frame(sizes):
+            from theory.observations.frames import read_frame
+
+            _refuse_beside_a_frame(index_cases, censored, counts)
+            found = read_frame(
+                sizes, statistic, columns, unlinked, no_link, self.seen == 1, self.min_size
+            )
+            self.clusters, self.remarks = (
+                Clusters.of(**found.data, smallest=smallest),
+                found.remarks,
+            )
+        elif columns is None and unlinked is None and no_link is None:
+            self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
+        else:
+            raise ValueError(
+                f"columns, unlinked and no_link apply to a data frame, got {type(sizes).__name__}"
+            )
         self._refuse_contradictions()
 
         # A censored cluster multiplies by the chance of its bound. Truncation divides by one.
@@ -215,3 +252,15 @@ class Likelihood:
                 total += laws.log_endless(endless.index_cases) @ endless.counts
         # Where nothing could reach `min_size`, nor could the data.
         return np.where((at_least == -np.inf).any(axis=1), -np.inf, total)
+
+
+def _refuse_beside_a_frame(index_cases: ArrayLike, censored: ArrayLike, counts: ArrayLike) -> None:
+    for name, role, given, default in (
+        ("index_cases", "index", index_cases, 1),
+        ("censored", "censored", censored, False),
+        ("counts", "count", counts, 1),
+    ):
+        if not np.array_equal(given, default):
+            raise ValueError(
+                f"with a data frame, {name} is one of its columns: give columns={{{role!r}: ...}}"
+            )

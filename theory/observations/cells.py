@@ -62,6 +62,14 @@ def looks_like_date(cell: str) -> bool:
     )
 
 
+def refuse_uncalculated(cell: str) -> None:
+    if cell == UNCALCULATED:
+        raise ValueError(
+            "is not a number but a formula that was never calculated; "
+            "open the workbook in a spreadsheet program, recalculate it and save it"
+        )
+
+
 def is_padded(column: Iterable[str]) -> bool:
     """Whether every number has three decimals, so that 2.000 is two and not two thousand."""
     return all(re.search(r"[.,]000\s*$", cell) or _INFINITY.search(cell) for cell in column)
@@ -112,9 +120,16 @@ def yes_or_no(cell: str, words: Mapping[str, bool]) -> bool | None:
 
 
 def id_text(cell: str) -> str:
-    """One spelling for each id: pandas writes 7.0 in a column with gaps, and R writes 1e+05."""
+    """One spelling for each id that is a number, since two columns may be formatted differently.
+
+    pandas writes 7.0 in a column with gaps, R writes 1e+05, and a spreadsheet may write 1,002.
+    """
     text = tidy(cell)
-    if not text.isalnum() and re.fullmatch(r"-?\d+[.,]0+|\d(\.\d+)?[eE]\+\d\d", text):
+    if text.isalnum() or not text[-1:].isdecimal():
+        return text
+    if re.fullmatch(r"[1-9]\d{0,2}([,.' ]\d{3})+", text) and not text.endswith(".000"):
+        return re.sub(r"\D", "", text)
+    if re.fullmatch(r"-?\d+[.,]0+|\d(\.\d+)?[eE]\+\d\d", text):
         number = Decimal(text.replace(",", "."))
         return str(int(number)) if number == int(number) else text
     return text

@@ -32,7 +32,7 @@ class Data(TypedDict):
 
 
 @dataclass(frozen=True)
-class Observed:
+class Observations:
     """`reading` says how the table was read, and `remarks` what may need the user's word."""
 
     data: Data
@@ -46,7 +46,7 @@ class _Kind(NamedTuple):
     censored: int
 
 
-def observed_in(table: Table, request: Request) -> Observed:
+def observed_in(table: Table, request: Request) -> Observations:
     shape = shape_of(table, request)
     reader = Reader(table, columns_for(shape, table, request), Ids(request.no_link))
     summary, remarks = [], []
@@ -66,13 +66,20 @@ def observed_in(table: Table, request: Request) -> Observed:
         )
         if not trees.has_lone_cases:
             remarks += _on_lone_cases(table, request)
+    # Values that were worked out here are not the user's to leave out.
+    too_small = [kind for kind in kinds if kind.value < (request.min_size or 0)]
+    if too_small and shape is not Shape.VALUES:
+        left_out = sum(map(kinds.pop, too_small))
+        remarks.append(
+            f"Left out {left_out:,} whose {request.value.label} is under {request.min_size}."
+        )
     if request.unlinked is not None:
         lone = arguments.whole("unlinked", request.unlinked)
         kinds[_Kind(request.value.minimum, 1, 0)] += lone
         summary.append(f"Added {lone:,} unlinked cases.")
     if alike := reader.ids.differing_in_case():
         remarks.append("Ids such as {!r} and {!r} are taken to be different.".format(*alike))
-    return Observed(_data(table, +kinds), [*reader.describe(), *summary], remarks)
+    return Observations(_data(table, +kinds), [*reader.describe(), *summary], remarks)
 
 
 def _stated(reader: Reader, request: Request) -> Counter[_Kind]:

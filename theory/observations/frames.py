@@ -5,7 +5,9 @@ from collections.abc import Hashable, Iterator, Mapping
 import pandas as pd
 
 from theory.observations.cells import tidy
-from theory.observations.columns import NONE, Use
+from theory.observations.clusters import Observations, observed_in
+from theory.observations.columns import NONE
+from theory.observations.shapes import Request
 from theory.observations.table import SAMPLE_ROWS, Table
 
 _CELLS_A_CHUNK = 400_000
@@ -22,13 +24,24 @@ class Keywords:
         return f"{name}={value!r}"
 
 
-def use_of(columns: Mapping[str, Hashable] | None) -> Use:
+def read_frame(
+    frame: pd.DataFrame,
+    statistic: str,
+    columns: Mapping[str, Hashable] | None,
+    unlinked: int | None,
+    no_link: str | int | None,
+    all_seen: bool,
+    min_size: int,
+) -> Observations:
+    """The arguments are those of `theory.log_likelihood`, and of `Request`."""
     if not isinstance(columns, Mapping | None):
         raise TypeError(f"columns must map roles to names, as in {{'size': 'n'}}, got {columns!r}")
-    return {
+    use = {
         str(role): NONE if name is None else tidy(str(name))
         for role, name in (columns or {}).items()
     }
+    mark = None if no_link is None else str(no_link)
+    return observed_in(table_of(frame), Request(statistic, use, unlinked, mark, all_seen, min_size))
 
 
 def table_of(frame: pd.DataFrame) -> Table:

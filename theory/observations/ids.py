@@ -7,6 +7,7 @@ from theory.observations import cells, vocabulary
 BLANK, NO_LINK = -1, -2
 _FIRST_TEXT = -3
 _MOST_DIGITS = 18  # within 64 bits
+_SPREADSHEET_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _WORD_FOR_BLANK = "blank"
 
 
@@ -26,11 +27,18 @@ class Ids:
         self._codes: dict[str, int] = {}
 
     def code(self, cell: str) -> int:
+        if _is_plain_number(cell) and cell not in self._marks:  # most are, by the million
+            return int(cell)
+        cells.refuse_uncalculated(cell)
         text = cells.id_text(cell)
         if (mark := self._marks.get(text.lower())) is not None:
             return mark
         if _is_plain_number(text):
             return int(text)
+        if "\ufffd" in text:  # it could hide the difference between two ids, or make one
+            raise ValueError("has a letter that cannot be read; save the file as UTF-8")
+        if text.upper() in _SPREADSHEET_ERRORS:
+            raise ValueError("is a spreadsheet's error")
         return self._codes.setdefault(text, _FIRST_TEXT - len(self._codes))
 
     def find(self, text: str) -> int | None:

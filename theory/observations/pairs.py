@@ -41,7 +41,10 @@ class Trees:
         self.remarks: list[str] = []
         self._link(*self._ends())
         self._refuse_joint_infectors()
-        self._refuse_links_between_clusters()
+        if CLUSTER in self.rows:
+            self._refuse_blank_clusters()
+            self._refuse_links_between_clusters()
+        self._remark_on_unlisted_infectors()
         self._trace()
         self._refuse_contradictions()
 
@@ -146,9 +149,33 @@ class Trees:
                 cause = f"{ids.quoted(self.ids[case])} is more than one infector; keep one"
                 raise self.table.error(self.rows.numbers[self.sources == case], cause)
 
+    def _refuse_blank_clusters(self) -> None:
+        """A tree with no cluster is one of its own, unless its cases are in other clusters too."""
+        unplaced = ~_is_id(self.clusters)
+        if not unplaced.any():
+            return
+        shared = np.intersect1d(self.ids[unplaced], self.ids[~unplaced])
+        rows = self.rows
+        names_one = np.isin(rows[INFECTOR], shared) | np.isin(rows[INFECTEE], shared)
+        if np.any(torn := names_one & ~_is_id(rows[CLUSTER])):
+            raise self.table.error(
+                rows.numbers[torn],
+                "the cluster is blank, though a case here is in one on another row; fill it in, "
+                f"or give {self.table.options.use('cluster', NONE)} to follow the pairs alone",
+            )
+
+    def _remark_on_unlisted_infectors(self) -> None:
+        """Where index cases have rows of their own, an infector with none may be a slip."""
+        unlisted = self.ids[self.row == _NOBODY]
+        if 0 < len(unlisted) < np.sum(self.infector == _NOBODY):
+            self.remarks.append(
+                f"Infectors with no row of their own are taken for index cases: {len(unlisted):,}, "
+                f"such as {self.reader.ids.quoted(unlisted[0])}."
+            )
+
     def _refuse_links_between_clusters(self) -> None:
         """If no infectee's id is used twice, an id in two clusters is likely to be one case."""
-        if CLUSTER not in self.rows or self.reader.choice.basis[CLUSTER] is Basis.GIVEN:
+        if self.reader.choice.basis[CLUSTER] is Basis.GIVEN:
             return
         same_id = numbered(self.ids)
         listed_as = totals(self.row != _NOBODY, same_id)

@@ -169,7 +169,10 @@ class Reader:
             numbers, at_least = np.empty(len(different), np.int64), np.zeros(len(different), bool)
             for index, cell in enumerate(different):
                 try:
-                    numbers[index], at_least[index] = self._value(role, cell, padded)
+                    if role.holds is Holds.IDS:
+                        numbers[index] = self.ids.code(cell)
+                    else:
+                        numbers[index], at_least[index] = self._value(role, cell, padded)
                 except ValueError as error:
                     raise self._bad(role, cell, frame.index[which == index][0], error) from None
             values[role] = numbers[which]
@@ -183,20 +186,15 @@ class Reader:
             f" {cells.quoted(cell.strip())}" if cell.strip() and cell != cells.UNCALCULATED else ""
         )
         cause = f"the {role.label}{shown} {error}"
-        if self.choice.basis[role] is not Basis.GIVEN:
+        basis = self.choice.basis[role]
+        if basis is not Basis.GIVEN and not (basis is Basis.PLAIN and role.required):
             other = self.table.options.use(role.name, None if role.required else NONE)
             cause += f" (if {self.table.label(self.columns[role])} is something else, give {other})"
         return self.table.error(row, cause)
 
     def _value(self, role: Role, cell: str, padded: bool) -> Number:
         """Each error completes "the size '0' ..."."""
-        if cell == cells.UNCALCULATED:
-            raise ValueError(
-                "is not a number but a formula that was never calculated; "
-                "open the workbook in a spreadsheet program, recalculate it and save it"
-            )
-        if role.holds is Holds.IDS:
-            return Number(self.ids.code(cell))
+        cells.refuse_uncalculated(cell)
         if role.holds is Holds.FLAGS:
             return Number(_flag(role, cell))
         return _within_limits(role, cells.whole_number(cell, self.table.decimal_comma, padded))

@@ -8,6 +8,8 @@ from enum import Enum, auto
 from theory.observations import cells, vocabulary
 from theory.observations.vocabulary import Headers, words_of
 
+MAX_SIZE = 1_000_000  # of a cluster, in a likelihood
+
 
 class Holds(Enum):
     NUMBERS = auto()

@@ -23,10 +23,8 @@ from theory.observations.columns import (
     refuse_unknown_roles,
     spare_numbers,
 )
-from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, MAX_SIZE, Holds, Role
 from theory.observations.table import Table
-
-MAX_SIZE = 1_000_000
 
 _SIZE = Role(
     ("size", "value"),

@@ -11,7 +11,6 @@ import theory
 from experiments.design.experiment import Tables
 from experiments.studies.fit.inputs import Observation
 from theory.inference.fitting import FAMILIES, Parameter, fitted_law
-from theory.models.base import pgf_of
 from theory.observations.clusters import Data
 
 _GRID_POINTS = 45
@@ -88,10 +87,11 @@ def _kaplan_meier(clusters: pd.DataFrame, values: NDArray[np.int64]) -> NDArray[
 
 
 def _tail(law: theory.Offspring, value: int, index_cases: int, observation: Observation) -> float:
-    if observation["statistic"] == "offspring":
-        return float(pgf_of(law).exceeds(np.array([value - 1]))[0]) if value else 1.0
-    if observation["statistic"] == "size" and observation["seen"] == 1 and value <= index_cases:
+    statistic = observation["statistic"]
+    least = index_cases if statistic == "size" and observation["seen"] == 1 else 0
+    if value <= max(least, observation["min_size"]):
         return 1.0
+    index_cases = 1 if statistic == "offspring" else index_cases
     return math.exp(
         theory.log_likelihood(law, [value], index_cases=index_cases, censored=True, **observation)
     )
