@@ -26,11 +26,24 @@ def count(name: str, value: object, minimum: int = 0, maximum: float = 10**12) -
     """Return `value` as an int within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
-    if value % 1 != 0 or not minimum <= float(value) <= maximum:
+    if value % 1 != 0 or not minimum <= value <= maximum:  # type: ignore[operator]
         raise ValueError(
             f"{name} must be a whole number from {minimum} to {maximum:,}, got {value}"
         )
     return operator.index(math.floor(value))
+
+
+def people(population: object, immune: object) -> tuple[int | None, int]:
+    """Return `population` and `immune`. An infinite population is the same as none."""
+    protected = count("immune", immune)
+    if population is None or population == math.inf:
+        if protected:
+            raise ValueError(f"immune needs a population to be a part of, got immune={immune}")
+        return None, 0
+    size = count("population", population, 1)
+    if protected >= size:
+        raise ValueError(f"immune must be below population, got {protected} of {size}")
+    return size, protected
 
 
 def observation_times(times: ArrayLike) -> tuple[float, ...]:

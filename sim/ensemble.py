@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sim.arguments import Seed
 from sim.plan import Initial, MaxSize, Plan
-from sim.records import UNKNOWN, GenerationRecord, Record
+from sim.records import UNKNOWN, GenerationRecord, Record, State
 from sim.scheduling import in_order
 from theory import machine, models
 from theory.results.tally import Estimate, Tally
@@ -30,6 +30,7 @@ def simulate(
     runs: int,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     times: ArrayLike | None = None,
     max_size: MaxSize = ...,
     rng: Seed = None,
@@ -42,12 +43,15 @@ def simulate(
     Parameters
     ----------
     population
-        The number of people, or None for no limit.
+        The number of people, or None or `inf` for no limit.
     initial
-        The number of index cases; with several types or groups, a count for each.
+        The number of index cases, or a law of it such as `Binomial(100, 0.01)`. With several types
+        or groups, a count for each; with compartments, counts such as `{"E": 2}`.
+    immune
+        How many of the population cannot be infected. They are in no compartment.
     times
-        When a continuous model is observed. Runs stop at the last time, which may be `inf`.
-        Without times they go on to their end.
+        When a continuous or stepped model is observed. Runs stop at the last time, which may
+        be `inf`. Without times they go on to their end.
     max_size
         A run with more cases than this is stopped and marked censored. By default there is no
         limit in a finite population, and otherwise 10,000 or 100 for each index case if more.
@@ -68,6 +72,7 @@ def simulate(
         runs=runs,
         population=population,
         initial=initial,
+        immune=immune,
         times=times,
         max_size=max_size,
         rng=rng,
@@ -93,6 +98,7 @@ class Ensemble:
         self._simulator, request = plan.simulator, plan.request
         self.model: models.Model = plan.simulator.model
         self.population, self.initial = plan.simulator.population, request.initial
+        self.immune = plan.simulator.immune
         self.times, self.max_size = request.times, request.max_size
         self.seed, self.method = plan.seed, request.method
         self.runs = sum(len(record.sizes) for record in records)
@@ -107,6 +113,9 @@ class Ensemble:
     def _tally(self, read: Callable[[Record], NDArray], max_count: int | None = None) -> Tally:
         tallies = [Tally.of(read(record), max_count=max_count) for record in self._records]
         return sum(tallies[1:], tallies[0])
+
+    def _state(self, record: Record, at: float, group: int | None) -> State:
+        return self._simulator.state(record, at, group)
 
     def _censored(self, record: Record) -> NDArray:
         return record.sizes.astype(np.int64) > (self.max_size or math.inf)
@@ -136,18 +145,28 @@ class Ensemble:
 
     def active_infections(self, at: float, *, group: int | None = None) -> Tally:
         """The number infectious at `at`, in all or in one group of a `MultiGroupSIR`."""
-        return self._tally(lambda record: self._known(record.state(at, group).active, at))
+        return self._tally(lambda record: self._known(self._state(record, at, group).active, at))
 
     def completed_infections(self, at: float, *, group: int | None = None) -> Tally:
         """The number no longer infectious at `at`."""
+
+        def read(record: Record) -> NDArray:
+            if group is None:
+                return record.completed_at_least(at)
+            return self._state(record, at, group).completed
+
         return self._tally(
-            lambda record: self._known(record.completed_at_least(at, group), at),
+            lambda record: self._known(read(record), at),
             self.max_size if self.censored.any() else None,
         )
 
+    def compartment(self, name: str, at: float) -> Tally:
+        """The number in one compartment at `at`, with its stages summed."""
+        return self._tally(lambda r: self._known(self._simulator.compartment(r, name, at), at))
+
     def active_and_completed(self, at: float, *, group: int | None = None) -> Tally:
         """The pair (active, completed) at `at`."""
-        return self._tally(lambda r: self._known(np.column_stack(r.state(at, group)), at))
+        return self._tally(lambda r: self._known(np.column_stack(self._state(r, at, group)), at))
 
     def final_size(self) -> Tally:
         """The total number of cases. Censored runs are the tail."""
@@ -182,8 +201,9 @@ class Ensemble:
         """
         if self.population is None:
             return Estimate(self.runs - self.extinction_probability().successes, self.runs)
-        small = np.sum(self.initial) + math.floor(self.population ** (2 / 3) * (1 + 1e-12))
-        large = self._gather(lambda record: record.sizes) > small
+        # The factor keeps a whole cube's root from being rounded down.
+        small = math.floor(self.population ** (2 / 3) * (1 + 1e-12))
+        large = self._gather(lambda record: record.sizes.astype(np.int64) - record.initial) > small
         undecided = self._gather(lambda record: record.unfinished) & ~large
         if np.any(undecided & self.censored):
             raise self._left_open("the chance of an epidemic")
@@ -214,12 +234,22 @@ class Ensemble:
                 "censored": self._gather(lambda record: record.unfinished),
             }
         )
-        counts = _joined([record.observations() for record in self._records])
+        counts = _joined([self._observations(record) for record in self._records])
         extra = _joined([record.columns() for record in self._records]) | {
             name: pd.arrays.IntegerArray(column, column == UNKNOWN)
             for name, column in counts.items()
         }
         return pd.concat([frame, pd.DataFrame(extra)], axis=1).rename_axis("run")
+
+    def _observations(self, record: Record) -> dict[str, NDArray]:
+        """The counts at each of the times, by the name of their column."""
+        found: dict[str, NDArray] = {}
+        for time in filter(math.isfinite, self.times or ()):
+            counts = record.state(time)._asdict()
+            for name in self._simulator.own_compartments:
+                counts[name] = self._simulator.compartment(record, name, time)
+            found |= {f"{name}_at_{time:.12g}": column for name, column in counts.items()}
+        return found
 
 
 def _joined(blocks: list[dict[str, NDArray]]) -> dict[str, NDArray]:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sim.arguments import Seed
-from sim.compiled import Flag
+from sim.flag import Flag
 from sim.plan import Block, Initial, MaxSize, Plan, stream
 from sim.scheduling import in_order
 from theory import machine, models
@@ -24,7 +24,8 @@ def transmission_trees(
     *,
     runs: int,
     population: int | None = None,
-    initial: int = 1,
+    initial: Initial = 1,
+    immune: int = 0,
     max_size: MaxSize = ...,
     rng: Seed = None,
 ) -> pd.DataFrame:
@@ -40,6 +41,7 @@ def transmission_trees(
         runs=runs,
         population=population,
         initial=initial,
+        immune=immune,
         max_size=max_size,
         rng=rng,
         method="individual",
@@ -61,12 +63,14 @@ def events(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     until: float = math.inf,
     max_size: MaxSize = ...,
     rng: Seed = None,
 ) -> pd.DataFrame:
-    """One continuous-time run: a row for the start and for each event, with the state after it.
+    """One run in time: a row for the start and for each event or step, with the state after it.
 
+    A model with compartments of its own has a column for each, and `event` spells the transition.
     The frame's `attrs["censored"]` says whether the run was stopped before its end.
     """
     plan = Plan.checked(
@@ -74,6 +78,7 @@ def events(
         runs=1,
         population=population,
         initial=initial,
+        immune=immune,
         times=None if until == math.inf else [until],
         max_size=max_size,
         rng=rng,

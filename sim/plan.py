@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import EllipsisType
 from typing import NamedTuple
 
-import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 from numpy.typing import ArrayLike
 
 from sim import arguments
-from sim.compiled import Flag
 from sim.families.base import Request
 from sim.families.table import AnySimulator, simulator_for
+from sim.flag import Flag
 from sim.records import Record
 from theory import models
 
-Initial = int | Sequence[int]
+Initial = models.Initial
 MaxSize = int | EllipsisType | None  # `...` asks for the default
 
 # Raise this with any change to what a seed gives, so that saved tallies are not mixed with it.
-STREAMS_VERSION = 1
+STREAMS_VERSION = 2
 METHODS = ("fast", "individual")
 DEFAULT_MAX_SIZE = 10_000
 
@@ -64,22 +63,22 @@ class Plan:
         max_size: MaxSize = ...,
         rng: arguments.Seed = None,
         method: str = "fast",
+        immune: int = 0,
     ) -> Plan:
         """From `simulate`'s arguments."""
         model, runs = models.Model.of(model), arguments.count("runs", runs, 1)
         if method not in METHODS:
             raise ValueError(f"method must be 'fast' or 'individual', got {method!r}")
-        if population is not None:
-            population = arguments.count("population", population, 1)
-        simulator = simulator_for(model, population)
-        start = simulator.index_cases(initial)
+        population, immune = arguments.people(population, immune)
+        simulator = simulator_for(model, population, immune).for_start(initial)
+        start = simulator.checked(initial)
         observed = None if times is None else simulator.observation_times(times)
-        index_cases = int(np.sum(start))
+        index_cases = simulator.most_cases(start)
         if max_size is ...:
             max_size = None if population else max(DEFAULT_MAX_SIZE, 100 * index_cases)
         elif max_size is not None:
-            max_size = arguments.count("max_size", max_size, index_cases)
-        request = Request(start, observed, max_size, method)
+            max_size = arguments.count("max_size", max_size, max(index_cases, 1))
+        request = Request(start, index_cases, observed, max_size, method)
         seed = arguments.seed(rng)
         simulator.refuse_impossible(request)
         return cls(simulator, request, runs, seed)

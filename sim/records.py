@@ -26,6 +26,7 @@ class Outputs(NamedTuple):
 
     active: NDArray
     completed: NDArray
+    counts: NDArray
     sizes: NDArray
     last_active: NDArray
     recorded: NDArray
@@ -40,18 +41,22 @@ def compact(counts: NDArray, largest: int = 0) -> NDArray:
 
 @dataclass
 class Record(ABC):
-    """`sizes` and `last_active` are each run's total and active cases when it stopped."""
+    """`sizes` and `last_active` are each run's total and active cases when it stopped.
+
+    `initial` is the index cases of all runs, or of each.
+    """
 
     sizes: NDArray
     last_active: NDArray
+    initial: NDArray | int = field(default=0, kw_only=True)
 
     @abstractmethod
-    def state(self, at: float, group: int | None = None) -> State:
-        """At a generation or a time, in all or in one group."""
+    def state(self, at: float) -> State:
+        """At a generation or a time."""
 
-    def completed_at_least(self, at: float, group: int | None) -> NDArray:
+    def completed_at_least(self, at: float) -> NDArray:
         """Completed infections, where a number past `max_size` may stand for any such."""
-        return self.state(at, group).completed
+        return self.state(at).completed
 
     def any_active(self, at: float) -> NDArray:
         """0 for each run that is extinct, UNKNOWN past its censoring, and otherwise above 0."""
@@ -60,10 +65,6 @@ class Record(ABC):
     @abstractmethod
     def columns(self) -> dict[str, NDArray]:
         """Further columns for a data frame with a row a run."""
-
-    def observations(self) -> dict[str, NDArray]:
-        """Columns of the counts that were recorded at set times."""
-        return {}
 
     @property
     def unfinished(self) -> NDArray:
@@ -83,16 +84,13 @@ class GenerationRecord(Record):
     With several types, `stopped_types` is the last active cases of each censored run, by type.
     """
 
-    initial: int
     lengths: NDArray
     history: list[NDArray]
     stopped_types: NDArray = field(default_factory=lambda: np.zeros((0, 1)))
 
-    def state(self, at: float, group: int | None = None) -> State:
+    def state(self, at: float) -> State:
         at = arguments.count("at", at)
-        if group is not None:
-            raise ValueError(f"group applies to MultiGroupSIR only, got {group}")
-        active = np.full(len(self.sizes), self.initial)
+        active = np.full(len(self.sizes), self.initial, dtype=np.int64)
         completed = np.zeros_like(active)
         for generation, new in enumerate(self.history[:at]):
             completed += active
@@ -102,8 +100,8 @@ class GenerationRecord(Record):
         active[lost] = completed[lost] = UNKNOWN
         return State(active, completed)
 
-    def completed_at_least(self, at: float, group: int | None) -> NDArray:
-        completed = self.state(at, group).completed  # a stopped run's cases have all completed
+    def completed_at_least(self, at: float) -> NDArray:
+        completed = self.state(at).completed  # a stopped run's cases have all completed
         return np.where(completed == UNKNOWN, self.sizes.astype(np.int64), completed)
 
     def any_active(self, at: float) -> NDArray:
@@ -124,20 +122,32 @@ class GenerationRecord(Record):
 
 @dataclass
 class TimeRecord(Record):
-    """`active` and `completed` are [group, time, run], filled for each run's `recorded` times."""
+    """What each run was at its `recorded` times, and when it stopped.
+
+    `active` and `completed` are [time, run]. `counts` is [column, time, run] for the first so
+    many columns of a process's state, and `last` is the whole state at the end, as [run, column].
+    `clock` is the time of the last completion.
+    """
 
     times: NDArray
     active: NDArray
     completed: NDArray
+    counts: NDArray
     recorded: NDArray
     clock: NDArray
     peak: NDArray
+    going: NDArray
+    last: NDArray = field(default_factory=lambda: np.zeros((0, 0)))
 
     @classmethod
-    def empty(cls, runs: int, times: NDArray, groups: int) -> TimeRecord:
+    def empty(cls, runs: int, times: NDArray, columns: int = 0) -> TimeRecord:
         sizes, last_active, recorded, peak = np.zeros((4, runs), dtype=np.int64)
-        active, completed = np.full((2, groups, len(times), runs), UNKNOWN)
-        return cls(sizes, last_active, times, active, completed, recorded, np.zeros(runs), peak)
+        active, completed = np.full((2, len(times), runs), UNKNOWN)
+        counts = np.full((columns, len(times), runs), UNKNOWN)
+        clock, going = np.zeros(runs), np.zeros(runs, dtype=bool)
+        return cls(
+            sizes, last_active, times, active, completed, counts, recorded, clock, peak, going
+        )
 
     @property
     def outputs(self) -> Outputs:
@@ -145,9 +155,10 @@ class TimeRecord(Record):
 
     @property
     def unfinished(self) -> NDArray:
-        return (self.last_active > 0) & np.isfinite(self.clock)
+        return self.going
 
-    def state(self, at: float, group: int | None = None) -> State:
+    def moment(self, at: float) -> int:
+        """Which of `times` is `at`."""
         if isinstance(at, bool) or not isinstance(at, int | float | np.integer | np.floating):
             raise TypeError(f"at must be a time, got {at!r}")
         index = int(np.argmin(np.abs(np.minimum(self.times, 1e308) - min(float(at), 1e308))))
@@ -155,21 +166,16 @@ class TimeRecord(Record):
             kept = [f"{time:g}" for time in self.times if np.isfinite(time)] or ["none"]
             listed = ", ".join(kept if len(kept) <= 12 else [*kept[:6], "...", kept[-1]])
             raise ValueError(f"time {at} was not recorded (recorded: {listed}); add it to times")
-        if group is not None:
-            group = arguments.count("group", group, maximum=len(self.active) - 1)
-            return State(self.active[group, index], self.completed[group, index])
-        active, completed = (
-            counts[:, index].sum(axis=0) for counts in (self.active, self.completed)
-        )
-        return State(np.maximum(active, UNKNOWN), np.maximum(completed, UNKNOWN))
+        return index
+
+    def state(self, at: float) -> State:
+        index = self.moment(at)
+        return State(self.active[index], self.completed[index])
+
+    def count(self, columns: list[int], at: float) -> NDArray:
+        """The sum of some columns of each run's state."""
+        return np.maximum(self.counts[columns, self.moment(at)].sum(axis=0), UNKNOWN)
 
     def columns(self) -> dict[str, NDArray]:
-        duration = np.where(self.unfinished, np.nan, self.clock)
-        return {"duration": duration, "peak": self.peak}
-
-    def observations(self) -> dict[str, NDArray]:
-        return {
-            f"{name}_at_{time:.12g}": counts
-            for time in self.times[np.isfinite(self.times)]
-            for name, counts in self.state(time)._asdict().items()
-        }
+        duration = np.where(self.last_active > 0, np.inf, self.clock)
+        return {"duration": np.where(self.going, np.nan, duration), "peak": self.peak}

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TypeVar
 
 from sim import arguments
-from sim.compiled import Flag, new_flag
+from sim.flag import Flag, new_flag
 
 T = TypeVar("T")
 _IN_FLIGHT_A_THREAD = 4  # keeps threads busy behind a slow task, with few results held

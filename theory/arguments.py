@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from numbers import Real
 
 import numpy as np
@@ -11,10 +12,16 @@ SUM_TOLERANCE = 1e-9  # probabilities typed to ten digits pass
 _ROUNDING = 1e-15
 
 
+def _require_float_range(name: str, value: object) -> None:
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{name} must be at most 1e308, got a number of {len(str(value))} digits")
+
+
 def number(name: str, value: object, *, positive: bool = False, infinite: bool = False) -> float:
     """Return `value` as a float that is at least 0."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
+    _require_float_range(name, value)
     result = float(value)
     if not (result > 0 if positive else result >= 0):
         raise ValueError(f"{name} must be {'above' if positive else 'at least'} 0, got {value}")
@@ -25,6 +32,7 @@ def number(name: str, value: object, *, positive: bool = False, infinite: bool =
 
 def fraction(name: str, value: object) -> float:
     """Return `value` as a float in [0, 1]."""
+    _require_float_range(name, value)
     if isinstance(value, Real) and not 0 <= float(value) <= 1:
         raise ValueError(f"{name} must be between 0 and 1, got {value}")
     return number(name, value)
@@ -32,6 +40,7 @@ def fraction(name: str, value: object) -> float:
 
 def level(name: str, value: object) -> float:
     """Return `value` as a float strictly between 0 and 1."""
+    _require_float_range(name, value)
     if isinstance(value, Real) and not 0 < float(value) < 1:
         raise ValueError(f"{name} must be above 0 and below 1, got {value}")
     return number(name, value)
@@ -41,6 +50,7 @@ def whole(name: str, value: object, minimum: int = 0) -> int:
     """Return `value` as an int that is at least `minimum`; 1e3 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
+    _require_float_range(name, value)
     if value % 1 != 0 or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
     return operator.index(math.floor(value))

@@ -13,7 +13,7 @@ import numpy as np
 
 from experiments.verdicts.inputs import as_tally
 from sim import Ensemble
-from sim.compiled import Flag
+from sim.flag import Flag
 from sim.plan import Block, Initial, MaxSize, Plan, stream
 from theory import Model
 from theory.results.tally import Tally

@@ -11,11 +11,13 @@ from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
+import sim
 from experiments.output.manifest import versions
 from experiments.refusals import is_refusal
-from sim.cache import SOURCE_DIGEST
+from theory.compiled.cache import source_digest
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,7 +40,7 @@ def code_identity() -> str:
     """What must match between machines for a seed to give the same outcomes on each."""
     found = versions()
     return (
-        f"epipgf {found['epipgf']} (simulators {SOURCE_DIGEST[:8]}, "
+        f"epipgf {found['epipgf']} (simulators {source_digest(Path(sim.__path__[0]))[:8]}, "
         f"numpy {found['numpy']}, numba {found['numba']})"
     )
 

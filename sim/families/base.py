@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -13,17 +13,20 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from sim import arguments
-from sim.compiled import Flag
-from sim.records import Record
+from sim.flag import Flag
+from sim.generations import offspring
+from sim.records import Record, State
 from theory import models
 
 if TYPE_CHECKING:
     import pandas as pd
 
 M = TypeVar("M", bound=models.Model)
-Start = int | tuple[int, ...]
+# `initial`, checked: a number, a count for each kind, a law, or counts by compartment.
+Start = int | tuple[int, ...] | models.Offspring | Mapping[str, int]
 
 NO_LIMIT = 2**52  # counts stay exact as floats
+_UNSEEN_START = 1e-14  # the chance of the largest numbers of index cases, which are left out
 _CASES_A_PLAIN_BLOCK = 2**22  # about a tenth of a second
 
 
@@ -32,13 +35,10 @@ class Request:
     """The settings of a run, checked: `simulate`'s arguments of these names."""
 
     initial: Start
+    index_cases: int  # of all kinds together; for a random start, the most
     times: tuple[float, ...] | None
     max_size: int | None
     method: str
-
-    @property
-    def index_cases(self) -> int:
-        return int(np.sum(self.initial))
 
     @property
     def plain(self) -> bool:
@@ -59,12 +59,32 @@ class Simulator(ABC, Generic[M]):
 
     model: M
     population: int | None
+    immune: int
 
-    def index_cases(self, initial: object) -> Start:
-        """`initial`, checked."""
-        cases = arguments.count("initial", initial, 1)
-        refuse_crowding(cases, self.population, "a population")
-        return cases
+    def for_start(self, initial: object) -> Simulator:
+        """The simulator to use, for one whose own kernels leave some starts to general ones."""
+        if isinstance(initial, Mapping):
+            raise TypeError(
+                f"initial by compartment needs a model with compartments, got {self.model!r}"
+            )
+        return self
+
+    def checked(self, initial: object) -> Start:
+        start = models.law_in(initial) or arguments.count("initial", initial, 1)
+        refuse_crowding(self.most_cases(start), self.immune, self.population)
+        return start
+
+    def most_cases(self, start: Start) -> int:
+        if isinstance(start, models.Offspring):
+            return int(numbers_of_cases(start).values[-1])
+        return int(np.sum(np.asarray(start)))
+
+    def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:
+        """Each run's index cases, as [run] or [run, kind]. Only a law uses random numbers."""
+        if isinstance(start, models.Offspring):
+            values, shares = numbers_of_cases(start)
+            return rng.choice(values, runs, p=shares)
+        return np.repeat(np.asarray(start, dtype=np.int64)[None], runs, axis=0)
 
     @abstractmethod
     def observation_times(self, times: ArrayLike) -> tuple[float, ...]:
@@ -91,7 +111,7 @@ class Simulator(ABC, Generic[M]):
 
     def usual_cases(self, request: Request) -> int:
         """Roughly how many cases a run has."""
-        unlimited = max(64 * request.index_cases, (request.max_size or 0) // 64)
+        unlimited = max(64 * max(request.index_cases, 1), (request.max_size or 0) // 64)
         return min(self.population or unlimited, request.size_limit)
 
     @abstractmethod
@@ -99,8 +119,36 @@ class Simulator(ABC, Generic[M]):
         """The least that a run's record can take."""
 
     @abstractmethod
+    def run(self, request: Request, starts: NDArray, rng: Generator, stop: Flag) -> Record:
+        """A run for each start. Once `stop` is set it returns early, with a record to discard."""
+
+    def cases_in(self, starts: NDArray) -> NDArray:
+        """Each start's number of index cases."""
+        return starts.reshape(len(starts), -1).sum(axis=1)
+
     def run_block(self, request: Request, rng: Generator, runs: int, stop: Flag) -> Record:
-        """Once `stop` is set it returns early, with a record to discard."""
+        starts = self.draw_starts(request.initial, rng, runs)
+        record = self.run(request, starts, rng, stop)
+        random = isinstance(request.initial, models.Offspring)
+        record.initial = self.cases_in(starts) if random else request.index_cases
+        return record
+
+    def state(self, record: Record, at: float, group: int | None) -> State:
+        """Each run's active and completed infections, in all or in one group."""
+        if group is not None:
+            raise ValueError(f"group applies to MultiGroupSIR only, got {group}")
+        return record.state(at)
+
+    def compartment(self, record: Record, name: str, at: float) -> NDArray:
+        """Each run's count in a compartment."""
+        raise TypeError(
+            f"the question compartment needs a model with compartments, got {self.model!r}"
+        )
+
+    @property
+    def own_compartments(self) -> tuple[str, ...]:
+        """Those that a table of runs shows beside the active and completed infections."""
+        return ()
 
     def expected_to_end(self, records: Sequence[Record], max_size: int) -> float:
         """At most how many runs that passed `max_size` would have died out, on average."""
@@ -113,7 +161,8 @@ class Simulator(ABC, Generic[M]):
     def events(self, request: Request, rng: Generator, stop: Flag) -> pd.DataFrame:
         """A row for each event of one run."""
         raise TypeError(
-            f"model must be in continuous time, got {self.model!r}; use transmission_trees"
+            f"model must be in continuous time or in steps, got {self.model!r}; "
+            "use transmission_trees"
         )
 
 
@@ -123,15 +172,36 @@ def refuse_population(model: models.Model, population: int | None) -> None:
         raise ValueError(f"{name} has no population limit, got population={population}")
 
 
-def refuse_crowding(cases: int, people: int | None, place: str) -> None:
-    if people is not None and cases > people:
+def refuse_crowding(
+    placed: int,
+    immune: int,
+    people: int | None,
+    what: str = "index cases",
+    place: str = "a population",
+) -> None:
+    if people is not None and placed + immune > people:
+        others = f" and {immune} immune people" if immune else ""
         raise ValueError(
-            f"initial must be at most population: got {cases} index cases in {place} of {people}"
+            f"initial{' and immune' if immune else ''} must be at most population: got "
+            f"{placed} {what}{others} in {place} of {people}"
         )
 
 
-def cases_by_kind(initial: object, shares: Sequence[float]) -> tuple[int, ...]:
+def numbers_of_cases(law: models.Offspring) -> offspring.Classes:
+    """The numbers that a law of index cases gives."""
+    values, shares = offspring.classes_of(law)
+    seen = shares[::-1].cumsum()[::-1] > _UNSEEN_START
+    if values[seen][-1] >= offspring.LONGEST_TABLE:
+        raise ValueError(
+            f"a random initial must stay under {offspring.LONGEST_TABLE:,}, got {law!r}"
+        )
+    return offspring.Classes(values[seen], shares[seen] / shares[seen].sum())
+
+
+def cases_by_kind(initial: object, shares: Sequence[float]) -> Start:
     """Index cases of each type or group. A single number is divided by `shares`."""
+    if law := models.law_in(initial):
+        return law
     if not isinstance(initial, Iterable):
         return tuple(apportion(arguments.count("initial", initial, 1), shares).tolist())
     cases = tuple(arguments.count("initial", count) for count in initial)
@@ -140,7 +210,7 @@ def cases_by_kind(initial: object, shares: Sequence[float]) -> tuple[int, ...]:
     return cases
 
 
-def apportion(total: int, shares: Sequence[float]) -> NDArray:
+def apportion(total: ArrayLike, shares: Sequence[float]) -> NDArray:
     """Whole numbers that add up to `total`, as near to the shares as can be."""
-    edges = np.rint(np.cumsum(shares) / np.sum(shares) * total).astype(np.int64)
+    edges = np.rint(np.multiply.outer(total, np.cumsum(shares) / np.sum(shares))).astype(np.int64)
     return np.diff(edges, prepend=0)

@@ -14,8 +14,17 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from sim import stopped
-from sim.compiled import Flag
-from sim.families.base import NO_LIMIT, M, Request, Simulator, cases_by_kind, refuse_population
+from sim.families.base import (
+    NO_LIMIT,
+    M,
+    Request,
+    Simulator,
+    Start,
+    apportion,
+    cases_by_kind,
+    refuse_population,
+)
+from sim.flag import Flag
 from sim.generations import individual, offspring, steps, together
 from sim.records import GenerationRecord, Record
 from theory import models
@@ -43,7 +52,9 @@ class ByGeneration(Simulator[M]):
         return 1
 
     def observation_times(self, times: ArrayLike) -> tuple[float, ...]:
-        raise ValueError(f"times applies to continuous models only, got {self.model!r}")
+        raise ValueError(
+            f"times applies to continuous models only, or those in steps, got {self.model!r}"
+        )
 
     def refuse_impossible(self, request: Request) -> None:
         super().refuse_impossible(request)
@@ -59,9 +70,9 @@ class ByGeneration(Simulator[M]):
     def bytes_a_run(self, request: Request) -> int:
         return 4
 
-    def run_block(self, request: Request, rng: Generator, runs: int, stop: Flag) -> Record:
+    def run(self, request: Request, starts: NDArray, rng: Generator, stop: Flag) -> Record:
         step = self.step(steps.Draws(rng, request.plain, stop))
-        return together.run_block(step, runs, request.initial, request.size_limit)
+        return together.run_block(step, starts, request.size_limit)
 
     def expected_to_end(self, records: Sequence[Record], max_size: int) -> float:
         each = (r for r in records if isinstance(r, GenerationRecord))
@@ -83,20 +94,21 @@ class _WellMixed(ByGeneration[Laws]):
         """The generation from which the law stays the same."""
 
     def step(self, draws: steps.Draws) -> steps.Step:
-        return steps.WellMixed(draws, self.population or 0, self.model)
+        return steps.WellMixed(draws, self.population or 0, self.immune, self.model)
 
-    def run_block(self, request: Request, rng: Generator, runs: int, stop: Flag) -> Record:
+    def run(self, request: Request, starts: NDArray, rng: Generator, stop: Flag) -> Record:
         if not request.plain:
-            return super().run_block(request, rng, runs, stop)
-        return self._individuals(request).run(rng, runs, stop)
+            return super().run(request, starts, rng, stop)
+        return self._individuals(request).run(rng, starts, stop)
 
     def trees(self, request: Request, rng: Generator, runs: int, stop: Flag) -> pd.DataFrame:
-        return self._individuals(request).trees(rng, runs, stop)
+        starts = self.draw_starts(request.initial, rng, runs)
+        return self._individuals(request).trees(rng, starts, stop)
 
     def _individuals(self, request: Request) -> individual.Outbreaks:
         early, late = self.model.law_at(0), self.model.law_at(self.change)
         return individual.Outbreaks(
-            early, late, self.change, self.population, request.index_cases, request.size_limit
+            early, late, self.change, self.population, self.immune, request.size_limit
         )
 
     def _expected_to_end(self, record: GenerationRecord, which: NDArray) -> float:
@@ -122,11 +134,11 @@ class WellMixed(_WellMixed[models.Offspring]):
 class ChangingLaw(_WellMixed[models.Changing]):
     @property
     def change(self) -> int:
-        return self.model.generation
+        return self.model.generation or 0
 
     @property
     def laws(self) -> list[models.Offspring]:
-        return [self.model.before, self.model.after]
+        return [models.Offspring.of(law) for law in (self.model.before, self.model.after)]
 
     @property
     def largest_r0(self) -> float:
@@ -141,8 +153,16 @@ class _Types(ByGeneration[Typed]):
     def __post_init__(self) -> None:
         refuse_population(self.model, self.population)
 
-    def index_cases(self, initial: object) -> tuple[int, ...]:
-        return cases_by_kind(initial, [1] + [0] * (self.model.types - 1))
+    @property
+    def _first_type(self) -> list[float]:
+        return [1.0] + [0.0] * (self.model.types - 1)
+
+    def checked(self, initial: object) -> Start:
+        return cases_by_kind(initial, self._first_type)
+
+    def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:
+        starts = super().draw_starts(start, rng, runs)
+        return starts if starts.ndim == 2 else apportion(starts, self._first_type)
 
     @abstractmethod
     def _offspring_pgf(self, x: NDArray) -> NDArray: ...
@@ -161,7 +181,7 @@ class IndependentTypes(_Types[models.MultiType]):
         return [law for row in self.model.laws for law in row if law]
 
     def step(self, draws: steps.Draws) -> steps.Step:
-        return steps.IndependentTypes(draws, 0, self.model)
+        return steps.IndependentTypes(draws, 0, 0, self.model)
 
     def _offspring_pgf(self, x: NDArray) -> NDArray:
         def of_parent(row: Sequence[models.Offspring | None]) -> float:
@@ -173,7 +193,7 @@ class IndependentTypes(_Types[models.MultiType]):
 
 class JointTypes(_Types[models.JointOffspring]):
     def step(self, draws: steps.Draws) -> steps.Step:
-        return steps.JointTypes(draws, 0, self.model)
+        return steps.JointTypes(draws, 0, 0, self.model)
 
     def _offspring_pgf(self, x: NDArray) -> NDArray:
         tables = (dict(table).items() for table in self.model.tables)

@@ -6,31 +6,40 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.families.base import Simulator, apportion, cases_by_kind, refuse_crowding
-from sim.families.continuous import Immunising, InTime
+from sim import arguments
+from sim.families.base import Request, Simulator, Start, apportion, cases_by_kind, refuse_crowding
+from sim.families.continuous import Immunising, one_group, recovery
 from sim.families.generations import ByGeneration, WellMixed
+from sim.families.timed import ACTIVE, SUSCEPTIBLE, InTime, horizons, timed
+from sim.flag import Flag
 from sim.generations import offspring, steps
-from sim.gillespie.reactions import ACTIVE, COMPLETED, SUSCEPTIBLE, Reaction, System
+from sim.gillespie import lanes
+from sim.reactions import Phase, Process, Reaction
+from sim.records import Record, State
 from theory import models
 
 _MAX_CLASSES = 1000
 
 
-def unequal(model: models.UnequalSusceptibility, population: int | None) -> Simulator:
+def unequal(model: models.UnequalSusceptibility, population: int | None, immune: int) -> Simulator:
     early = model.early_phase
     if population is None:  # susceptibility never runs short, so it has no effect
-        return Immunising(early, None) if isinstance(early, models.SIR) else WellMixed(early, None)
+        return (
+            Immunising(early, None, 0)
+            if isinstance(early, models.SIR)
+            else WellMixed(early, None, 0)
+        )
     _refuse_many_classes(model.susceptibility)
     if isinstance(early, models.SIR):
-        return _UnequalInTime(model, population, early)
-    return _UnequalByGeneration(model, population, early)
+        return _UnequalInTime(model, population, immune, early)
+    return _UnequalByGeneration(model, population, immune, early)
 
 
-def given_ancestors(model: models.Ancestors, population: int | None) -> Simulator:
+def given_ancestors(model: models.Ancestors, population: int | None, immune: int) -> Simulator:
     if population is None:
-        return WellMixed(model.early_phase, None)
+        return WellMixed(model.early_phase, None, 0)
     _refuse_many_classes(model.law)
-    return _GivenAncestors(model, population)
+    return _GivenAncestors(model, population, immune)
 
 
 def _refuse_many_classes(law: models.Offspring) -> None:
@@ -52,7 +61,9 @@ class _UnequalByGeneration(ByGeneration[models.UnequalSusceptibility]):
         return len(offspring.classes_of(self.model.susceptibility).values)
 
     def step(self, draws: steps.Draws) -> steps.Step:
-        return steps.Unequal(draws, self.population, self.transmissions, self.model.susceptibility)
+        return steps.Unequal(
+            draws, self.population, self.immune, self.transmissions, self.model.susceptibility
+        )
 
 
 @dataclass(frozen=True)
@@ -60,14 +71,18 @@ class _UnequalInTime(InTime[models.UnequalSusceptibility]):
     population: int
     sir: models.SIR
 
-    def system(self, initial: NDArray, rng: Generator, runs: int) -> System:
+    def process(self, starts: NDArray, rng: Generator) -> Process:
         kappas, shares = offspring.classes_of(self.model.susceptibility)
-        susceptible = rng.multinomial(self.population - initial.sum(), shares, runs)
-        contact = self.sir.beta / (self.population * (kappas @ shares))
-        reactions = [Reaction(self.sir.gamma, ACTIVE, {ACTIVE: -1, COMPLETED: 1})]
-        for column, kappa in enumerate(kappas, SUSCEPTIBLE):
-            reactions.append(Reaction(contact * kappa, ACTIVE, {ACTIVE: 1, column: -1}, column))
-        return System.of(reactions, initial, susceptible, runs)
+        others = starts + self.immune
+        susceptible = rng.multinomial(self.population - others, shares)
+        # A case makes beta transmissions in unit time, shared out by this run's own kappas.
+        total = (susceptible + rng.multinomial(others, shares)) @ kappas
+        infections = [
+            Reaction(self.sir.beta * kappa, ACTIVE, {ACTIVE: 1, column: -1}, column, "infection")
+            for column, kappa in enumerate(kappas, SUSCEPTIBLE)
+        ]
+        reactions = [recovery(self.sir.gamma), *infections]
+        return one_group(reactions, starts, susceptible, scale=1 / np.maximum(total, 1))
 
 
 class _GivenAncestors(ByGeneration[models.Ancestors]):
@@ -78,7 +93,7 @@ class _GivenAncestors(ByGeneration[models.Ancestors]):
         return len(offspring.classes_of(self.model.law).values)
 
     def step(self, draws: steps.Draws) -> steps.Step:
-        return steps.GivenAncestors(draws, self.population, self.model.law)
+        return steps.GivenAncestors(draws, self.population, self.immune, self.model.law)
 
 
 @dataclass(frozen=True)
@@ -93,18 +108,53 @@ class Groups(InTime[models.MultiGroupSIR]):
     def _sizes(self) -> NDArray:
         return apportion(self.population or 0, self.model.shares)
 
-    def index_cases(self, initial: object) -> tuple[int, ...]:
-        cases = cases_by_kind(initial, self.model.shares)
-        for count, size in zip(cases, self._sizes, strict=True):
-            refuse_crowding(count, size, "a group" if len(cases) > 1 else "a population")
-        return cases
+    @property
+    def _immune(self) -> NDArray:
+        return apportion(self.immune, self._sizes.tolist())
 
-    def system(self, initial: NDArray, rng: Generator, runs: int) -> System:
-        sizes, groups = self._sizes, len(initial)
+    def checked(self, initial: object) -> Start:
+        start = cases_by_kind(initial, self.model.shares)
+        place = "a group" if len(self._sizes) > 1 else "a population"
+        most = (
+            apportion(np.arange(self.most_cases(start) + 1), self.model.shares).max(axis=0)
+            if isinstance(start, models.Offspring)
+            else np.asarray(start)
+        )
+        for cases, immune, size in zip(most, self._immune, self._sizes, strict=True):
+            refuse_crowding(cases, immune, size, place=place)
+        return start
+
+    def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:
+        starts = super().draw_starts(start, rng, runs)
+        return starts if starts.ndim == 2 else apportion(starts, self.model.shares)
+
+    def process(self, starts: NDArray, rng: Generator) -> Process:
+        """A state is each group's active cases, then their completed ones, then susceptibles."""
+        sizes, groups = self._sizes, len(self._sizes)
         reactions = [
-            Reaction(self.model.gamma[j], j, {j: -1, groups + j: 1}) for j in range(groups)
+            Reaction(self.model.gamma[j], j, {j: -1, groups + j: 1}, name="recovery")
+            for j in range(groups)
         ]
         for i, j in np.ndindex(groups, groups):
             rate, susceptible = self.model.beta[i][j] / sizes[i], 2 * groups + i
-            reactions.append(Reaction(rate, j, {i: 1, susceptible: -1}, susceptible))
-        return System.of(reactions, initial, sizes - initial, runs)
+            reactions.append(Reaction(rate, j, {i: 1, susceptible: -1}, susceptible, "infection"))
+        counts = np.hstack([starts, 0 * starts, sizes - self._immune - starts])
+        infected = np.arange(3 * groups) < groups
+        return Process.of([Phase.of(reactions, infected)], counts, infected, kept=2 * groups)
+
+    def block_size(self, request: Request) -> int:
+        return super().block_size(request) if request.plain else self.block_size_in_lanes(request)
+
+    def run(self, request: Request, starts: NDArray, rng: Generator, stop: Flag) -> Record:
+        if request.plain:
+            return super().run(request, starts, rng, stop)
+        return lanes.run_block(
+            self.process(starts, rng), rng, request.size_limit, horizons(request), stop
+        )
+
+    def state(self, record: Record, at: float, group: int | None) -> State:
+        if group is None:
+            return record.state(at)
+        groups = len(self._sizes)
+        group = arguments.count("group", group, maximum=groups - 1)
+        return State(timed(record).count([group], at), timed(record).count([groups + group], at))

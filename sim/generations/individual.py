@@ -1,7 +1,7 @@
 """The model of Example 2.2, a person at a time.
 
 People are numbered in the order of their infection, so person p is susceptible exactly when p
-is at least the number infected so far. No list of N people is needed.
+is at least the number infected so far. The immune come last. No list of N people is needed.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.compiled import Flag, is_set, kernel
+from sim.flag import Flag, is_set
 from sim.generations import offspring
 from sim.records import GenerationRecord, compact
 from theory import models
+from theory.compiled import kernel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,17 +30,17 @@ def _outbreaks(
     late_cdf: NDArray,
     change: int,
     population: int,
-    runs: int,
-    initial: int,
+    immune: int,
+    starts: NDArray,
     max_size: int,
     with_tree: bool,
     stop: Flag,
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Each run's number of generations, their sizes end to end, and who infected each case."""
-    lengths = np.zeros(runs, np.int64)
+    lengths = np.zeros(len(starts), np.int64)
     new_cases, infectors = [0][:0], [0][:0]  # empty, and typed for Numba
-    for run in range(runs):
-        completed, infected = 0, initial
+    for run in range(len(starts)):
+        completed, infected = 0, starts[run]
         while completed < infected <= max_size:
             cdf = early_cdf if lengths[run] < change else late_cdf
             first, completed = completed, infected
@@ -48,7 +49,7 @@ def _outbreaks(
                     break
                 for _ in range(np.searchsorted(cdf, rng.random(), side="right")):
                     recipient = int(rng.random() * population) if population else infected
-                    if recipient >= infected:
+                    if not population or infected <= recipient < population - immune:
                         infected += 1
                         if with_tree:
                             infectors.append(case)
@@ -65,38 +66,41 @@ class Outbreaks:
     late: models.Offspring
     change: int
     population: int | None
-    initial: int
+    immune: int
     max_size: int
 
-    def run(self, rng: Generator, runs: int, stop: Flag) -> GenerationRecord:
-        record, _ = self._run(rng, runs, stop, with_tree=False)
+    def run(self, rng: Generator, starts: NDArray, stop: Flag) -> GenerationRecord:
+        record, _ = self._run(rng, starts, stop, with_tree=False)
         return record
 
-    def trees(self, rng: Generator, runs: int, stop: Flag) -> pd.DataFrame:
+    def trees(self, rng: Generator, starts: NDArray, stop: Flag) -> pd.DataFrame:
         """The same runs, with a row for each case."""
         import pandas as pd
 
-        record, infectors = self._run(rng, runs, stop, with_tree=True)
-        run = np.repeat(np.arange(runs), record.sizes)
+        record, infectors = self._run(rng, starts, stop, with_tree=True)
+        run = np.repeat(np.arange(len(starts)), record.sizes)
         case = np.arange(len(run)) - (record.sizes.cumsum() - record.sizes)[run]
         infector = np.full(len(run), -1)
-        infector[case >= self.initial] = infectors
+        infector[case >= starts[run]] = infectors
         active = np.maximum(record.by_generation(len(record.history) + 1), 0)
         generation = np.repeat(np.indices(active.shape)[1].ravel(), active.ravel())
         columns = {"run": run, "case": case, "infector": infector, "generation": generation}
         return pd.DataFrame(columns | {"censored": record.unfinished[run]})
 
     def _run(
-        self, rng: Generator, runs: int, stop: Flag, with_tree: bool
+        self, rng: Generator, starts: NDArray, stop: Flag, with_tree: bool
     ) -> tuple[GenerationRecord, NDArray]:
         """The record of a block, and the infector of every case but the index cases."""
         early, late = (1 - offspring.at_least(law)[1:] for law in (self.early, self.late))
         lengths, new_cases, infectors = _outbreaks(
             rng, early, late, self.change, self.population or 0,
-            runs, self.initial, self.max_size, with_tree, stop,
+            self.immune, starts, self.max_size, with_tree, stop,
         )  # fmt: skip
-        starts = lengths.cumsum() - lengths
-        history = [compact(new_cases[starts[lengths > g] + g]) for g in range(lengths.max())]
-        sizes = self.initial + np.add.reduceat(new_cases, starts)
-        last_active = new_cases[starts + lengths - 1]
-        return GenerationRecord(sizes, last_active, self.initial, lengths, history), infectors
+        ends = lengths.cumsum()
+        history = [
+            compact(new_cases[(ends - lengths)[lengths > g] + g]) for g in range(lengths.max())
+        ]
+        so_far = np.append(0, new_cases.cumsum())
+        sizes = starts + so_far[ends] - so_far[ends - lengths]
+        last_active = np.where(lengths > 0, np.append(0, new_cases)[ends], 0)
+        return GenerationRecord(sizes, last_active, lengths, history, initial=starts), infectors

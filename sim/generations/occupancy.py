@@ -12,7 +12,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.compiled import Flag, is_set, kernel
+from sim.flag import Flag, is_set
+from theory.compiled import kernel
 
 _MOST_HITS_EACH = 8.0  # in one round; few are then left to reach
 

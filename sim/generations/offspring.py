@@ -5,15 +5,17 @@ Nothing here calls a model's `pgf` or `pmf`: a mistake there must not cancel aga
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.compiled import Flag, is_set, kernel
+from sim.flag import Flag, is_set
+from sim.generations import periods
 from theory import models
+from theory.compiled import kernel
 
 _NEGLIGIBLE = 1e-18  # below what a 53-bit uniform can select
 LONGEST_TABLE = 2**20
@@ -35,12 +37,14 @@ def table(law: models.Offspring) -> NDArray:
         case models.AllOrNothing():
             chance = law.r0 / max(law.count, 1)
             return np.bincount([0, law.count], [1 - chance, chance])
+        case models.MixedPoisson() if closed := _closed_form(law):
+            return table(closed)
         case models.Controlled():
             result = (1 - law.individual) * _thinned(law.law, 1 - law.population)
             result[0] += law.individual
             return result
     first, length = _first_probabilities(law), 32
-    noise = _CAUCHY_NOISE if isinstance(law, models.FromPGF) else _NEGLIGIBLE
+    noise = _CAUCHY_NOISE if isinstance(law, models.FromPGF | models.MixedPoisson) else _NEGLIGIBLE
     while True:
         result = first(length)
         if result.sum() > 1 - _ROUNDING_IN_A_SUM and result[length // 2 :].sum() < noise:
@@ -64,9 +68,19 @@ def _first_probabilities(law: models.Offspring) -> Callable[[int], NDArray]:
             return _from_ratios(log_none, lambda n: odds * np.maximum(law.n - n, 0) / (n + 1))
         case models.FromScipy():
             return lambda length: law.distribution.pmf(np.arange(length))
+        case models.MixedPoisson(period=models.Offspring() as steps):
+            return partial(periods.over_whole_steps, law.rate, table(steps))
+        case models.MixedPoisson():
+            return partial(periods.over_a_period, law.rate, law.period)
         case models.FromPGF():
             return lambda length: _from_function(law.function, length)
     raise TypeError(f"there is no simulator for {type(law).__name__} offspring")
+
+
+def _closed_form(law: models.MixedPoisson) -> models.GammaPoisson | None:
+    if isinstance(law.period, models.Gamma):
+        return models.NegativeBinomial(law.rate * law.period.mean, law.period.shape)
+    return models.Poisson(law.rate * law.period) if isinstance(law.period, float) else None
 
 
 def _from_ratios(log_none: float, ratio: Callable[[NDArray], NDArray]) -> Callable[[int], NDArray]:
@@ -134,7 +148,7 @@ def refuse_inexact(law: models.Offspring, enough: int, plain: bool) -> None:
         law = law.law
     if math.isfinite(law.r0) and law.r0 > _MAX_R0:
         raise ValueError(f"r0 must be at most {_MAX_R0:,.0f} to simulate, got {law.r0}")
-    tabled = plain or isinstance(law, models.FromPGF | models.FromScipy)
+    tabled = plain or isinstance(law, models.FromPGF | models.FromScipy | models.MixedPoisson)
     if tabled and enough >= LONGEST_TABLE and table(law)[LONGEST_TABLE:].sum() > _UNSEEN:
         raise ValueError(
             f"the tail of {law!r} is too heavy to simulate this far; give a max_size "
@@ -153,6 +167,8 @@ def transmissions(law: models.Offspring, rng: Generator, cases: NDArray, stop: F
         case models.GammaPoisson():
             # NumPy's sampler, since Numba's doubles P(0) for means of 10 and over.
             return rng.poisson(poisson_mean(law, rng, cases))
+        case models.MixedPoisson() if closed := _closed_form(law):
+            return transmissions(closed, rng, cases, stop)
         case models.Binomial():
             if law.n * float(cases.max(initial=0)) > 2**62:
                 raise ValueError(f"{law!r} has too many contacts to count; use Poisson({law.r0:g})")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from sim.compiled import Flag
+from sim.flag import Flag
 from sim.generations import offspring, tabulated
 from sim.generations.occupancy import people_reached
 from theory import models
@@ -39,8 +39,9 @@ class Step(ABC):
 
     draws: Draws
     population: int
+    immune: int
 
-    def begin(self, runs: int, initial: ArrayLike) -> None:  # noqa: B027
+    def begin(self, starts: NDArray) -> None:  # noqa: B027
         """Set up whatever the runs need besides their counts."""
 
     @abstractmethod
@@ -66,6 +67,7 @@ class WellMixed(Step):
         law, population, rng = self.model.law_at(generation), self.population, self.draws.rng
         if not population:
             return self.draws.transmissions(law, active)
+        infected = infected + self.immune if self.immune else infected  # neither can be infected
         if tabulated.suits(law, population):
             uniforms = rng.random((2, len(active)))
             tables = tabulated.tables(law, population)
@@ -92,8 +94,8 @@ class _WithClasses(Step):
 class _Types(_WithClasses):
     """`classes` is the active cases of each type."""
 
-    def begin(self, runs: int, initial: ArrayLike) -> None:
-        self.classes = np.tile(np.array(initial, dtype=np.int64), (runs, 1))
+    def begin(self, starts: NDArray) -> None:
+        self.classes = starts
         self._stopped = [self.classes[:0]]
 
     @abstractmethod
@@ -142,11 +144,11 @@ class Unequal(_WithClasses):
     law: models.Offspring
     susceptibility: models.Offspring
 
-    def begin(self, runs: int, initial: ArrayLike) -> None:
+    def begin(self, starts: NDArray) -> None:
         self.kappa, shares = offspring.classes_of(self.susceptibility)
-        rng, cases = self.draws.rng, np.sum(initial)
-        susceptible = rng.multinomial(self.population - cases, shares, runs)
-        everyone = susceptible + rng.multinomial(cases, shares, runs)
+        rng, others = self.draws.rng, starts + self.immune
+        susceptible = rng.multinomial(self.population - others, shares)
+        everyone = susceptible + rng.multinomial(others, shares)
         self.classes = np.column_stack([susceptible, everyone @ self.kappa])
 
     def __call__(self, generation: int, infected: NDArray, active: NDArray) -> NDArray:
@@ -169,9 +171,9 @@ class GivenAncestors(_WithClasses):
 
     law: models.Offspring
 
-    def begin(self, runs: int, initial: ArrayLike) -> None:
+    def begin(self, starts: NDArray) -> None:
         self.infectors, shares = offspring.classes_of(self.law)
-        self.classes = self.draws.rng.multinomial(self.population - np.sum(initial), shares, runs)
+        self.classes = self.draws.rng.multinomial(self.population - self.immune - starts, shares)
 
     def __call__(self, generation: int, infected: NDArray, active: NDArray) -> NDArray:
         quiet = 1 - active / (self.population - infected + active)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.compiled import inlined, kernel
 from sim.generations import offspring
 from theory import models
+from theory.compiled import inlined, kernel
 
 MAX_POPULATION = 2048  # the tables take N**2 entries
 _MAX_WORK = 2e9  # multiplications

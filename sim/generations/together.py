@@ -1,19 +1,19 @@
 """Take all the runs of a block forward together, a generation at a time."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from sim.compiled import kernel
 from sim.generations.steps import Step
 from sim.records import GenerationRecord, compact
+from theory.compiled import kernel
 
 
-def run_block(step: Step, runs: int, initial: ArrayLike, max_size: int) -> GenerationRecord:
-    step.begin(runs, initial)
-    index_cases = int(np.sum(initial))
-    going = np.arange(runs)
-    infected, active = np.full((2, runs), index_cases)
-    sizes, lengths, last_active = np.zeros((3, runs), dtype=np.int64)
+def run_block(step: Step, starts: NDArray, max_size: int) -> GenerationRecord:
+    cases = starts if starts.ndim == 1 else starts.sum(axis=1)
+    going = np.flatnonzero(cases)
+    step.begin(starts[going])
+    infected, active = cases[going], cases[going]
+    sizes, lengths, last_active = np.zeros((3, len(starts)), dtype=np.int64)
     history: list[NDArray] = []
     while len(going) and not step.draws.stop[0]:
         new = step(len(history), infected, active)
@@ -24,7 +24,6 @@ def run_block(step: Step, runs: int, initial: ArrayLike, max_size: int) -> Gener
     return GenerationRecord(
         compact(sizes),
         compact(last_active),
-        index_cases,
         compact(lengths),
         history,
         step.stopped_types,

@@ -1,117 +1,99 @@
 """Gillespie's direct method, an event at a time, for any list of reactions."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.compiled import Flag, is_set, kernel
-from sim.gillespie.reactions import System
+from sim.flag import Flag, is_set
+from sim.reactions import History, Process, Reactions
 from sim.records import Outputs, TimeRecord
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-@kernel
-def _one_run(
-    rng: Generator,
-    rate: NDArray,
-    case: NDArray,
-    target: NDArray,
-    change: NDArray,
-    x: NDArray,
-    times: NDArray,
-    max_size: int,
-    active_at: NDArray,
-    completed_at: NDArray,
-    with_events: bool,
-    stop: Flag,
-) -> tuple[tuple, NDArray, NDArray]:
-    groups = len(active_at)
-    cases_added = change[:, :groups].sum(axis=1)
-    active = size = peak = x[:groups].sum()
-    cumulative = np.empty(len(rate))
-    event_times, event_kinds = [0.0][:0], [0][:0]  # empty, and typed for Numba
-    clock, seen = 0.0, 0
-    while size <= max_size and not is_set(stop):
-        total = 0.0
-        for r in range(len(rate)):
-            total += rate[r] * x[case[r]] * x[target[r]]
-            cumulative[r] = total
-        if active:
-            clock += rng.standard_exponential() / total if total else np.inf
-        while seen < len(times) and (total == 0 or times[seen] < clock):
-            active_at[:, seen], completed_at[:, seen] = x[:groups], x[groups : 2 * groups]
-            seen += 1
-        if seen == len(times):
-            break
-
-        choice, kind = rng.random() * total, 0
-        for r in range(len(rate) - 1):
-            kind += cumulative[r] <= choice
-        for column in range(len(x)):
-            x[column] += change[kind, column]
-        active += cases_added[kind]
-        size, peak = size + max(cases_added[kind], 0), max(peak, active)
-        if with_events:
-            event_times.append(clock)
-            event_kinds.append(kind)
-    return (size, active, seen, clock, peak), np.array(event_times), np.array(event_kinds)
-
-
-@kernel
-def _runs(
-    rng: Generator,
-    system: System,
-    times: NDArray,
-    max_size: int,
-    outputs: Outputs,
-    with_events: bool,
-    stop: Flag,
-) -> tuple[NDArray, NDArray]:
-    rate, case, target, change, starts, _ = system
-    active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
-    for run in range(len(starts)):
-        outcome, when, kinds = _one_run(
-            rng, rate, case, target, change, starts[run].copy(), times, max_size,
-            active_at[:, :, run], completed_at[:, :, run], with_events, stop,
-        )  # fmt: skip
-        sizes[run], last_active[run], recorded[run], clocks[run], peaks[run] = outcome
-    return when, kinds
+from theory.compiled import kernel
 
 
 def run_block(
-    system: System, rng: Generator, max_size: int, times: NDArray, stop: Flag
+    process: Process, rng: Generator, max_size: int, times: NDArray, stop: Flag
 ) -> TimeRecord:
-    record = TimeRecord.empty(len(system.starts), times, system.groups)
-    _runs(rng, system, times, max_size, record.outputs, False, stop)
+    record, _ = _run(process, rng, max_size, times, stop, with_events=False)
     return record
 
 
-def events(
-    system: System, rng: Generator, max_size: int, times: NDArray, stop: Flag
-) -> pd.DataFrame:
-    """One run: a row for its start and for each event, with the state after it."""
-    import pandas as pd
+def history(process: Process, rng: Generator, max_size: int, times: NDArray, stop: Flag) -> History:
+    """Of a process with one run."""
+    record, by_phase = _run(process, rng, max_size, times, stop, with_events=True)
+    when, names, changes = [np.zeros(1)], ["start"], [process.starts]
+    for phase, (clocks, kinds) in zip(process.phases, by_phase, strict=True):
+        when.append(clocks)
+        names += np.array(phase.names, dtype=object)[kinds].tolist()
+        changes.append(phase.reactions.change[kinds])
+    steps = np.vstack(changes)
+    states, sizes = steps.cumsum(axis=0), np.maximum(steps @ process.active, 0).cumsum()
+    return History(np.concatenate(when), names, states, sizes, bool(record.going[0]))
 
-    record = TimeRecord.empty(1, times, system.groups)
-    when, kinds = _runs(rng, system, times, max_size, record.outputs, True, stop)
-    states = np.vstack([system.starts[0], system.change[kinds]]).cumsum(axis=0)
-    active, completed, susceptible = np.hsplit(states[:, :-1], [system.groups, 2 * system.groups])
-    recovered = np.diff(completed.sum(axis=1)) > 0
-    frame = pd.DataFrame(
-        {
-            "time": np.append(0.0, when),
-            "event": np.append("start", np.where(recovered, "recovery", "infection")),
-            "active": active.sum(axis=1),
-            "completed": completed.sum(axis=1),
-        }
-    )
-    if susceptible.size:
-        frame["susceptible"] = susceptible.sum(axis=1)
-    frame.attrs["censored"] = bool(record.unfinished[0])
-    return frame
+
+def _run(
+    process: Process, rng: Generator, max_size: int, times: NDArray, stop: Flag, with_events: bool
+) -> tuple[TimeRecord, list[tuple[NDArray, NDArray]]]:
+    record, scales = process.begin(times), process.contact_scale * np.ones(len(process.starts))
+    events = [
+        _phase(
+            rng, phase.reactions, scales, record.last, phase.start, end,
+            times, max_size, record.outputs, with_events, stop,
+        )
+        for phase, end in process.with_ends()
+    ]  # fmt: skip
+    return process.finish(record, max_size), events
+
+
+@kernel
+def _phase(
+    rng: Generator,
+    reactions: Reactions,
+    scales: NDArray,
+    states: NDArray,
+    start: float,
+    end: float,
+    times: NDArray,
+    max_size: int,
+    out: Outputs,
+    with_events: bool,
+    stop: Flag,
+) -> tuple[NDArray, NDArray]:
+    """Take every run from `start` to `end`. Waits have no memory, so each phase draws afresh."""
+    _, actor, partner, change, cases, live = reactions
+    rate, cumulative = np.empty((2, len(actor)))
+    event_times, event_kinds = [0.0][:0], [0][:0]  # empty, and typed for Numba
+    for run in range(len(states)):
+        x, clock, seen = states[run], start, out.recorded[run]
+        active, size, peak = out.last_active[run], out.sizes[run], out.peak[run]
+        for r in range(len(rate)):
+            rate[r] = reactions.rate[r] * (1.0 if partner[r] == len(x) - 1 else scales[run])
+        while seen < len(times) and size <= max_size and not is_set(stop):
+            total = 0.0
+            for r in range(len(rate)):
+                total += rate[r] * x[actor[r]] * x[partner[r]]
+                cumulative[r] = total
+            if not active and min(times[seen], end) == np.inf and not (x * live).any():
+                total = 0.0  # others may go on moving, but the outbreak is over
+            clock += rng.standard_exponential() / total if total else np.inf
+            while seen < len(times) and times[seen] <= end and (total == 0 or times[seen] < clock):
+                out.active[seen, run], out.completed[seen, run] = active, size - active
+                for column in range(len(out.counts)):
+                    out.counts[column, seen, run] = x[column]
+                seen += 1
+            if seen == len(times) or clock > end:
+                break
+
+            choice, kind = rng.random() * total, 0
+            for r in range(len(rate) - 1):
+                kind += cumulative[r] <= choice
+            for column in range(len(x)):
+                x[column] += change[kind, column]
+            active += cases[kind]
+            size, peak = size + max(cases[kind], 0), max(peak, active)
+            out.clock[run] = clock if cases[kind] < 0 else out.clock[run]
+            if with_events:
+                event_times.append(clock)
+                event_kinds.append(kind)
+        out.last_active[run], out.sizes[run], out.peak[run] = active, size, peak
+        out.recorded[run] = seen
+    return np.array(event_times), np.array(event_kinds)

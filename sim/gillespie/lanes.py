@@ -1,103 +1,79 @@
-"""Gillespie SIR and SIS, with many runs side by side so that the compiler vectorises them.
+"""Gillespie's direct method for any reactions that move one person, with runs side by side.
 
-Each lane makes exactly the plain method's steps: an exponential wait at the total rate, then
-an infection or a recovery in proportion to their rates. A lane whose next event lies past its
-next observation stands still, random state included, until a scalar pass records it. Every
-run has its own random state and its own row of the output, so neither the number of lanes nor
-the observation times change its path.
+Reactions are data in the outer loops, and runs are the inner ones, which the compiler vectorises.
+So one compiled kernel serves every model. As in `mass_action`, a lane whose next event lies past
+its next observation stands still, random state included, until a scalar pass records it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.compiled import Flag, inlined, is_set, kernel
+from sim.flag import Flag, is_set
+from sim.reactions import Process, Reactions
 from sim.records import Outputs, TimeRecord
-from theory import models
+from sim.vectors import LANES, aligned, log, sfc64, uniform
+from theory.compiled import inlined, kernel
 
-LANES = 64
 # Rows of two flat arrays, which lets the compiler see that they do not overlap.
-_ACTIVE, _TOTAL, _CLOCK, _LATEST, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 8 * LANES, LANES)
+_ROWS = 9
+_ACTIVE, _SIZE, _PEAK, _CLOCK, _LATEST, _HORIZON, _RATE, _CHOICE, _WAIT = range(
+    0, _ROWS * LANES, LANES
+)
 _A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
-
-_ONE = np.uint64(0x3FF0000000000000)
-_SQRT_HALF = np.uint64(0x3FE6A09E667F3BCD)
-_MANTISSA = np.uint64(2**52 - 1)
-_TWO_TO_52 = np.uint64(0x4330000000000000)
-_FOREVER = 1e308
-_STEPS_BETWEEN_LOOKS = 16  # a lane that stands still wastes at most this many
-
-Word = np.uint64
+_FOREVER = 1e308  # so that a lane with no next event stands still
+_STEPS_BETWEEN_LOOKS = 16
 
 
-class Rates(NamedTuple):
-    """A case infects at the rate (people - by_total * total - by_active * active) * contact."""
+class _Moves(NamedTuple):
+    """Reactions with the infections first and the completions last. Columns are row offsets."""
 
-    people: float
-    by_total: float
-    by_active: float
-    contact: float
-    gamma: float
+    rate: NDArray
+    actor: NDArray
+    partner: NDArray
+    leaves: NDArray
+    arrives: NDArray
+    infections: int
+    before_completions: int
+    live: NDArray
 
     @classmethod
-    def of(cls, model: models.MassAction, population: int | None, immunity: bool) -> "Rates":
-        finite, people = population is not None, float(population or 1)
-        by_total, by_active = float(finite and immunity), float(finite and not immunity)
-        return cls(people, by_total, by_active, model.beta / people, model.gamma)
+    def of(cls, reactions: Reactions) -> "_Moves":
+        order, width = np.argsort(-reactions.cases, kind="stable"), len(reactions.live)
+
+        def column_with(step: int) -> NDArray:
+            """With no population limit, a person comes from, or goes to, a spare row."""
+            found = reactions.change == step
+            return np.where(found.any(axis=1), found.argmax(axis=1), width + (step > 0))
+
+        columns = reactions.actor, reactions.partner, column_with(-1), column_with(1)
+        actor, partner, leaves, arrives = ((LANES * c[order]).astype(np.uint64) for c in columns)
+        infections, others = int(np.sum(reactions.cases > 0)), int(np.sum(reactions.cases >= 0))
+        return cls(
+            reactions.rate[order],
+            actor,
+            partner,
+            leaves,
+            arrives,
+            infections,
+            others,
+            reactions.live,
+        )
 
 
 def run_block(
-    rates: Rates, rng: Generator, runs: int, initial: int, max_size: int, times: NDArray, stop: Flag
+    process: Process, rng: Generator, max_size: int, times: NDArray, stop: Flag
 ) -> TimeRecord:
-    seeds = rng.bit_generator.random_raw((runs, 4))
-    record = TimeRecord.empty(runs, times, groups=1)
-    horizons = np.minimum(times, _FOREVER)  # so that a lane with no next event stands still
-    _simulate(seeds, rates, float(initial), float(max_size), horizons, record.outputs, stop)
-    return record
-
-
-@inlined
-def _sfc64(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, Word, Word, Word, Word]:
-    """Doty-Humphrey's generator, as in NumPy: 64 random bits, and the next state."""
-    bits = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return (
-        bits,
-        b ^ (b >> np.uint64(11)),
-        c + (c << np.uint64(3)),
-        rotated + bits,
-        counter + np.uint64(1),
-    )
-
-
-@inlined
-def _uniform(bits: Word) -> float:
-    """The midpoint of one of 2**52 equal parts of (0, 1)."""
-    return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64) - (1 - 2.0**-53)
-
-
-@inlined
-def _log(x: float) -> float:
-    """log(x) to rounding error, in operations that vectorise."""
-    bits = np.float64(x).view(np.uint64) + (_ONE - _SQRT_HALF)
-    exponent = np.uint64((bits >> np.uint64(52)) | _TWO_TO_52).view(np.float64) - (2.0**52 + 1023)
-    mantissa = np.uint64((bits & _MANTISSA) + _SQRT_HALF).view(np.float64)
-    z = (mantissa - 1) / (mantissa + 1)  # the log is 2 atanh(z), and |z| < 0.172
-    s = z * z
-    s2 = s * s
-    s4 = s2 * s2
-    low = (2 + s * (2 / 3)) + s2 * (2 / 5 + s * (2 / 7))
-    high = (2 / 9 + s * (2 / 11)) + s2 * (2 / 13 + s * (2 / 15))
-    return exponent * math.log(2) + z * (low + s4 * (high + s4 * (2 / 17 + s * (2 / 19))))
-
-
-@inlined
-def _infection_rate(rates: Rates, total: float, active: float) -> float:
-    people, by_total, by_active, contact, _ = rates
-    return (people - by_total * total - by_active * active) * contact
+    record = process.begin(times)
+    for phase, end in process.with_ends():
+        seeds = rng.bit_generator.random_raw((len(process.starts), 4))
+        _phase(
+            _Moves.of(phase.reactions), seeds, record.last, phase.start, min(end, _FOREVER),
+            np.minimum(times, _FOREVER), float(max_size), record.outputs, stop,
+        )  # fmt: skip
+    return process.finish(record, max_size)
 
 
 @inlined
@@ -106,94 +82,190 @@ def _going(state: NDArray, lane: int) -> bool:
 
 
 @inlined
-def _aligned(array: NDArray) -> NDArray:
-    """Drop up to 7 entries so that no vector straddles two cache lines."""
-    first = (64 - array.ctypes.data % 64) % 64 // 8
-    return array[int(first) : int(first) + len(array) - 8]
+def _row(index: int) -> np.uint64:
+    return np.uint64(index * LANES)  # unsigned: no test for wrap-around
 
 
 @kernel
 def _advance(
-    state: NDArray, words: NDArray, lanes: int, steps: int, rates: Rates, max_size: float
+    moves: _Moves,
+    x: NDArray,
+    below: NDArray,
+    state: NDArray,
+    words: NDArray,
+    lanes: int,
+    max_size: float,
 ) -> None:
-    """Make up to `steps` events in each lane. The clock is at the next event, if any."""
-    gamma, lanes = rates.gamma, min((lanes + 7) // 8 * 8, LANES)  # whole vectors
-    # Three short loops overlap in the processor far better than one long chain does.
-    for _ in range(steps):
+    """Make some events in each lane. Row r of `below` is the total rate of reactions before r."""
+    count, lanes = len(moves.rate), min((lanes + 7) // 8 * 8, LANES)  # whole vectors
+    infecting, not_ending, total = (
+        _row(moves.infections),
+        _row(moves.before_completions),
+        _row(count),
+    )
+    for _ in range(_STEPS_BETWEEN_LOOKS):
         for lane in range(lanes):
             go = _going(state, lane)
             a0, b0 = words[_A + lane], words[_B + lane]
             c0, n0 = words[_C + lane], words[_COUNTER + lane]
-            choice, a, b, c, n = _sfc64(a0, b0, c0, n0)
-            wait, a, b, c, n = _sfc64(a, b, c, n)
+            choice, a, b, c, n = sfc64(a0, b0, c0, n0)
+            wait, a, b, c, n = sfc64(a, b, c, n)
             words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
             words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
-            state[_CHOICE + lane], state[_WAIT + lane] = _uniform(choice), _uniform(wait)
+            state[_CHOICE + lane] = uniform(choice) * state[_RATE + lane] if go else -1.0
+            state[_WAIT + lane] = uniform(wait)
         for lane in range(lanes):
-            state[_WAIT + lane] = _log(state[_WAIT + lane])
+            state[_WAIT + lane] = log(state[_WAIT + lane])
+        for r in range(count):
+            leaves, arrives, low, high = moves.leaves[r], moves.arrives[r], _row(r), _row(r + 1)
+            for lane in range(lanes):
+                at, choice = np.uint64(lane), state[_CHOICE + lane]
+                chosen = 1.0 if (below[low + at] <= choice) & (choice < below[high + at]) else 0.0
+                x[leaves + at] -= chosen
+                x[arrives + at] += chosen
         for lane in range(lanes):
-            go = _going(state, lane)
-            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
-            infection = _infection_rate(rates, total, active)
-            infects = state[_CHOICE + lane] * (infection + gamma) < infection
-            total = total + 1 if go & infects else total
-            active = active + (1.0 if infects else -1.0) if go else active
-            rate = active * (_infection_rate(rates, total, active) + gamma)
-            later = clock - state[_WAIT + lane] / rate if total <= max_size else np.inf
-            state[_ACTIVE + lane], state[_TOTAL + lane] = active, total
-            state[_LATEST + lane] = clock if go else state[_LATEST + lane]
-            state[_CLOCK + lane] = later if go else clock
-            state[_PEAK + lane] = max(state[_PEAK + lane], active)
+            at, choice = np.uint64(lane), state[_CHOICE + lane]
+            infects, ends = (
+                (choice >= 0) & (choice < below[infecting + at]),
+                choice >= below[not_ending + at],
+            )
+            active = state[_ACTIVE + lane] + (1.0 if infects else -1.0 if ends else 0.0)
+            state[_ACTIVE + lane], state[_PEAK + lane] = active, max(state[_PEAK + lane], active)
+            state[_SIZE + lane] += 1.0 if infects else 0.0
+            state[_LATEST + lane] = state[_CLOCK + lane] if ends else state[_LATEST + lane]
+        for r in range(count):
+            actor, partner, low, high = moves.actor[r], moves.partner[r], _row(r), _row(r + 1)
+            each = moves.rate[r]
+            for lane in range(lanes):
+                at = np.uint64(lane)
+                below[high + at] = below[low + at] + each * x[actor + at] * x[partner + at]
+        for lane in range(lanes):
+            rate, clock = below[total + np.uint64(lane)], state[_CLOCK + lane]
+            later = (
+                clock - state[_WAIT + lane] / rate if state[_SIZE + lane] <= max_size else np.inf
+            )
+            state[_RATE + lane] = rate
+            state[_CLOCK + lane] = later if state[_CHOICE + lane] >= 0 else clock
 
 
 @kernel
-def _simulate(
+def _phase(
+    moves: _Moves,
     seeds: NDArray,
-    rates: Rates,
-    initial: float,
-    max_size: float,
+    states: NDArray,
+    start: float,
+    end: float,
     times: NDArray,
-    outputs: Outputs,
+    max_size: float,
+    out: Outputs,
     stop: Flag,
 ) -> None:
-    active_at, completed_at, sizes, last_active, recorded, clocks, peaks = outputs
-    state = _aligned(np.zeros(8 * LANES + 8))
-    words = _aligned(np.zeros(4 * LANES + 8, np.uint64))
+    """Take every run from `start` to `end`, giving a lane the next run as soon as it is free."""
+    width, count = states.shape[1], len(moves.rate)
+    x, below = (
+        aligned(np.zeros((width + 2) * LANES + 8)),
+        aligned(np.zeros((count + 1) * LANES + 8)),
+    )
+    state, words = aligned(np.zeros(_ROWS * LANES + 8)), aligned(np.zeros(4 * LANES + 8, np.uint64))
     run_in, state[_CLOCK : _CLOCK + LANES] = np.zeros(LANES, np.int64), np.inf
-    first_rate = initial * (_infection_rate(rates, initial, initial) + rates.gamma)
-    started = lanes = 0
+    run = lanes = 0
     while not is_set(stop):
-        while lanes < LANES and started < len(seeds):
-            state[_ACTIVE + lanes] = state[_TOTAL + lanes] = state[_PEAK + lanes] = initial
-            state[_CLOCK + lanes] = -_log(_uniform(seeds[started, 3])) / first_rate
-            state[_HORIZON + lanes] = times[0]
-            for word in range(3):
-                words[word * LANES + lanes] = seeds[started, word]
-            words[_COUNTER + lanes], run_in[lanes] = 1, started
-            started, lanes = started + 1, lanes + 1
+        while lanes < LANES and run < len(states):
+            if out.recorded[run] < len(times) and out.sizes[run] <= max_size:
+                _load(moves, x, below, state, lanes, states[run], out, run)
+                state[_CLOCK + lanes] = start - log(uniform(seeds[run, 3])) / state[_RATE + lanes]
+                state[_HORIZON + lanes] = min(times[out.recorded[run]], end)
+                for word in range(3):
+                    words[word * LANES + lanes] = seeds[run, word]
+                words[_COUNTER + lanes], run_in[lanes] = 1, run
+                lanes += 1
+            run += 1
         if lanes == 0:
             return
-        _advance(state, words, lanes, _STEPS_BETWEEN_LOOKS, rates, max_size)
+        _advance(moves, x, below, state, words, lanes, max_size)
 
         for lane in range(lanes - 1, -1, -1):
-            if _going(state, lane):
+            if (
+                state[_ACTIVE + lane] == 0
+                and state[_HORIZON + lane] == _FOREVER
+                and not _any_live(moves, x, lane)
+            ):
+                state[_CLOCK + lane] = np.inf  # others may go on moving, but the outbreak is over
+            if _going(state, lane) or _observe(
+                x, state, lane, run_in[lane], end, times, max_size, out
+            ):
                 continue
-            active, total, clock = state[_ACTIVE + lane], state[_TOTAL + lane], state[_CLOCK + lane]
-            run = run_in[lane]
-            seen = recorded[run]
-            while seen < len(times) and total <= max_size and times[seen] < clock:
-                active_at[0, seen, run], completed_at[0, seen, run] = active, total - active
-                seen += 1
-            recorded[run] = seen
-            if seen < len(times) and total <= max_size:
-                state[_HORIZON + lane] = times[seen]
-                continue
-            sizes[run], last_active[run] = total, active
-            clocks[run] = clock if active and total <= max_size else state[_LATEST + lane]
-            peaks[run] = state[_PEAK + lane]
+            _unload(x, state, lane, states[run_in[lane]], out, run_in[lane])
             lanes -= 1  # the last lane takes this one's place
-            for row in range(0, len(state), LANES):
-                state[row + lane] = state[row + lanes]
-            for row in range(0, len(words), LANES):
-                words[row + lane] = words[row + lanes]
+            _copy_lane(x, lanes, lane)
+            _copy_lane(below, lanes, lane)
+            _copy_lane(state, lanes, lane)
+            _copy_lane(words, lanes, lane)
             run_in[lane], state[_CLOCK + lanes] = run_in[lanes], np.inf
+
+
+@inlined
+def _load(
+    moves: _Moves,
+    x: NDArray,
+    below: NDArray,
+    state: NDArray,
+    lane: int,
+    counts: NDArray,
+    out: Outputs,
+    run: int,
+) -> None:
+    for column in range(len(counts)):
+        x[column * LANES + lane] = counts[column]
+    rate, at = 0.0, np.uint64(lane)
+    for r in range(len(moves.rate)):
+        rate += moves.rate[r] * x[moves.actor[r] + at] * x[moves.partner[r] + at]
+        below[(r + 1) * LANES + lane] = rate
+    state[_ACTIVE + lane], state[_SIZE + lane] = out.last_active[run], out.sizes[run]
+    state[_PEAK + lane], state[_LATEST + lane] = out.peak[run], out.clock[run]
+    state[_RATE + lane] = rate
+
+
+@inlined
+def _unload(x: NDArray, state: NDArray, lane: int, counts: NDArray, out: Outputs, run: int) -> None:
+    for column in range(len(counts)):
+        counts[column] = x[column * LANES + lane]
+    out.last_active[run], out.sizes[run] = state[_ACTIVE + lane], state[_SIZE + lane]
+    out.peak[run], out.clock[run] = state[_PEAK + lane], state[_LATEST + lane]
+
+
+@inlined
+def _observe(
+    x: NDArray,
+    state: NDArray,
+    lane: int,
+    run: int,
+    end: float,
+    times: NDArray,
+    max_size: float,
+    out: Outputs,
+) -> bool:
+    """Record the times before the lane's next event, and say whether it goes on in this phase."""
+    active, size, clock = state[_ACTIVE + lane], state[_SIZE + lane], state[_CLOCK + lane]
+    seen = out.recorded[run]
+    while seen < len(times) and size <= max_size and times[seen] < clock and times[seen] <= end:
+        out.active[seen, run], out.completed[seen, run] = active, size - active
+        for column in range(len(out.counts)):
+            out.counts[column, seen, run] = x[column * LANES + lane]
+        seen += 1
+    out.recorded[run], state[_HORIZON + lane] = seen, min(times[min(seen, len(times) - 1)], end)
+    return seen < len(times) and clock <= end
+
+
+@inlined
+def _any_live(moves: _Moves, x: NDArray, lane: int) -> bool:
+    people = 0.0
+    for column in range(len(moves.live)):
+        people += moves.live[column] * x[column * LANES + lane]
+    return people > 0
+
+
+@inlined
+def _copy_lane(rows: NDArray, source: int, target: int) -> None:
+    for row in range(0, len(rows), LANES):
+        rows[row + target] = rows[row + source]

@@ -14,6 +14,15 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interfac
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
+# Streams 2: the law of unequal SIR was wrong, and the groups have gained a fast kernel.
+NEW_STREAMS = {
+    "UnequalSusceptibility(SIR(2, 1), Geometric(1))": {
+        f"{way}, N = 40" for way in ("fast", "individual", "events")
+    },
+    "MultiGroupSIR([[1, 0.5], [1.5, 1]], [1, 2], [0.25, 0.75])": {"fast, N = 40"},
+}
+
+
 def promised(release, name):
     return json.loads((release / f"{name}.json").read_bytes())
 
@@ -68,7 +77,9 @@ def same_streams(release):
 
 @pytest.mark.parametrize("model", record.POPULATIONS)
 def test_a_seed_gives_what_it_gave(release, model, same_streams):
-    assert record.seeded(model) == promised(release, "seeds")[model]
+    now, then = record.seeded(model), promised(release, "seeds")[model]
+    changed = {case for case in then if now[case] != then[case]}
+    assert changed == NEW_STREAMS.get(model, set())
 
 
 def assert_same_checks(folder, stored):

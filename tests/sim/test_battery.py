@@ -4,6 +4,7 @@ Each comparison has a false-alarm rate of 1e-6, so the suite's is under 1e-3 for
 """
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -16,23 +17,31 @@ import sim
 import theory
 from sim.generations import tabulated
 from theory import (
+    SEIR,
     SIR,
+    SIRS,
     SIS,
     Ancestors,
     Bimodal,
     Binomial,
     Categorical,
+    ChainBinomial,
     Changing,
+    Compartments,
     Controlled,
     Fixed,
     FromPGF,
+    Gamma,
     Geometric,
     JointOffspring,
+    Lognormal,
     MarkovBranching,
+    MixedPoisson,
     MultiGroupSIR,
     MultiType,
     NegativeBinomial,
     Poisson,
+    Stepped,
     UnequalSusceptibility,
 )
 
@@ -51,6 +60,10 @@ LAWS = [
     Controlled(Bimodal(2.5), 0.1, 0.2),
     Controlled(NegativeBinomial(3.0, 0.2), 0.1, 0.5),
     Changing(Poisson(3.0), Bimodal(0.6), 1),
+    MixedPoisson(0.4, Lognormal(5, 3)),
+    MixedPoisson(0.4, Gamma(4, 2)),
+    MixedPoisson(0.7, Categorical([0, 0.5, 0, 0.5])),
+    MixedPoisson(1, stats.weibull_min(2, scale=2)),
 ]
 
 
@@ -124,6 +137,118 @@ def test_gillespie_follows_the_master_equation_and_the_pgf(model, population, me
             model, runs=20_000, max_size=200, rng=6, method=method, **start
         ).final_size()
         assert_agrees(sizes, theory.final_size(model, max_count=200, **start))
+
+
+TWO_ROUTES = Compartments(
+    {
+        "S + I -> E + I": 2,
+        "S + A -> A + A": 1,
+        "E -> I": 3,
+        "E -> A": 1,
+        "I -> R": 1,
+        "A -> R": 2,
+        "A -> S": 1,
+    },
+    ["E", "I", "A"],
+)
+IMPORTED = Compartments({"S + I -> I + I": 1, "S -> I": 0.1, "S -> R": 0.2, "I -> R": 1}, "I")
+COMPARTMENTS = {
+    "SEIR": SEIR(2, 1, 1, stages=(2, 1)),
+    "SIRS": SIRS(1.3, 1, 0.4),
+    "two routes": TWO_ROUTES,
+    "lockdown": Changing(SIR(3, 1), SIR(1.5, 1.2), time=0.5),
+    "stepped": Stepped(SIR(0.8, 0.4), 0.5),
+    "stepped routes": Stepped(TWO_ROUTES, 0.5),
+    "stepped lockdown": Changing(Stepped(SIS(3, 1), 0.25), Stepped(SIS(0.5, 1), 0.25), time=0.5),
+}
+NEED_A_POPULATION = {
+    "importation": IMPORTED,
+    "stepped importation": Stepped(IMPORTED, 0.5),
+    "chain binomial": ChainBinomial(0.15, 0.5, 0.7),
+    "own rule": ChainBinomial(lambda infectious, n: infectious**2 / (n + infectious**2), 0.6),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("name", "population"),
+    [*itertools.product(COMPARTMENTS, [9, None]), *itertools.product(NEED_A_POPULATION, [9])],
+)
+def test_compartment_models_follow_their_laws(name, population, method):
+    model, start = (
+        (COMPARTMENTS | NEED_A_POPULATION)[name],
+        {"population": population, "initial": 2},
+    )
+    given = {"runs": 20_000, "max_size": 300, "rng": 14, "method": method}
+    outbreaks = sim.simulate(model, times=[1, 2], **given | {"max_size": None}, **start)
+    for question in ("active_infections", "completed_infections", "active_and_completed"):
+        assert_agrees(
+            getattr(outbreaks, question)(1),
+            getattr(theory, question)(model, 1, max_count=9, **start),
+        )
+    assert_agrees(
+        outbreaks.compartment("I", 2), theory.compartment(model, "I", 2, max_count=20, **start)
+    )
+    ended = sim.simulate(model, **given, **start)
+    assert_agrees(ended.final_size(), theory.final_size(model, max_count=40, **start))
+    if name != "SIRS":  # whose stopped runs, so near the threshold, might yet die out
+        assert_agrees(ended.epidemic_probability(), theory.epidemic_probability(model, **start))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("model", "same"),
+    [
+        *(
+            (m, m)
+            for m in (Bimodal(2.5), Changing(Poisson(3), Poisson(1), 1), SIR(3, 1), SIS(1, 1))
+        ),
+        *((m, m) for m in (SEIR(3, 1, 1), ChainBinomial(0.2, 0.7))),
+        (UnequalSusceptibility(Bimodal(2.5), Fixed(2)), Bimodal(2.5)),
+        (UnequalSusceptibility(SIR(3, 1), Fixed(2)), SIR(3, 1)),
+        (Ancestors(Poisson(3)), Poisson(3)),
+        (MultiGroupSIR([[1, 1], [2, 2]], 1, [1 / 3, 2 / 3]), SIR(3, 1)),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_the_immune_and_a_random_start(model, same, method):
+    start = {"population": 12, "immune": 3, "initial": Binomial(4, 0.3)}
+    times = None if isinstance(same, theory.Offspring | Changing) else [1, math.inf]
+    outbreaks = sim.simulate(model, runs=30_000, times=times, rng=15, method=method, **start)
+    assert_agrees(outbreaks.final_size(), theory.final_size(same, **start))
+    assert_agrees(outbreaks.epidemic_probability(), theory.epidemic_probability(same, **start))
+    assert_agrees(outbreaks.active_and_completed(1), theory.active_and_completed(same, 1, **start))
+    if times:
+        assert_agrees(outbreaks.compartment("S", 1), theory.compartment(same, "S", 1, **start))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        MultiType([[Poisson(0.5), Poisson(1)], [Poisson(0.2), None]]),
+        MarkovBranching({0: 1, 3: 0.3}),
+    ],
+)
+def test_a_random_start_with_no_population_limit(model):
+    sizes = sim.simulate(model, runs=20_000, initial=Poisson(1), rng=16).final_size()
+    assert_agrees(sizes, theory.final_size(model, initial=Poisson(1), max_count=30))
+
+
+def test_sir_from_counts_by_compartment():
+    start = {"population": 20, "initial": {"I": 2, "R": 6}}
+    sizes = sim.simulate(SIR(3, 1), runs=20_000, rng=17, **start).final_size()
+    assert_agrees(sizes, theory.final_size(SIR(3, 1), population=20, initial=2, immune=6))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_unequal_susceptibility_has_one_final_size_law_in_both_kinds_of_time(method):
+    def sizes(model, seed):
+        unequal = UnequalSusceptibility(model, Geometric(1))
+        return sim.simulate(
+            unequal, runs=30_000, population=30, rng=seed, method=method
+        ).final_size()
+
+    assert_agrees(sizes(SIR(2, 1), 18), sizes(Geometric(2), 19))
 
 
 def test_durations_follow_the_extinction_curve_and_peaks_the_gamblers_ruin():

@@ -10,15 +10,16 @@ from pathlib import Path
 import numba
 import pytest
 
-from sim import cache, compiled
 from tests.release import record
+from theory import compiled
+from theory.compiled import cache
 
 ROOT = Path(__file__).resolve().parents[2]
 MODELS = {
     model: populations[:2]
     for model, populations in record.POPULATIONS.items()
     if model not in record.UNSPELLED
-}
+} | {"SEIR(2, 1, 1)": (None, 40), "Stepped(SIR(2, 1), 0.5)": (None, 400)}
 OUTCOMES = f"""
 import sim, theory
 for text, populations in {MODELS}.items():
@@ -27,7 +28,7 @@ for text, populations in {MODELS}.items():
         for method in ("fast", "individual"):
             runs = sim.simulate(
                 model, runs=10, population=population, method=method, max_size=100, rng=1,
-                times=[1, 2] if model.continuous else None,
+                times=[1, 2] if theory.models.base.is_timed(model) else None,
             )
             print(text, population, method, runs.to_dataframe().round(6).to_numpy().tolist())
 """
@@ -78,13 +79,13 @@ def test_a_cache_that_cannot_be_read_or_written_is_done_without(folder, monkeypa
 
 def test_a_change_to_any_file_of_sim_empties_the_cache(folder, monkeypatch):
     copy = shutil.copytree(ROOT / "sim", folder / "sim", ignore=shutil.ignore_patterns("__py*"))
-    monkeypatch.setattr(cache, "__file__", str(copy / "cache.py"))
+    digest = cache.source_digest.__wrapped__
     helper = copy / "generations" / "offspring.py"
     helper.write_bytes(helper.read_bytes().replace(b"\r", b"").replace(b"\n", b"\r\n"))
-    assert cache._source_digest() == cache.SOURCE_DIGEST  # as a checkout on Windows
+    assert digest(copy) == digest(ROOT / "sim")  # as a checkout on Windows
+    monkeypatch.setattr(cache, "source_digest", lambda _: digest(copy))
     from_cache()
     helper.write_bytes(helper.read_bytes() + b"pass")
-    monkeypatch.setattr(cache, "SOURCE_DIGEST", cache._source_digest())
     assert [from_cache(), from_cache()] == [False, True]
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from experiments import assert_agrees
-from sim.compiled import new_flag
+from sim import vectors
+from sim.flag import new_flag
 from sim.generations import tabulated
 from sim.generations.occupancy import people_reached
-from sim.gillespie import lanes
 from theory import Fixed
 
 
@@ -23,7 +23,7 @@ def test_the_inlined_generator_is_numpys_sfc64():
         a, b, c, n = state
         out = np.empty(count, np.uint64)
         for i in range(count):
-            out[i], a, b, c, n = lanes._sfc64(a, b, c, n)
+            out[i], a, b, c, n = vectors.sfc64(a, b, c, n)
         return out
 
     reference = np.random.SFC64(1)
@@ -34,7 +34,7 @@ def test_the_inlined_generator_is_numpys_sfc64():
 
 @given(st.one_of(st.floats(2.0**-53, 1, exclude_max=True), st.floats(0.7, 0.72)))
 def test_the_inlined_log_is_right_to_rounding(x):
-    assert lanes._log(x) == pytest.approx(math.log(x), rel=1e-15, abs=0)
+    assert vectors.log(x) == pytest.approx(math.log(x), rel=1e-15, abs=0)
 
 
 @given(st.floats(-4, 0))

@@ -1,26 +1,46 @@
 """Families whose time is counted in generations (Sections 2 and 5.1)."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 
 from theory import arguments
 from theory.deterministic import attack
-from theory.families.base import Family, OneType
-from theory.models import Changing, Offspring, Typed
+from theory.families.base import Family, M, OneType
+from theory.models import Changing, Controlled, Initial, Model, Offspring, Typed, law_in
 from theory.models.base import pgf_of
 from theory.models.multitype import vector_pgf_of
 from theory.pgfs.base import PGF, Schedule
-from theory.regimes.base import Regime
+from theory.regimes.base import Regime, Starts
 from theory.regimes.finite_generations import MAX_POPULATION_BY_GENERATION, FiniteGenerations
 from theory.regimes.generations import Generations
+from theory.regimes.mixture import mixed
 from theory.regimes.multitype import SeveralTypes
 
 
-class OneLaw(OneType[Offspring]):
-    def unlimited(self, initial: int) -> Regime:
-        return Generations(Schedule.constant(pgf_of(self.model)), initial)
+def thinned_law(law: Model, share: float) -> Offspring:
+    return Controlled(Offspring.of(law), population=1 - share)
 
-    def finite(self, population: int, initial: int) -> Regime:
-        return FiniteGenerations(population, Schedule.constant(pgf_of(self.model)), initial)
+
+class _WellMixed(OneType[M]):
+    @property
+    def _laws(self) -> Schedule:
+        raise NotImplementedError
+
+    def unlimited(self, starts: Starts[int]) -> Regime:
+        return mixed(starts, partial(Generations, self._laws))
+
+    def _closed(self, population: int, starts: Starts[int]) -> Regime:
+        return FiniteGenerations(population, self._laws, starts)
+
+
+class OneLaw(_WellMixed[Offspring]):
+    @property
+    def _laws(self) -> Schedule:
+        return Schedule.constant(pgf_of(self.model))
+
+    def thinned(self, share: float) -> Offspring:
+        return thinned_law(self.model, share)
 
     def offspring_law(self) -> Offspring:
         return self.model
@@ -29,16 +49,15 @@ class OneLaw(OneType[Offspring]):
         return attack.well_mixed_ancestors(self.model.r0)
 
 
-class ChangingLaw(OneType[Changing]):
+class ChangingLaw(_WellMixed[Changing]):
     @property
     def _laws(self) -> Schedule:
-        return Schedule(pgf_of(self.model.before), pgf_of(self.model.after), self.model.generation)
+        change = self.model.generation or 0
+        return Schedule(pgf_of(self.model.law_at(0)), pgf_of(self.model.law_at(change)), change)
 
-    def unlimited(self, initial: int) -> Regime:
-        return Generations(self._laws, initial)
-
-    def finite(self, population: int, initial: int) -> Regime:
-        return FiniteGenerations(population, self._laws, initial)
+    def thinned(self, share: float) -> Changing:
+        before, after = (thinned_law(law, share) for law in (self.model.before, self.model.after))
+        return replace(self.model, before=before, after=after)
 
     def largest_quick_population(self, timed: bool) -> int:
         return MAX_POPULATION_BY_GENERATION
@@ -49,15 +68,26 @@ class ChangingLaw(OneType[Changing]):
 
 
 class Types(Family[Typed, tuple[int, ...]]):
-    def index_cases(self, initial: object) -> tuple[int, ...]:
-        types = self.model.types
-        given = initial if isinstance(initial, Iterable) else [initial] + [0] * (types - 1)
-        cases = tuple(arguments.whole("initial", count) for count in given)
-        if len(cases) != types or not any(cases):
+    def checked(self, initial: Initial) -> Initial:
+        if law := law_in(initial):
+            return law
+        cases = self.start(initial)
+        if len(cases) != self.model.types or not any(cases):
             raise ValueError(
-                f"initial must have a count for each of {types} types, not all 0, got {list(cases)}"
+                f"initial must have a count for each of {self.model.types} types, not all 0, "
+                f"got {list(cases)}"
             )
         return cases
 
-    def unlimited(self, initial: tuple[int, ...]) -> Regime:
-        return SeveralTypes(vector_pgf_of(self.model), initial)
+    def start(self, initial: object) -> tuple[int, ...]:
+        """A single number is of the first type."""
+        given = (
+            initial if isinstance(initial, Iterable) else [initial] + [0] * (self.model.types - 1)
+        )
+        return tuple(arguments.whole("initial", count) for count in given)
+
+    def thinned(self, share: float) -> Typed:
+        return self.model  # it has no exact law to be set against
+
+    def unlimited(self, starts: Starts[tuple[int, ...]]) -> Regime:
+        return mixed(starts, partial(SeveralTypes, vector_pgf_of(self.model)))

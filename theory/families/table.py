@@ -1,16 +1,23 @@
 """Which family answers for each class of model."""
 
+from collections.abc import Callable
 from typing import Any
 
 from theory import models
-from theory.families import continuous, generations, structured
+from theory.families import compartments, continuous, generations, structured
 from theory.families.base import Family
 
 AnyFamily = Family[Any, Any]  # the table pairs each class with its own family
 
-FAMILIES: dict[type[models.Model], type[AnyFamily]] = {
+
+def _changing(model: models.Changing) -> AnyFamily:
+    by_generation = model.time is None
+    return generations.ChangingLaw(model) if by_generation else compartments.AnyCompartments(model)
+
+
+FAMILIES: dict[type[models.Model], Callable[[Any], AnyFamily]] = {
     models.Offspring: generations.OneLaw,
-    models.Changing: generations.ChangingLaw,
+    models.Changing: _changing,
     models.Typed: generations.Types,
     models.SIR: continuous.Immunising,
     models.SIS: continuous.Recurring,
@@ -18,6 +25,11 @@ FAMILIES: dict[type[models.Model], type[AnyFamily]] = {
     models.UnequalSusceptibility: structured.Unequal,
     models.Ancestors: structured.GivenAncestors,
     models.MultiGroupSIR: structured.Groups,
+    models.Compartments: compartments.AnyCompartments,
+    models.SEIR: compartments.AnyCompartments,
+    models.SIRS: compartments.AnyCompartments,
+    models.Stepped: compartments.AnyCompartments,
+    models.ChainBinomial: compartments.AnyCompartments,
 }
 
 

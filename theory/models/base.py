@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from theory.models.scheme import Scheme
 from theory.pgfs.base import PGF
 from theory.pgfs.external import GivenPGF, ScipyLaw
 
@@ -56,6 +57,12 @@ class Model:
 
     def _label(self) -> str:
         return f"{type(self).__name__}, R₀ = {self.r0:g}"
+
+    def _scheme(self, population: int | None) -> Scheme | None:
+        return None
+
+    def _limit(self, population: int) -> Model:
+        return self
 
 
 class Offspring(Model, ABC):
@@ -140,6 +147,26 @@ def pgf_of(law: Offspring) -> PGF:
 def with_r0_scaled(model: M, factor: float) -> M:
     """The model with r0 multiplied by `factor`; ValueError if it has no such neighbour."""
     return model._with_r0_scaled(factor)
+
+
+def scheme_of(model: Model, population: int | None = None) -> Scheme:
+    """A compartment model as data. A chain binomial's rates depend on its population."""
+    scheme = model._scheme(population) if isinstance(model, Model) else None
+    if scheme is None:
+        raise TypeError(
+            f"model must be one with compartments, such as SIR, SEIR or Compartments, got {model!r}"
+        )
+    return scheme
+
+
+def limit_of(model: Model, population: int) -> Model:
+    """The model whose PGF is this one's at N: itself, unless its parameters are for each pair."""
+    return model._limit(population)
+
+
+def is_timed(model: Model) -> bool:
+    """Whether `at` is a time, continuous or in steps, and not a generation."""
+    return model.continuous or model._scheme(1) is not None
 
 
 def label_of(model: Model) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from theory import arguments
 from theory.models.base import Model
+from theory.models.scheme import Scheme, Transition
 from theory.numerics.matrices import spectral_radius
 
 _LARGEST_EVENT = 1000
@@ -48,10 +49,20 @@ class MassAction(Model):
 class SIR(MassAction):
     """Infection at rate beta S I / N; cases recover at rate gamma and are then immune."""
 
+    def _scheme(self, population: int | None) -> Scheme:
+        return Scheme.of(
+            [Transition("S", "I", self.beta, "I"), Transition("I", "R", self.gamma)], "I"
+        )
+
 
 @dataclass(frozen=True)
 class SIS(MassAction):
     """Infection at rate beta S I / N; cases recover at rate gamma and are susceptible again."""
+
+    def _scheme(self, population: int | None) -> Scheme:
+        return Scheme.of(
+            [Transition("S", "I", self.beta, "I"), Transition("I", "S", self.gamma)], "I"
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,3 +145,6 @@ class MultiGroupSIR(Model):
     @property
     def r0(self) -> float:
         return spectral_radius(np.array(self.beta) / self.gamma)
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, beta=(np.array(self.beta) * factor).tolist())

@@ -1,10 +1,20 @@
-"""Offspring laws under control measures."""
+"""Control measures, and models that change."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 from theory import arguments
-from theory.models.base import BuiltInLaw, Model, Offspring, pgf_of, with_r0_scaled
+from theory.models.base import (
+    BuiltInLaw,
+    Model,
+    Offspring,
+    is_timed,
+    limit_of,
+    pgf_of,
+    scheme_of,
+    with_r0_scaled,
+)
+from theory.models.scheme import Scheme
 from theory.pgfs.base import PGF
 from theory.pgfs.derived import ControlledPGF
 
@@ -41,29 +51,60 @@ class Controlled(BuiltInLaw):
         return replace(self, law=with_r0_scaled(self.law, factor))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Changing(Model):
-    """Cases follow `before` until `generation`, and `after` from that generation on.
+    """`before`, and then `after`: offspring laws from a `generation` on, or rates from a `time`.
 
-    Exercise 2.6's response spares generations 0 and 1, so it has `generation=2`.
+    Exercise 2.6's response spares generations 0 and 1, so it has `generation=2`. For several
+    changes in time, let `after` be a `Changing` too.
     """
 
-    before: Offspring
-    after: Offspring
-    generation: int
+    before: Model
+    after: Model
+    generation: int | None = None
+    time: float | None = None
 
     def __post_init__(self) -> None:
-        self._store(
-            before=Offspring.of(self.before, "before"),
-            after=Offspring.of(self.after, "after"),
-            generation=arguments.whole("generation", self.generation),
-        )
-        arguments.within("generation", self.generation, _LATEST_CHANGE, "a change of law")
+        before, after = Model.of(self.before, "before"), Model.of(self.after, "after")
+        given, needed = ("generation", "time") if is_timed(before) else ("time", "generation")
+        if getattr(self, given) is not None or getattr(self, needed) is None:
+            raise TypeError(f"a change from {before!r} needs {needed}=, and takes no {given}")
+        self._store(before=before, after=after)
+        if self.time is not None:
+            self._store(time=arguments.number("time", self.time))
+            self._scheme(1)
+        else:
+            self._store(before=Offspring.of(before, "before"), after=Offspring.of(after, "after"))
+            generation = arguments.whole("generation", self.generation)
+            arguments.within("generation", generation, _LATEST_CHANGE, "a change of law")
+            self._store(generation=generation)
+
+    def __repr__(self) -> str:
+        when = f"generation={self.generation}" if self.time is None else f"time={self.time}"
+        return f"Changing(before={self.before!r}, after={self.after!r}, {when})"
+
+    @property
+    def continuous(self) -> bool:  # type: ignore[override]
+        return self.before.continuous
 
     @property
     def r0(self) -> float:
-        return self.law_at(0).r0
+        """At the start."""
+        return (self.before if self.generation or self.time else self.after).r0
 
     def law_at(self, generation: int) -> Offspring:
         """The law that the cases of a generation follow."""
-        return self.before if generation < self.generation else self.after
+        return Offspring.of(self.before if generation < (self.generation or 0) else self.after)
+
+    def _scheme(self, population: int | None) -> Scheme | None:
+        if self.time is None:
+            return None
+        return scheme_of(self.before, population).then(scheme_of(self.after, population), self.time)
+
+    def _limit(self, population: int) -> Model:
+        before, after = (limit_of(part, population) for part in (self.before, self.after))
+        return replace(self, before=before, after=after)
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        before, after = (with_r0_scaled(part, factor) for part in (self.before, self.after))
+        return replace(self, before=before, after=after)

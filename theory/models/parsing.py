@@ -10,8 +10,8 @@ from theory import models
 
 _MAX_LENGTH = 100_000
 _CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
-_NOT_SPELLED = (models.FromPGF, models.FromScipy, models.MassAction)
-_CLASSES: dict[str, type[models.Model]] = {
+_NOT_SPELLED = (models.FromPGF, models.FromScipy, models.MassAction, models.Scheme)
+_CLASSES: dict[str, type] = {
     name.lower(): getattr(models, name)
     for name in models.__all__
     if dataclasses.is_dataclass(getattr(models, name)) and getattr(models, name) not in _NOT_SPELLED
@@ -34,12 +34,17 @@ def parse_model(text: str) -> models.Model:
         node = None
     if not isinstance(node, ast.Call):
         raise ValueError(f"model must be written like 'Poisson(r0=2)', got {text[:80]!r}")
-    return _build(node)
+    model = _build(node)
+    if not isinstance(model, models.Model):
+        raise ValueError(
+            f"{model!r} is a period; give it to a model, as in MixedPoisson(0.4, {model!r})"
+        )
+    return model
 
 
 def _value(node: ast.expr | None) -> object:
     match node:
-        case ast.Constant(value=int() | float() | None):
+        case ast.Constant(value=int() | float() | str() | None):
             return node.value
         case ast.Name(id=name) if name.lower() in _CONSTANTS:
             return _CONSTANTS[name.lower()]
@@ -48,18 +53,29 @@ def _value(node: ast.expr | None) -> object:
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return tuple(_value(item) for item in items)
         case ast.Dict(keys=keys, values=values):
-            return {_value(key): _value(value) for key, value in zip(keys, values, strict=True)}
+            return _mapping(list(map(_value, keys)), list(map(_value, values)))
         case ast.Call():
             return _build(node)
     raise _not_allowed(node)
 
 
+def _mapping(keys: list[object], values: list[object]) -> dict[object, object]:
+    for key in keys:
+        if isinstance(key, dict):
+            raise ValueError(f"a key must be a number, text or a list, got {key!r}")
+        if keys.count(key) > 1:
+            raise ValueError(f"{key!r} is given twice in the model")
+    return dict(zip(keys, values, strict=True))
+
+
 def _not_allowed(node: ast.expr | None) -> ValueError:
     found = "**" if node is None else ast.unparse(node)[:80]
-    return ValueError(f"a model may hold only numbers, lists and other models, got {found!r}")
+    return ValueError(
+        f"a model may hold only numbers, quoted text, lists and other models, got {found!r}"
+    )
 
 
-def _build(call: ast.Call) -> models.Model:
+def _build(call: ast.Call) -> object:
     if not isinstance(call.func, ast.Name):
         raise _not_allowed(call)
     name = call.func.id

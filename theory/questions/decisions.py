@@ -6,20 +6,26 @@ import numpy as np
 from scipy import special
 
 from theory import arguments
-from theory.models import GammaPoisson, Offspring
+from theory.models import GammaPoisson, Initial, Offspring
 from theory.models.base import ModelLike, OffspringLike, pgf_of
 from theory.questions.predictions import final_size
-from theory.questions.question import Initial
 
 _COMPLEMENT_KEEPS_DIGITS = 0.999
 
 
 def containment_probability(
-    model: ModelLike, size: int, *, population: int | None = None, initial: Initial = 1
+    model: ModelLike,
+    size: int,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    immune: int = 0,
 ) -> float:
     """The chance that the outbreak ends with fewer than `size` cases, index cases included."""
     largest = arguments.whole("size", size, minimum=1) - 1
-    sizes = final_size(model, population=population, initial=initial, max_count=largest)
+    sizes = final_size(
+        model, population=population, initial=initial, immune=immune, max_count=largest
+    )
     return float(sizes.pmf.sum()) if sizes.tail > 0.5 else 1 - sizes.tail
 
 

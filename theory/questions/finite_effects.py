@@ -9,9 +9,14 @@ import numpy as np
 
 from theory import arguments
 from theory.deterministic import attack
+from theory.models import Initial
 from theory.models.base import ModelLike
-from theory.questions import predictions
-from theory.questions.question import DISTRIBUTIONS, Question, named_question
+from theory.questions.question import (
+    DISTRIBUTIONS,
+    Question,
+    largest_small_outbreak,
+    named_question,
+)
 from theory.regimes.base import NoExactLaw
 from theory.regimes.truncation import count_that_holds, cut
 
@@ -42,7 +47,14 @@ class PopulationNeeded:
 
 
 def distance_to_limit(
-    model: ModelLike, question: str, *, population: int, at: float | None = None, initial: int = 1
+    model: ModelLike,
+    question: str,
+    *,
+    population: int,
+    at: float | None = None,
+    initial: Initial = 1,
+    immune: int = 0,
+    compartment: str | None = None,
 ) -> float:
     """The total variation distance between the exact law and the PGF's, for the named question.
 
@@ -53,17 +65,18 @@ def distance_to_limit(
     >>> round(distance_to_limit(Poisson(2.0), "active_infections", at=3, population=100), 4)
     0.1023
     """
-    exact = named_question(
-        model, question, at, arguments.whole("population", population, 1), initial
+    population = arguments.whole("population", population, 1)
+    return distance_of(
+        named_question(model, question, at, population, initial, immune, compartment)
     )
-    limit = replace(exact, population=None)
-    if question not in DISTRIBUTIONS:
-        when = {"at": at} if question == "extinction_probability" else {}
-        answer = getattr(predictions, question)
-        finite = answer(model, population=population, initial=initial, **when)
-        return abs(finite - answer(model, initial=initial, **when))
 
-    law = exact.distribution(comparable_size(exact) if question == "final_size" else None)
+
+def distance_of(exact: Question) -> float:
+    limit = exact.limit()
+    if exact.name not in DISTRIBUTIONS:
+        return abs(limit.chance() - exact.chance())
+    limit.regime()  # a model with no PGF says so before any long work
+    law = exact.distribution(comparable_size(exact) if exact.name == "final_size" else None)
     # Past the exact law's own mass the two cannot overlap, so that part can be one outcome.
     pmf, beyond = cut(law.pmf, count_that_holds(law.pmf, 1 - law.tail))
     other = limit.distribution(len(pmf) - 1)
@@ -72,23 +85,31 @@ def distance_to_limit(
 
 def comparable_size(question: Question) -> int:
     """The largest final size that is told apart from an epidemic: half an epidemic's size."""
-    population, r0 = question.population or 0, question.family.lasting_r0
+    population, r0 = question.population or 0, question.limit().family.lasting_r0
     if r0 <= 1:
         return population
-    half = attack.fraction_infected(attack.well_mixed_ancestors(r0), seeded=0.0) * population / 2
-    return max(int(half), predictions.largest_small_outbreak(population, question.index_cases))
+    at_risk = population - question.immune
+    half = attack.fraction_infected(attack.well_mixed_ancestors(r0), seeded=0.0) * at_risk / 2
+    return max(int(half), largest_small_outbreak(population, question.index_cases))
 
 
 def smallest_population(
-    model: ModelLike, question: str, *, distance: float, at: float | None = None, initial: int = 1
+    model: ModelLike,
+    question: str,
+    *,
+    distance: float,
+    at: float | None = None,
+    initial: Initial = 1,
+    compartment: str | None = None,
 ) -> PopulationNeeded:
     """The smallest N at which `distance_to_limit` is at most `distance`.
 
     The search doubles N and then bisects, so it takes the distance to fall as N grows.
     """
     target = arguments.number("distance", arguments.fraction("distance", distance), positive=True)
-    asked = named_question(model, question, at, None, initial)
-    replace(asked, population=asked.index_cases).regime()
+    asked = named_question(model, question, at, None, initial, compartment=compartment)
+    asked.regime()
+    replace(asked, population=asked.people_placed).regime()
     if question == "extinction_probability" and at is None:
         raise ValueError(
             "every outbreak ends in a finite population: give at, or ask for epidemic_probability"
@@ -96,11 +117,11 @@ def smallest_population(
 
     @cache
     def gap(population: int) -> float:
-        return distance_to_limit(model, question, population=population, at=at, initial=initial)
+        return distance_of(replace(asked, population=population))
 
     largest = asked.family.largest_quick_population(timed=at is not None)
-    arguments.within("initial", asked.index_cases, largest // 2, "a search of exact laws")
-    low, high = asked.index_cases - 1, min(8 * asked.index_cases, largest)
+    arguments.within("initial", asked.people_placed, largest // 2, "a search of exact laws")
+    low, high = asked.people_placed - 1, min(8 * asked.people_placed, largest)
     while gap(high) > target:
         if high == largest:
             return _extrapolated(gap, largest, target)

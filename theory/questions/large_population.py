@@ -9,23 +9,33 @@ from numpy.typing import ArrayLike
 from theory import arguments
 from theory.deterministic import theta
 from theory.deterministic.theta import Peak, ThetaEquation
+from theory.families.base import People
 from theory.families.table import family_of
 from theory.models import SIR, Model, Offspring
 from theory.models.base import ModelLike, OffspringLike, pgf_of
+from theory.questions.question import people_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def attack_rate(model: ModelLike, *, initial_fraction: float = 0.0) -> float:
+def attack_rate(
+    model: ModelLike,
+    *,
+    initial_fraction: float = 0.0,
+    population: int | None = None,
+    immune: int = 0,
+) -> float:
     """The fraction ever infected in an epidemic (Theorem 4.1, Corollary 4.1).
+
+    The population matters only through the share that is immune, and to a `ChainBinomial`.
 
     >>> from theory import Poisson
     >>> round(attack_rate(Poisson(2.0)), 6)
     0.796812
     """
-    family = family_of(Model.of(model))
-    return family.attack_rate(arguments.fraction("initial_fraction", initial_fraction))
+    people = people_of(population, immune)
+    return family_of(Model.of(model)).attack_rate(_seeded(initial_fraction, people), people)
 
 
 def attack_rate_variance(model: ModelLike) -> float:
@@ -41,18 +51,26 @@ def attack_rate_variance(model: ModelLike) -> float:
     return spread / (1 - law.r0 * (1 - size)) ** 2
 
 
-def epidemic_curves(model: ModelLike, at: ArrayLike, *, initial_fraction: float) -> pd.DataFrame:
+def epidemic_curves(
+    model: ModelLike,
+    at: ArrayLike,
+    *,
+    initial_fraction: float,
+    population: int | None = None,
+    immune: int = 0,
+) -> pd.DataFrame:
     """S, I and R at each generation or time, from a randomly infected `initial_fraction`.
 
     Generations follow Theorem 4.2, continuous time Theorem 4.3, and groups Theorem 5.2. For
     groups there are also columns such as S_0, which add up to the totals. SIS follows the
-    mass-action equation.
+    mass-action equation. Other compartment models have a column for each of their own. The
+    immune are in no column, and `population` is as for `attack_rate`.
     """
     import pandas as pd
 
     family, times = family_of(Model.of(model)), arguments.ascending("at", at)
-    seeded = arguments.fraction("initial_fraction", initial_fraction)
-    return pd.DataFrame(family.curves(times, seeded))
+    people = people_of(population, immune)
+    return pd.DataFrame(family.curves(times, _seeded(initial_fraction, people), people))
 
 
 def contact_rate_curves(
@@ -82,6 +100,16 @@ def peak_incidence(model: Model, *, initial_fraction: float) -> Peak:
     """The fastest rate of new infections, in continuous-time SIR (Exercise 4.5b)."""
     equation = _theta_equation(model, initial_fraction)
     return equation.peak(equation.incidence)
+
+
+def _seeded(initial_fraction: float, people: People | None) -> float:
+    seeded = arguments.fraction("initial_fraction", initial_fraction)
+    if people and seeded > people.at_risk / people.size:
+        raise ValueError(
+            f"initial_fraction must be at most the share that is not immune, "
+            f"{people.at_risk / people.size:g}, got {seeded}"
+        )
+    return seeded
 
 
 def _theta_equation(model: Model, initial_fraction: float) -> ThetaEquation:

@@ -3,25 +3,26 @@
 All of them take these keywords:
 
 population
-    None for an unlimited population (the PGF's answer), or a size for the exact law.
+    None or `inf` for an unlimited population (the PGF's answer), or a size for the exact law.
 initial
-    The number of index cases; with several types, a count for each.
+    The number of index cases, or a law of it such as `Binomial(100, 0.01)`. With several types,
+    a count for each; with compartments, counts such as `{"E": 2}`.
+immune
+    How many of the population cannot be infected. They are in no compartment.
 max_count
     For distributions, the largest count to hold. It defaults to the population for a single
     count that has that bound, and otherwise to what holds all but 1e-10 of the finite outcomes.
 """
 
-import math
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
-from theory.models import MarkovBranching, MassAction, Model
+from theory.families.table import family_of
+from theory.models import Initial, MarkovBranching, MassAction, Model
 from theory.models.base import ModelLike
 from theory.pgfs.fixed_point import Fate
-from theory.questions.question import Initial, Question
+from theory.questions.question import Question, people_of
 from theory.regimes.kolmogorov import Kolmogorov
 from theory.results.distribution import Distribution
 
@@ -38,6 +39,7 @@ def extinction_probability(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
 ) -> float:
     """The chance that no case is active at `at`, or in the end (Theorems 2.2, 3.1, 3.2, 5.1).
 
@@ -45,42 +47,37 @@ def extinction_probability(
     >>> round(extinction_probability(Poisson(2.0)), 6)
     0.203188
     """
-    question = Question.checked("extinction_probability", model, at, population, initial)
-    if at is None:
-        return question.regime().eventual().extinction
-    return float(question.regime().extinction(np.array([question.at], dtype=float))[0])
+    question = Question.checked("extinction_probability", model, at, population, initial, immune)
+    return question.chance()
 
 
 def extinction_curve(
-    model: ModelLike, at: ArrayLike, *, population: int | None = None, initial: Initial = 1
+    model: ModelLike,
+    at: ArrayLike,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    immune: int = 0,
 ) -> NDArray:
     """`extinction_probability` at each of the increasing times or generations, in one pass."""
     times = arguments.ascending("at", at)
     for time in times:
-        question = Question.checked("extinction_probability", model, time, population, initial)
+        question = Question.checked(
+            "extinction_probability", model, time, population, initial, immune
+        )
     return question.regime().extinction(times)
 
 
 def epidemic_probability(
-    model: ModelLike, *, population: int | None = None, initial: Initial = 1
+    model: ModelLike, *, population: int | None = None, initial: Initial = 1, immune: int = 0
 ) -> float:
     """The chance that the outbreak never ends, to full relative accuracy near the threshold.
 
     Every outbreak ends in a population of N. There an epidemic is one that infects more than
     N**(2/3) people besides the index cases, the scale that a critical outbreak can reach.
     """
-    question = Question.checked("epidemic_probability", model, None, population, initial)
-    if question.population is None:
-        return question.regime().eventual().survival
-    sizes = replace(question, name="final_size")
-    small = largest_small_outbreak(question.population, question.index_cases)
-    return sizes.distribution(small).tail
-
-
-def largest_small_outbreak(population: int, index_cases: int) -> int:
-    """The largest final size that is not an epidemic."""
-    # The factor keeps a whole cube's root from being rounded down.
-    return index_cases + math.floor(population ** (2 / 3) * (1 + 1e-12))
+    question = Question.checked("epidemic_probability", model, None, population, initial, immune)
+    return question.chance()
 
 
 def active_infections(
@@ -89,6 +86,7 @@ def active_infections(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     max_count: int | None = None,
 ) -> Distribution:
     """The law of the number infectious at `at`: the paper's Phi (Theorems 2.3, 3.3).
@@ -97,7 +95,7 @@ def active_infections(
     >>> active_infections(Fixed(2), at=2).pmf.tolist()
     [0.0, 0.0, 0.0, 0.0, 1.0]
     """
-    question = Question.checked("active_infections", model, at, population, initial)
+    question = Question.checked("active_infections", model, at, population, initial, immune)
     return question.distribution(max_count)
 
 
@@ -107,10 +105,11 @@ def completed_infections(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     max_count: int | None = None,
 ) -> Distribution:
     """The law of the number no longer infectious at `at`: the paper's Omega (Theorems 2.4, 3.4)."""
-    question = Question.checked("completed_infections", model, at, population, initial)
+    question = Question.checked("completed_infections", model, at, population, initial, immune)
     return question.distribution(max_count)
 
 
@@ -120,10 +119,31 @@ def active_and_completed(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     max_count: int | None = None,
 ) -> Distribution:
     """The joint law, `pmf[active, completed]`: the paper's Pi (Theorems 2.5, 3.4)."""
-    question = Question.checked("active_and_completed", model, at, population, initial)
+    question = Question.checked("active_and_completed", model, at, population, initial, immune)
+    return question.distribution(max_count)
+
+
+def compartment(
+    model: Model,
+    name: str,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    immune: int = 0,
+    max_count: int | None = None,
+) -> Distribution:
+    """The law of the number in one compartment at `at`, with its stages summed.
+
+    >>> from theory import SEIR
+    >>> round(float(compartment(SEIR(2, 0.5, 1), "I", at=3, population=12).pmf[0]), 6)
+    0.662056
+    """
+    question = Question.checked("compartment", model, at, population, initial, immune, name)
     return question.distribution(max_count)
 
 
@@ -132,6 +152,7 @@ def final_size(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     max_count: int | None = None,
     given_extinction: bool = False,
 ) -> Distribution:
@@ -143,7 +164,7 @@ def final_size(
     >>> round(float(final_size(Poisson(0.5)).pmf[2]), 6)
     0.18394
     """
-    question = Question.checked("final_size", model, None, population, initial)
+    question = Question.checked("final_size", model, None, population, initial, immune)
     if not given_extinction:
         return question.distribution(max_count)
     extinction, survival = _possible_extinction(question)
@@ -168,24 +189,32 @@ def mean_active(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     given_survival: bool = False,
 ) -> float:
     """The mean number infectious at `at`, or its mean where any is (Corollary 2.1)."""
-    question = Question.checked("active_infections", model, at, population, initial)
-    active, _, survival = question.regime().means(question.moment)
+    question = Question.checked("active_infections", model, at, population, initial, immune)
+    regime = question.regime()
+    active = regime.mean_active(question.moment)
     if not given_survival:
         return active
-    if survival < (_LEAST_SURVIVAL if population is None else _LEAST_ABSOLUTE_SURVIVAL):
+    survival = regime.survival(question.moment)
+    if survival < (_LEAST_SURVIVAL if question.population is None else _LEAST_ABSOLUTE_SURVIVAL):
         raise ValueError(f"given_survival needs a chance of surviving to {at}, got {survival:g}")
     return active / survival
 
 
 def mean_completed(
-    model: ModelLike, at: float, *, population: int | None = None, initial: Initial = 1
+    model: ModelLike,
+    at: float,
+    *,
+    population: int | None = None,
+    initial: Initial = 1,
+    immune: int = 0,
 ) -> float:
     """The mean number no longer infectious at `at` (Corollary 2.2)."""
-    question = Question.checked("completed_infections", model, at, population, initial)
-    return question.regime().means(question.moment).completed
+    question = Question.checked("completed_infections", model, at, population, initial, immune)
+    return question.regime().mean_completed(question.moment)
 
 
 def mean_final_size(
@@ -193,13 +222,28 @@ def mean_final_size(
     *,
     population: int | None = None,
     initial: Initial = 1,
+    immune: int = 0,
     given_extinction: bool = False,
 ) -> float:
     """The mean total number of cases; infinite where an unlimited epidemic is possible."""
-    question = Question.checked("final_size", model, None, population, initial)
+    question = Question.checked("final_size", model, None, population, initial, immune)
     if given_extinction:
         _possible_extinction(question)
     return question.regime().mean_final_size(given_extinction)
+
+
+def growth_rate(model: ModelLike, *, population: int | None = None, immune: int = 0) -> float:
+    """The exponential rate at which mean cases grow early on, in time or by generation.
+
+    The population matters only through the share that is immune, and to a `ChainBinomial`.
+
+    >>> from theory import SEIR
+    >>> round(growth_rate(SEIR(2, 0.5, 1)), 6)
+    0.280776
+    """
+    size, immune = people_of(population, immune) or (None, 0)
+    limit = Question("final_size", Model.of(model), population=size, immune=immune).limit()
+    return family_of(limit.model).growth_rate
 
 
 def backward_pgf(model: Model, y: ArrayLike, at: float, *, z: ArrayLike = 1.0) -> NDArray:

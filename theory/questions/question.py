@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from theory import arguments
+from theory.families.base import People
 from theory.families.table import AnyFamily, family_of
-from theory.models.base import Model, ModelLike
-from theory.regimes.base import Regime
+from theory.models import Initial
+from theory.models.base import Model, ModelLike, limit_of
+from theory.regimes.base import Regime, Starts
 from theory.results.distribution import Distribution, origin_of
 
-Initial = int | Sequence[int]
-
-DISTRIBUTIONS = ("active_infections", "completed_infections", "active_and_completed", "final_size")
+DISTRIBUTIONS = (
+    "active_infections",
+    "completed_infections",
+    "active_and_completed",
+    "final_size",
+    "compartment",
+)
 QUESTIONS = (*DISTRIBUTIONS, "extinction_probability", "epidemic_probability")
 EVENTUAL = ("final_size", "epidemic_probability")  # these take no `at`
+
+
+def people_of(population: float | None, immune: int) -> People | None:
+    """The two arguments, checked. An infinite population is the same as none."""
+    immune = arguments.whole("immune", immune)
+    if population is None or population == math.inf:
+        if immune:
+            raise ValueError(f"immune needs a population to be a part of, got immune={immune}")
+        return None
+    people = People(arguments.whole("population", population, minimum=1), immune)
+    if people.at_risk < 1:
+        raise ValueError(f"immune must be below population, got {immune} of {people.size}")
+    return people
 
 
 @dataclass(frozen=True)
@@ -29,33 +48,56 @@ class Question:
     at: float | None = None
     population: int | None = None
     initial: Initial = 1
+    immune: int = 0
+    compartment: str | None = None
 
     @classmethod
     def checked(
-        cls, name: str, model: ModelLike, at: float | None, population: int | None, initial: Initial
+        cls,
+        name: str,
+        model: ModelLike,
+        at: float | None,
+        population: int | None,
+        initial: Initial,
+        immune: int = 0,
+        compartment: str | None = None,
     ) -> Question:
-        family = family_of(Model.of(model))
+        if (compartment is None) == (name == "compartment"):
+            raise ValueError(
+                "the question compartment, and no other, takes a compartment's name: "
+                f"got {compartment!r} with {name}"
+            )
+        family = family_of(Model.of(model)).for_question(initial, compartment)
         if at is not None or (name in DISTRIBUTIONS and name not in EVENTUAL):
             at = family.moment(at)
-        initial = family.index_cases(initial)
-        if population is not None:
-            population = arguments.whole("population", population, minimum=1)
-        question = cls(name, family.model, at, population, initial)
-        if population is not None and question.index_cases > population:
-            raise ValueError(
-                f"initial must be at most population: got {question.index_cases} index cases "
-                f"in a population of {population}"
-            )
-        return question
+        if compartment is not None:
+            compartment = family.compartment(compartment)
+        initial, people = family.checked(initial), people_of(population, immune)
+        family.starts(initial, people)  # refuses a start that does not fit
+        size, immune = people or (None, 0)
+        return cls(name, family.model, at, size, initial, immune, compartment)
 
     @property
     def family(self) -> AnyFamily:
-        return family_of(self.model)
+        return family_of(self.model).for_question(self.initial, self.compartment)
+
+    @property
+    def people(self) -> People | None:
+        return None if self.population is None else People(self.population, self.immune)
+
+    @property
+    def starts(self) -> Starts:
+        return self.family.starts(self.initial, self.people)
 
     @property
     def index_cases(self) -> int:
-        """Of all types together."""
-        return int(np.sum(self.initial))
+        """Of all types together; for a random start, the most that it can give."""
+        return max(self.family.index_cases(start) for start, _ in self.starts)
+
+    @property
+    def people_placed(self) -> int:
+        """The least population that has room for the start."""
+        return max(1, *(int(np.sum(start)) for start, _ in self.family.starts(self.initial, None)))
 
     @property
     def moment(self) -> float:
@@ -63,24 +105,51 @@ class Question:
         assert self.at is not None
         return self.at
 
-    def regime(self) -> Regime:
+    def limit(self) -> Question:
+        """The same question of the PGF, which keeps the share of people who are immune."""
+        if self.people is None:
+            return self
+        model = limit_of(self.model, self.people.size)
+        if self.immune:
+            model = family_of(model).thinned(self.people.at_risk / self.people.size)
+        return replace(self, model=model, population=None, immune=0)
+
+    def regime(self, starts: Starts | None = None) -> Regime:
         """The regime that answers, or `NoExactLaw` if none does within its limits."""
-        if self.population is None:
-            regime = self.family.unlimited(self.initial)
-        else:
-            regime = self.family.finite(self.population, self.initial)
+        family, people, starts = self.family, self.people, starts or self.starts
+        regime = family.unlimited(starts) if people is None else family.finite(people, starts)
         if self.name in EVENTUAL:
-            regime.require("final_size")
+            regime.require("final_size", None)
         elif self.at is not None:
-            regime.require(self.name)
+            regime.require(self.name, self.at)
         return regime
 
     def distribution(self, max_count: int | None = None) -> Distribution:
         if max_count is not None:
             max_count = arguments.whole("max_count", max_count)
-        when = () if self.name in EVENTUAL else (self.at,)
-        pmf, tail = getattr(self.regime(), self.name)(*when, max_count)
+        given = [each for each in (self.compartment, self.at) if each is not None]
+        pmf, tail = getattr(self.regime(), self.name)(*given, max_count)
         return Distribution(pmf, tail, _origin=self)
+
+    def chance(self) -> float:
+        """The answer to a question that is no distribution."""
+        if self.at is not None:
+            return float(self.regime().extinction(np.array([self.at], dtype=float))[0])
+        if self.name == "extinction_probability":
+            return self.regime().eventual().extinction
+        if self.population is None:
+            return self.regime().eventual().survival
+        epidemic = 0.0
+        for start, chance in self.starts:
+            small = largest_small_outbreak(self.population, self.family.index_cases(start))
+            epidemic += chance * self.regime(((start, 1.0),)).final_size(small).tail
+        return min(epidemic, 1.0)
+
+
+def largest_small_outbreak(population: int, index_cases: int) -> int:
+    """The largest final size that is not an epidemic."""
+    # The factor keeps a whole cube's root from being rounded down.
+    return index_cases + math.floor(population ** (2 / 3) * (1 + 1e-12))
 
 
 def question_behind(law: Distribution) -> Question | None:
@@ -90,7 +159,13 @@ def question_behind(law: Distribution) -> Question | None:
 
 
 def named_question(
-    model: ModelLike, name: str, at: float | None, population: int | None, initial: Initial
+    model: ModelLike,
+    name: str,
+    at: float | None,
+    population: int | None,
+    initial: Initial,
+    immune: int = 0,
+    compartment: str | None = None,
 ) -> Question:
     """A question that a user has given by name."""
     if name not in QUESTIONS:
@@ -99,4 +174,4 @@ def named_question(
         raise ValueError(f"at does not apply to {name}, got {at}")
     if name not in EVENTUAL and at is None and name in DISTRIBUTIONS:
         raise ValueError(f"{name} needs at, a generation or a time")
-    return Question.checked(name, model, at, population, initial)
+    return Question.checked(name, model, at, population, initial, immune, compartment)

@@ -2,11 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from numpy.typing import NDArray
 
 from theory.pgfs.fixed_point import Fate
+
+Start = TypeVar("Start")
+Starts = tuple[tuple[Start, float], ...]  # the ways that an outbreak can start, with their chances
 
 
 class NoExactLaw(ValueError):
@@ -57,11 +60,25 @@ class Regime(ABC):
     @abstractmethod
     def mean_final_size(self, given_extinction: bool) -> float: ...
 
+    def compartment(self, name: str, at: float, max_count: int | None) -> Law:
+        raise NotImplementedError  # only families with compartments take this question
+
+    # One of `means` at a time, for regimes in which each has a cost of its own.
+
+    def mean_active(self, at: float) -> float:
+        return self.means(at).active
+
+    def mean_completed(self, at: float) -> float:
+        return self.means(at).completed
+
+    def survival(self, at: float) -> float:
+        return self.means(at).survival
+
     def ending(self) -> "Regime | None":
         """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
         return None
 
-    def require(self, question: str) -> None:  # noqa: B027
+    def require(self, question: str, at: float | None) -> None:  # noqa: B027
         """Raise `NoExactLaw` if the question is past this regime's limits."""
 
 

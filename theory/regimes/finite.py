@@ -21,11 +21,16 @@ class FiniteRegime(Regime):
             )
 
     def means(self, at: float) -> Means:
-        active = self.active_infections(at, None)
-        return Means(_mean(active), self._mean_completed(at), float(active.pmf[1:].sum()))
+        return Means(self.mean_active(at), self.mean_completed(at), self.survival(at))
 
-    def _mean_completed(self, at: float) -> float:
+    def mean_active(self, at: float) -> float:
+        return _mean(self.active_infections(at, None))
+
+    def mean_completed(self, at: float) -> float:
         return _mean(self.completed_infections(at, None))
+
+    def survival(self, at: float) -> float:
+        return float(self.active_infections(at, None).pmf[1:].sum())
 
     def mean_final_size(self, given_extinction: bool) -> float:
         sizes = self.final_size(None)

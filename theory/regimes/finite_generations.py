@@ -6,17 +6,18 @@ term is positive. States less likely than 1e-24 are dropped.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.blas import dgbmv
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from theory.pgfs.base import PGF, Schedule
 from theory.pgfs.fixed_point import EXTINCT, Fate
-from theory.regimes.base import Law, NoExactLaw
+from theory.regimes.base import Law, NoExactLaw, Starts
 from theory.regimes.finite import FiniteRegime
 from theory.regimes.truncation import cut
 
@@ -30,16 +31,26 @@ _FLUSH_EVERY = 16  # rows; a flush costs as much as the step itself
 _DROPPED = 1e-24
 _FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
 
-# NumPy's and SciPy's thread pools fight over thousands of small products: 5 times slower.
-_one_thread = threadpool_limits.wrap(limits=1, user_api="blas")
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """NumPy's and SciPy's thread pools fight over thousands of small products: 5 times slower.
+
+    Each use has a limiter of its own. A shared one forgets the user's setting when uses nest.
+    """
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
 
 @dataclass(frozen=True)
 class FiniteGenerations(FiniteRegime):
     laws: Schedule
-    initial: int
+    starts: Starts[int]
 
-    def require(self, question: str) -> None:
+    def require(self, question: str, at: float | None) -> None:
         if question == "final_size" and not self.laws.change:
             self._limit(MAX_POPULATION_FINAL_SIZE, "the exact final size")
             if self.population * min(self.population, len(self.laws.late.table)) > _MAX_BAND:
@@ -49,6 +60,11 @@ class FiniteGenerations(FiniteRegime):
                 )
         else:
             self._limit(MAX_POPULATION_BY_GENERATION, "an exact law by generation")
+
+    @property
+    def first_generation(self) -> NDArray:
+        cases, chances = zip(*self.starts, strict=True)
+        return np.bincount(cases, chances, self.population + 1)
 
     def eventual(self) -> Fate:
         return EXTINCT
@@ -74,7 +90,7 @@ class FiniteGenerations(FiniteRegime):
         """P[completed, active] from generation 0 to `last`, or until every outbreak is over."""
         size = self.population + 1
         state, generation = np.zeros((size, size)), 0
-        state[0, self.initial] = 1.0
+        state[0] = self.first_generation
         yield state
         while generation < last and state[:, 1:].sum() > _ALL_OVER:
             steps = min(last - generation, max(_STATES_A_PASS // size**2, 1), _GENERATIONS_A_PASS)
@@ -95,14 +111,11 @@ def _state_at(regime: FiniteGenerations, at: int) -> NDArray:
 
 
 @lru_cache(maxsize=32)
-@_one_thread
+@_one_thread()
 def _final_sizes(regime: FiniteGenerations) -> NDArray:
     """Apply Q a case at a time: the outbreak ends when all who were infected have transmitted."""
     laws, population = regime.laws, regime.population
-    if laws.change:
-        start = _state_at(regime, laws.change)
-    else:
-        start = (np.arange(population + 1) == regime.initial)[None, :]
+    start = _state_at(regime, laws.change) if laws.change else regime.first_generation[None, :]
     band = _band(laws.late, population)
     sizes, infected = np.zeros(population + 1), np.zeros(population + band.shape[1])
     for completed in range(population + 1):
@@ -159,7 +172,7 @@ def _transmit(band: NDArray, law: NDArray) -> NDArray:
     return dgbmv(len(law) + extra, len(law), extra, 0, 1.0, band.T, law)
 
 
-@_one_thread
+@_one_thread()
 def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
     """P[g, completed, active] for `steps` more generations.
 
@@ -168,7 +181,7 @@ def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
     """
     population = len(start) - 1
     states = np.zeros((steps + 1, *start.shape))
-    states[0] = start
+    states[0], states[:, 0, 0] = start, start[0, 0]  # with no index case, nothing happens
     new_cases = np.zeros(start.shape)  # [i, d]: i cases infect d more
     new_cases[0, 0], rows, width = 1.0, 0, 1
     for infected in range(1, population + 1):

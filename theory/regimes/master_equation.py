@@ -49,7 +49,7 @@ class MasterEquation(FiniteRegime):
     def immunity(self) -> bool:
         return isinstance(self.model, SIR)
 
-    def require(self, question: str) -> None:
+    def require(self, question: str, at: float | None) -> None:
         if question == "final_size":
             self._limit(MAX_FINAL_SIZE_POPULATION, "the exact final size")
         elif self.immunity:
@@ -154,9 +154,9 @@ class MasterEquation(FiniteRegime):
                 sizes[completed[-1]] = chance[-1]
         return sizes
 
-    def _mean_completed(self, at: float) -> float:
+    def mean_completed(self, at: float) -> float:
         if self.immunity:
-            return super()._mean_completed(at)
+            return super().mean_completed(at)
         # Recoveries have no bound in SIS, so integrate d[R]/dt = gamma [I] (Gauss-Legendre).
         panels = max(int(np.ceil(at * (self.model.beta + self.model.gamma) / _EVENTS_A_PANEL)), 1)
         events, purpose = _EVENTS_A_PANEL * panels, "the mean of SIS recoveries"

@@ -54,16 +54,24 @@ def identities() -> list[Check]:
     by_kappa = _solve(sir.beta * np.outer(received, np.ones(3)), np.ones(3), shares)
     by_contacts = _solve(sir.beta * np.outer(received, kappa), np.ones(3), shares)
     by_group = _solve(np.array(GROUPS.beta), np.array(GROUPS.gamma), np.array(GROUPS.shares))
-    seeded = {"initial_fraction": SEEDED}
 
     fine = np.linspace(0, 10, 100_001)
-    peaks = [theory.peak_prevalence(unequal, **seeded), theory.peak_incidence(unequal, **seeded)]
-    sizes = [theory.attack_rate(model, **seeded) for model in (unequal, GROUPS)]
+    peaks = [
+        theory.peak_prevalence(unequal, initial_fraction=SEEDED),
+        theory.peak_incidence(unequal, initial_fraction=SEEDED),
+    ]
+    sizes = [theory.attack_rate(model, initial_fraction=SEEDED) for model in (unequal, GROUPS)]
     ends = [solution(np.array([200.0]))[2, 0] for solution in (by_kappa, by_group)]
-    contacts = theory.contact_rate_curves(sir, SUSCEPTIBILITY, _TIMES, **seeded)
+    contacts = theory.contact_rate_curves(sir, SUSCEPTIBILITY, _TIMES, initial_fraction=SEEDED)
     return [
-        _agrees("Theorem 4.3", theory.epidemic_curves(unequal, _TIMES, **seeded), by_kappa),
-        _agrees("Theorem 5.2", theory.epidemic_curves(GROUPS, _TIMES, **seeded), by_group),
+        _agrees(
+            "Theorem 4.3",
+            theory.epidemic_curves(unequal, _TIMES, initial_fraction=SEEDED),
+            by_kappa,
+        ),
+        _agrees(
+            "Theorem 5.2", theory.epidemic_curves(GROUPS, _TIMES, initial_fraction=SEEDED), by_group
+        ),
         _agrees("Exercise 5.3", contacts, by_contacts),
         Check.identity(
             "peak prevalence and incidence against the compartment equations",

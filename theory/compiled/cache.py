@@ -2,14 +2,16 @@
 
 Numba's own cache goes stale when a callee in another file changes, and a damaged or unwritable
 one stops the program. This one is in the same folder, but each entry is a file that starts with
-a checksum of its contents and of all of `sim`'s source. Any other entry is compiled again.
+a checksum of its contents and of all its package's source. Any other entry is compiled again.
 """
 
 import contextlib
 import hashlib
+import inspect
 import pickle
 import uuid
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numba
@@ -17,15 +19,12 @@ import numpy as np
 from numba.core import caching, serialize
 
 
-def _source_digest() -> str:
+@cache
+def source_digest(home: Path) -> str:
     """The same for the same source, whatever the system's line endings and order of paths."""
-    home = Path(__file__).parent
     names = sorted(path.relative_to(home).as_posix() for path in home.rglob("[!.]*.py"))
     source = b"".join((home / name).read_bytes() for name in names)
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
-
-
-SOURCE_DIGEST = _source_digest()
 
 
 class KernelCache(caching.FunctionCache):
@@ -34,7 +33,8 @@ class KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         own_file = self._impl.locator.get_source_stamp()
-        made_from = (SOURCE_DIGEST, own_file, numba.__version__, np.__version__)
+        package = Path(inspect.getfile(function)).parents[function.__module__.count(".") - 1]
+        made_from = (source_digest(package), own_file, numba.__version__, np.__version__)
         self._cache_file = _Entries(Path(self.cache_path), self._impl.filename_base, made_from)
 
     def save_overload(self, sig: object, data: object) -> None:

@@ -1,0 +1,1 @@
+"""Exact simulators of models in fixed steps of time."""

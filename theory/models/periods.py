@@ -1,0 +1,114 @@
+"""Infectious periods, and the offspring law of a case that transmits throughout one."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from theory import arguments
+from theory.models.base import BuiltInLaw, Model, Offspring, pgf_of
+from theory.pgfs.base import PGF
+from theory.pgfs.derived import CompoundPGF
+from theory.pgfs.mixed import ContinuousLaw, MixedPoissonPGF, is_continuous, quantiles_of
+from theory.pgfs.overdispersed import GammaPoissonPGF
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A gamma period. Shape 1 is exponential, and a large shape is nearly constant."""
+
+    mean: float
+    shape: float
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "shape"):
+            object.__setattr__(
+                self, name, arguments.number(name, getattr(self, name), positive=True)
+            )
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    """A lognormal period, with the mean and standard deviation of the period itself."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mean", arguments.number("mean", self.mean, positive=True))
+        object.__setattr__(self, "sd", arguments.number("sd", self.sd))
+
+    def _at_scores(self, scores: NDArray) -> NDArray:
+        log_variance = math.log1p((self.sd / self.mean) ** 2)
+        return self.mean * np.exp(math.sqrt(log_variance) * scores - log_variance / 2)
+
+
+Period = float | Gamma | Lognormal | Offspring | ContinuousLaw
+
+
+@dataclass(frozen=True)
+class MixedPoisson(BuiltInLaw):
+    """The offspring of a case that transmits at `rate` for a random `period`.
+
+    Its final size is that of any SEIR model with this infectious period, whatever the latent one.
+
+    Parameters
+    ----------
+    period
+        A number, a `Gamma`, a `Lognormal`, a law of whole steps such as `Categorical`, or a
+        frozen scipy.stats distribution.
+
+    Examples
+    --------
+    >>> round(MixedPoisson(0.4, Lognormal(mean=5, sd=3)).variance, 9)
+    3.44
+    """
+
+    rate: float
+    period: Period
+
+    def __post_init__(self) -> None:
+        self._store(rate=arguments.number("rate", self.rate), period=_checked(self.period))
+
+    @property
+    def r0(self) -> float:
+        return self._mu.mean
+
+    def _make_pgf(self) -> PGF:
+        rate = self.rate
+        match period := self.period:
+            case float() | int():
+                return GammaPoissonPGF(rate * period)
+            case Gamma():
+                return GammaPoissonPGF(rate * period.mean, period.shape)
+            case Lognormal():
+                return MixedPoissonPGF(rate, period._at_scores, period.mean, period.sd**2)
+            case Offspring():
+                return CompoundPGF(pgf_of(period), GammaPoissonPGF(rate), rate * period.r0)
+        return MixedPoissonPGF(rate, *quantiles_of(period))
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, rate=self.rate * factor)
+
+
+def _checked(period: Period) -> Period:
+    if isinstance(period, Real):
+        return arguments.number("period", period)
+    if isinstance(period, Gamma | Lognormal):
+        return period
+    if isinstance(period, Model) or not is_continuous(period):
+        return Offspring.of(period, "a period that is no number, Gamma or Lognormal")
+    try:
+        lowest = period.support()[0]
+    except TypeError:
+        raise TypeError(
+            "a scipy.stats period must be frozen, as in weibull_min(2, scale=5)"
+        ) from None
+    if np.ndim(lowest) or not lowest >= 0:
+        raise ValueError(
+            f"a period must have valid parameters and be at least 0, got one from {lowest}"
+        )
+    return period

@@ -1,0 +1,21 @@
+"""The forms that `initial` takes."""
+
+from collections.abc import Mapping, Sequence
+
+from theory import arguments
+from theory.models.base import Model, Offspring, OffspringLike, as_model
+from theory.models.frozen import Frozen
+
+# A number; a count for each type or group; a law of the number; or counts by compartment.
+Initial = int | Sequence[int] | OffspringLike | Mapping[str, int]
+
+
+def by_compartment(initial: Mapping[str, int]) -> Frozen[int]:
+    return Frozen({name: arguments.whole(f"initial[{name!r}]", n) for name, n in initial.items()})
+
+
+def law_in(initial: object) -> Offspring | None:
+    """The law of the number of index cases, if `initial` is one."""
+    if isinstance(initial, Model) or as_model(initial) is not None:
+        return Offspring.of(initial, "initial")
+    return None

@@ -1,0 +1,1 @@
+"""The laws of any compartment model, in continuous time or in steps."""
