@@ -54,9 +54,9 @@ class Probe:
 
     @property
     def is_foregone(self) -> bool:
-        """Whether this is a yes or no whose answer is certain, so that a pass shows nothing."""
+        """Whether a pass would show nothing: this asks for the start, or a certain yes or no."""
         chance = self.question not in (*DISTRIBUTIONS, "extinction_time")
-        return chance and self.law().pmf.min() < _NEGLIGIBLE
+        return self.moment == 0 or (chance and self.law().pmf.min() < _NEGLIGIBLE)
 
     @property
     def by_size(self) -> bool:

@@ -104,17 +104,18 @@ def diagnose(failure: Failure) -> Diagnosis:
                 reason = str(error).split(";")[0] or type(error).__name__
                 skipped.append(f"not tried as a cause: {cause.name} ({reason})")
         if passed:
-            return Diagnosis([text for _, text in sorted(passed, reverse=True)], skipped)
+            return Diagnosis([text for _, text in sorted(passed)], skipped)
     return Diagnosis([], skipped)
 
 
 def _passing(cause: Cause, failure: Failure) -> Iterator[tuple[float, str]]:
+    """Each with its misfit a run, to rank them by: passing p-values are too often all 1."""
     for text, observed, law in cause.propose(failure, Budget()):
         beyond = observed.frequencies[observed.values.max(axis=1) > law.max_count].sum()
         if beyond <= (1 - _NEARLY_ALL) * observed.runs:
             judgement = judge(observed, law, failure.alpha, failure.censoring)
             if judgement.verdict == "agree":
-                yield judgement.finished_pvalue, text
+                yield misfit_of(observed, law) / observed.runs, text
 
 
 def _repeated_runs(failure: Failure, budget: Budget) -> Iterator[Candidate]:
@@ -184,10 +185,10 @@ def _other_r0(failure: Failure, budget: Budget) -> Iterator[Candidate]:
     @cache
     def misfit(log_factor: float) -> float:
         try:
-            other = with_r0_times(question, math.exp(log_factor))
-        except ValueError:  # past the largest r0 that the model allows
+            other = budget.law(with_r0_times(question, math.exp(log_factor)), failure.reach)
+        except ValueError:  # past the largest r0 that the model, or its law, allows
             return 2 * WORST_SURPRISE * observed.runs
-        return misfit_of(observed, budget.law(other, failure.reach))
+        return misfit_of(observed, other)
 
     # A hundredth of the estimate's usual standard error.
     found = least_from_the_middle(misfit, _LOG_R0_FACTORS, 0.01 / math.sqrt(observed.runs))

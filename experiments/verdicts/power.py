@@ -165,7 +165,7 @@ def detectable_r0_error(
             size = min(4 * size, 1.0) if found is None else _blend_caught(missed, found, caught)
             if found and 1 / _ERROR_PRECISION**2 < size / tried.size < _ERROR_PRECISION**2:
                 return size
-    except (NotTried, ValueError):  # too slow, or the model has no such r0
+    except (NotTried, ValueError, ArithmeticError):  # too slow, or the model has no such r0
         pass
     return found.size if found else None
 

@@ -43,6 +43,11 @@ def test_no_cause_is_named_that_has_not_earned_agreement(observed, law):
     assert (result.verdict, result.likely_cause) == ("differ", None)
 
 
+def test_a_cause_is_found_for_runs_that_were_stopped():
+    sizes = sim.simulate(Poisson(1.6), runs=1000, max_size=20, rng=1).final_size()
+    assert "a different r0" in compare(sizes, theory.final_size(Poisson(2))).likely_cause
+
+
 def test_a_cause_that_cannot_be_tried_is_reported_and_does_not_raise(monkeypatch):
     law = theory.final_size(Categorical([0.6, 0.2, 0.2]), population=200)
     with pytest.raises(AssertionError, match="not tried as a cause: a different r0"):
