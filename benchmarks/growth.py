@@ -22,7 +22,7 @@ print(time.perf_counter() - start)
 READ = """
 import pathlib, sys, time
 from experiments.files.clusters import read_clusters
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 start = time.process_time()
 read_clusters(pathlib.Path(sys.argv[1]), Request())
 print(time.process_time() - start)

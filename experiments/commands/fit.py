@@ -7,7 +7,7 @@ from experiments.files.clusters import read_clusters
 from experiments.studies.fit.estimation import Estimation
 from experiments.studies.fit.inputs import Inputs, Observation
 from theory.inference.likelihood import STATISTICS
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 
 
 def execute(

@@ -6,7 +6,7 @@ from pathlib import Path
 from experiments.files.table import read_table
 from theory.observations.clusters import Observations, observed_in
 from theory.observations.columns import is_header
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 
 MAX_BYTES = 50_000_000
 

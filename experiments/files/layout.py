@@ -88,7 +88,7 @@ def separators_for_ids(lines: list[str]) -> list[str]:
     return [
         separator
         for separator in _SEPARATORS
-        if 2 * sum(len(row) > 1 for row in split(filled, separator)) >= len(filled)
+        if 2 * sum(len(row) > 1 for row in split(filled, separator)) > len(filled)
     ]
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from experiments.files import clusters, table, workbook
 from experiments.files.outcomes import read_outcomes
 from sim import Tally
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 
 CLEAN = {"sizes": [1, 3, 10], "index_cases": [1, 1, 1], "censored": [0, 0, 1], "counts": [2, 1, 1]}
 

@@ -17,7 +17,7 @@ from experiments.files.clusters import read_clusters
 from experiments.files.outcomes import read_outcomes
 from theory.observations.clusters import observed_in
 from theory.observations.frames import table_of
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 
 PAIRS = "infector,infectee / 1,2 / 1,3 / 1,4 / 3,5 / 3,6 / 6,7"
 CHAINS = (
@@ -167,6 +167,9 @@ def test_a_refusal_names_the_option_that_settles_it(epipgf, save, text, statisti
         ("infector,ward / a,1 / a,2", "size", "'infector' suggests a row a pair"),
         ("chain,infector,infectee / ,NA,1 / 2,NA,1 / 1,1,2", "size", "row 2: the cluster is blank"),
         ("infector,infectee / a,b / #REF!,c", "size", "row 3.*spreadsheet's error"),
+        ("infectee,infector / b,a / Source: WHO", "size", "row 3.*looks like a note"),
+        ("fall,haushalt / 1,a / 2,a / 3,b", "size", "cannot tell which holds the size"),
+        ("who,whom / a,b / a,c", "size", "--use infector=COLUMN --use infectee=COLUMN"),
         ("age / 30 / 41", "size", "cannot tell which holds the size"),
         ("offspring / 0 / Inf", "offspring", "row 3.*must be finite"),
         ("size,count / 1,Inf", "size", "row 2.*must be finite"),
@@ -182,6 +185,7 @@ def test_bad_lists_name_the_rows_and_the_cause(save, text, statistic, cause):
     [
         ("a,b / x,y / x,z", {"infector": "a", "infectee": "b"}, "3"),
         ("1,2 / 1,3", {"Infector": "1", "case": "2"}, "3"),
+        ("cluster,size / a,1 / b,3", {"cluster": "cluster"}, "1 3"),
         ("wer,haus / a,x / b,x", {"cluster": "haus"}, "2"),
         ("cluster,size / a,5 / a,5 / b,1", {"cluster": "cluster", "size": "size"}, "1 5"),
         (
@@ -196,6 +200,11 @@ def test_bad_lists_name_the_rows_and_the_cause(save, text, statistic, cause):
 )
 def test_use_settles_any_role(save, text, use, expected):
     assert listed(read_clusters(save(text), Request(use=use))) == expected
+
+
+def test_a_first_pair_of_names_is_not_lost_as_a_header(save):
+    with pytest.raises(ValueError, match="row 1: cannot tell whether this row is a header"):
+        read_clusters(save("a,b / a,c"), Request(use={"infector": "1", "infectee": "2"}))
 
 
 def test_what_is_assumed_about_pairs_is_said_and_can_be_changed(save):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK, NO_LINK
 from theory.observations.reader import Reader, Rows
-from theory.observations.shapes import CASE, CASES_IN_ROW, CLUSTER, GENERATION, INDEX_FLAG
+from theory.observations.request import CASE, CASES_IN_ROW, CLUSTER, GENERATION, INDEX_FLAG
 
 Integers = NDArray[np.int64]
 

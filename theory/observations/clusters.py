@@ -15,8 +15,9 @@ from theory.observations.columns import NONE
 from theory.observations.ids import BLANK, NO_LINK, Ids
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader, Rows
+from theory.observations.request import CLUSTER, INDEX_CASES, Request
 from theory.observations.roles import COUNT
-from theory.observations.shapes import CLUSTER, INDEX_CASES, Request, Shape, columns_for, shape_of
+from theory.observations.shapes import Shape, columns_for, shape_of
 from theory.observations.table import Table
 
 _MAX_CLUSTERS = 10**12

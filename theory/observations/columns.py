@@ -201,7 +201,8 @@ class _Chooser:
         table, role = self.table, missing[0]
         spare = self._could_hold(role) if role.holds is not Holds.IDS else []
         shown = [(sign, found) for sign in signs if (found := headed(table, sign.pattern))]
-        if len(missing) == len(spare) == 1 and (not shown or role.is_hinted(table.words[spare[0]])):
+        only_one = len(missing) == len(spare) == 1 and not self._numbers_the_rows(spare[0])
+        if only_one and (not shown or role.is_hinted(table.words[spare[0]])):
             if self.columns.get(COUNT) == spare[0]:
                 del self.columns[COUNT]
             self.take(role, spare[0], Basis.LEFT_OVER)
@@ -235,6 +236,13 @@ class _Chooser:
         if len(spare) == 1 and re.search(vocabulary.NEVER_AN_OUTCOME, table.words[spare[0]]):
             return []
         return spare
+
+    def _numbers_the_rows(self, column: int) -> bool:
+        """1, 2, 3 beside groups, such as households, are cases; beside counts they are values."""
+        table = self.table
+        has_counts = self.columns.get(COUNT, column) != column
+        has_groups = not all(all_differ(table, i) for i in table.filled)
+        return self._surely_serial(column) and has_groups and not has_counts
 
     def refuse_time_series(self) -> None:
         """Beside a clock, "cases" or "R" is a curve, unless the user or its header says not."""

@@ -7,7 +7,7 @@ import pandas as pd
 from theory.observations.cells import tidy
 from theory.observations.clusters import Observations, observed_in
 from theory.observations.columns import NONE
-from theory.observations.shapes import Request
+from theory.observations.request import Request
 from theory.observations.table import SAMPLE_ROWS, Table
 
 _CELLS_A_CHUNK = 400_000

@@ -10,7 +10,7 @@ from theory.observations.cases import Groups, Integers, largest, numbered, refus
 from theory.observations.columns import NONE, Basis
 from theory.observations.ids import BLANK, NO_LINK
 from theory.observations.reader import Reader
-from theory.observations.shapes import CLUSTER, GENERATION, INDEX_FLAG, INFECTEE, INFECTOR
+from theory.observations.request import CLUSTER, GENERATION, INDEX_FLAG, INFECTEE, INFECTOR
 
 _NOBODY = -1
 

@@ -15,6 +15,7 @@ from theory.observations.roles import CENSORED, ENDED, Holds, Role
 from theory.observations.table import Table
 
 _LONGEST_TITLE = 200
+_MOST_WORDS_IN_AN_ID = 5
 _SUMMARIES = [
     case(word) + end
     for word in ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
@@ -89,6 +90,8 @@ class Reader:
                 self._refuse_joined_rows(frame[column])
             for column in ids:
                 self._refuse_second_header(frame, column)
+            if 0 in ids and len(self.table.filled) > 1:
+                self._refuse_footnotes(frame)
             self.rows += len(frame)
             rows = self._parsed(frame)
             for role, column in self.choice.doubts:
@@ -126,6 +129,14 @@ class Reader:
             for number, *row in frame[frame[column] == names[column]].itertuples():
                 if [cells.tidy(cell) for cell in row] == names:
                     raise self.table.error(number, "the header is repeated; remove the row")
+
+    def _refuse_footnotes(self, frame: pd.DataFrame) -> None:
+        """A line such as "Source: the register" would pass for an id with nothing beside it."""
+        alone = frame[0][(frame.to_numpy()[:, 1:] == "").all(axis=1)]
+        for number, cell in alone.items():
+            if ": " in cell or cell.count(" ") >= _MOST_WORDS_IN_AN_ID:
+                cause = f"{cells.quoted(cell)} looks like a note; remove it, or start it with '# '"
+                raise self.table.error(number, cause)
 
     def _refuse_to_ignore(self, role: Role, column: int, frame: pd.DataFrame) -> None:
         """An unused column hints at a role. That matters once a cell would change the result."""

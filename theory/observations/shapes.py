@@ -1,7 +1,6 @@
 """What each row of an outbreak team's table is: a value, a case in a cluster, or a pair."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -14,7 +13,6 @@ from theory.observations.columns import (
     Choice,
     Match,
     Sign,
-    Use,
     all_differ,
     choose,
     find,
@@ -23,114 +21,28 @@ from theory.observations.columns import (
     refuse_unknown_roles,
     spare_numbers,
 )
-from theory.observations.roles import CENSORED, COUNT, ENDED, MAX_SIZE, Holds, Role
+from theory.observations.request import (
+    CASE,
+    CASES_IN_ROW,
+    CLUSTER,
+    GENERATION,
+    INDEX_CASES,
+    INDEX_FLAG,
+    INFECTEE,
+    INFECTOR,
+    LENGTH,
+    OFFSPRING,
+    SIZE,
+    Request,
+)
+from theory.observations.roles import CENSORED, ENDED
 from theory.observations.table import Table
-
-_SIZE = Role(
-    ("size", "value"),
-    "size",
-    vocabulary.SIZE,
-    minimum=1,
-    why_minimum=", since it counts the index case",
-    maximum=MAX_SIZE,
-    may_be_censored=True,
-    may_be_endless=True,
-)
-_LENGTH = replace(
-    _SIZE, names=("length", *_SIZE.names), label="length", headers=vocabulary.LENGTH, why_minimum=""
-)
-_OFFSPRING = replace(
-    _SIZE,
-    names=("offspring", *_SIZE.names),
-    label="offspring count",
-    headers=vocabulary.OFFSPRING,
-    minimum=0,
-    may_be_endless=False,
-)
-VALUES = {"size": _SIZE, "length": _LENGTH, "offspring": _OFFSPRING}
-INDEX_CASES = Role(
-    ("index", "index_cases"),
-    "number of index cases",
-    vocabulary.INDEX_CASES,
-    default=1,
-    says="how many index cases there were",
-    check_cells=True,
-    minimum=1,
-    maximum=MAX_SIZE,
-)
-INDEX_FLAG = Role(
-    INDEX_CASES.names,
-    "index flag",
-    vocabulary.INDEX_FLAG,
-    Holds.FLAGS,
-    default=0,
-    says="which are index cases",
-    words=vocabulary.MEANS_INDEX,
-    check_cells=True,
-)
-CASES_IN_ROW = replace(
-    COUNT, headers=vocabulary.CASES_IN_ROW, says="how many cases a row stands for"
-)
-CLUSTER = Role(("cluster", "chain"), "cluster", vocabulary.CLUSTER, Holds.IDS, default=0)
-CASE = Role(("case", "infectee"), "case", vocabulary.CASE, Holds.IDS, default=0)
-INFECTOR = Role(("infector",), "infector", vocabulary.INFECTOR, Holds.IDS)
-INFECTEE = Role(("infectee", "case"), "infectee", vocabulary.INFECTEE, Holds.IDS)
-GENERATION = Role(
-    ("generation",),
-    "generation",
-    vocabulary.GENERATION,
-    default=0,
-    check_cells=True,
-    maximum=MAX_SIZE,
-)
 
 
 class Shape(Enum):
     VALUES = auto()
     CASES = auto()
     PAIRS = auto()
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asks of a table.
-
-    Attributes
-    ----------
-    unlinked
-        How many cases are in no pair or cluster, and not in the table.
-    no_link
-        What the table has in place of an infector or a cluster, for a case with none.
-    all_seen
-        Every case was observed, so no cluster is smaller than its index cases.
-    """
-
-    statistic: str = "size"
-    use: Use = field(default_factory=dict)
-    unlinked: int | None = None
-    no_link: str | None = None
-    all_seen: bool = True
-    min_size: int | None = None
-
-    @property
-    def value(self) -> Role:
-        return VALUES[self.statistic]
-
-    @property
-    def value_roles(self) -> list[Role]:
-        """Those of a table that states its values."""
-        return [self.value, COUNT, INDEX_CASES, CENSORED, ENDED]
-
-    @property
-    def id_roles(self) -> list[Role]:
-        return [CLUSTER, INFECTOR, INFECTEE]
-
-    def names(self, role: Role) -> bool:
-        """Whether the user has given this role a column."""
-        return given_for(role, self.use) not in (None, NONE)
-
-    def named(self, *roles: Role) -> list[Role]:
-        return list(filter(self.names, roles))
 
 
 def shape_of(table: Table, request: Request) -> Shape:
@@ -141,7 +53,7 @@ def shape_of(table: Table, request: Request) -> Shape:
     stated = _stated_values(table, request)
     if request.names(INFECTOR) or _has_pairs(table, request, stated):
         return Shape.PAIRS
-    if request.names(CLUSTER) or _has_cases(table, request, stated):
+    if _has_cases(table, request, stated):
         return Shape.CASES
     return Shape.PAIRS if request.names(INFECTEE) else Shape.VALUES
 
@@ -149,10 +61,13 @@ def shape_of(table: Table, request: Request) -> Shape:
 def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     if shape is Shape.PAIRS:
         roles = [INFECTEE, INFECTOR, CLUSTER, CENSORED, ENDED]
-        return choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
+        choice = choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
+        _refuse_doubtful_header(table, request, choice)
+        return choice
     if shape is Shape.CASES:
         roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED]
         choice = choose(table, roles, request.use)
+        _refuse_doubtful_header(table, request, choice)
         _refuse_what_cases_cannot_give(table, request, choice)
         return choice
     roles = request.value_roles + request.named(CLUSTER)
@@ -165,7 +80,7 @@ def _stated_values(table: Table, request: Request) -> Match | None:
     """The columns whose headers say that they hold the statistic itself."""
     value = request.value
     found = find(table, value, request.use)
-    if found and value is _LENGTH and found.basis is Basis.POSSIBLE:
+    if found and value is LENGTH and found.basis is Basis.POSSIBLE:
         return None  # "generation" is more often each case's own
     hinted = spare_numbers(table, value, headed(table, value.headers.hints))
     hinted = [i for i in hinted if not vocabulary.COUNT.name(table.words[i])]
@@ -182,7 +97,7 @@ def _has_pairs(table: Table, request: Request, stated: Match | None) -> bool:
     lists_index_cases = any(
         cell.lower() in vocabulary.BLANK for cell in table.first_cells(infector)
     )
-    if infectors.basis is not Basis.PLAIN or (request.value is _OFFSPRING and lists_index_cases):
+    if infectors.basis is not Basis.PLAIN or (request.value is OFFSPRING and lists_index_cases):
         return False  # "source" may be a reference; and each case has a row, with its count
     raise _two_readings(table, request, stated.columns[0], "pairs", table.use("infector", infector))
 
@@ -210,7 +125,11 @@ def _are_ids(table: Table, request: Request, infectors: Match, infectees: Match)
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
     clusters = find(table, CLUSTER, request.use)
-    if clusters is None or request.value is _OFFSPRING:
+    if clusters and clusters.basis is Basis.GIVEN:
+        if stated and request.value is OFFSPRING:
+            return False
+        return not stated or not _repeated_ids(table, clusters.columns[0], None).empty
+    if clusters is None or request.value is OFFSPRING:
         return False
     cluster = clusters.columns[0]
     as_cases = table.use("cluster", cluster)
@@ -234,7 +153,7 @@ def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
 
     ids = repeated[0]
     if (
-        request.value is _SIZE
+        request.value is SIZE
         and (ids["least"] == ids["rows"]).all()
         and (ids["most"] == ids["rows"]).all()
     ):
@@ -312,18 +231,33 @@ def _signs(table: Table, request: Request) -> Sequence[Sign]:
     }
     del signs[request.statistic]
     people = Sign(vocabulary.PERSON.plain, "a row a case", options.use("cluster"))
-    if request.value is _OFFSPRING:  # a row is a case then anyway
+    if request.value is OFFSPRING:  # a row is a case then anyway
         return [*signs.values(), Sign(vocabulary.INFECTEE.plain, "a row a pair", pairs)]
     either = f"{vocabulary.INFECTOR.plain}|{vocabulary.INFECTEE.plain}"
-    return [*signs.values(), Sign(either, "a row a pair", pairs), people]
+    names = [] if table.numeric else [Sign("", "ids", f"{pairs}, or {people.remedy}")]
+    return [*signs.values(), Sign(either, "a row a pair", pairs), people, *names]
+
+
+def _refuse_doubtful_header(table: Table, request: Request, choice: Choice) -> None:
+    """Over text ids, a first row that nobody calls by name may be data."""
+    if table.names is None or table.numeric:
+        return
+    by_number = (given_for(role, request.use) or "" for role in choice.columns)
+    if all(name.isdecimal() and name not in table.names for name in by_number) and not any(
+        role.headers.name(table.words[column]) for role, column in choice.columns.items()
+    ):
+        named = " ".join(table.use(role.name, column) for role, column in choice.columns.items())
+        raise table.unclear(
+            "cannot tell whether this row is a header", f"{named} if it is, or add one"
+        )
 
 
 def _refuse_what_cases_cannot_give(table: Table, request: Request, choice: Choice) -> None:
     options = table.options
-    if request.value is _OFFSPRING:
+    if request.value is OFFSPRING:
         remedy = f"{options.use('infector')}, or {options.use('offspring')}"
         raise table.unclear("a case's cluster does not say whom it infected", remedy)
-    if request.value is _LENGTH and GENERATION not in choice.columns:
+    if request.value is LENGTH and GENERATION not in choice.columns:
         remedy = (
             f"{options.use('generation')}, {options.use('infector')} or {options.use('length')}"
         )
@@ -345,7 +279,7 @@ def _refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> No
             f"{table.use('index', column)}, or {table.options.use('index', NONE)}",
         )
     value = request.value
-    each_own = value is _LENGTH and choice.basis[value] is Basis.POSSIBLE
+    each_own = value is LENGTH and choice.basis[value] is Basis.POSSIBLE
     if each_own and headed(table, f"{vocabulary.PERSON.plain}|{vocabulary.INFECTEE.plain}"):
         raise _two_readings(
             table, request, choice.columns[value], "cases", table.options.use("cluster")
