@@ -103,6 +103,9 @@ def check(
     count_column: CountColumn = None,
     sheet: Sheet = None,
     max_count: Annotated[int | None, _whole("Treat all larger outcomes as one.")] = None,
+    censoring: Annotated[
+        str, Option(help="any, or by_size if each stopped run had a size limit set beforehand.")
+    ] = "any",
     alpha: Annotated[float, Option(help="The false-alarm rate.")] = 1e-3,
     out: Out = None,
     formats: Formats = None,

@@ -9,6 +9,7 @@ from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
 from experiments.studies import check
+from experiments.verdicts.judgement import checked_censoring
 
 
 def execute(
@@ -24,6 +25,7 @@ def execute(
     count_column: str | None,
     sheet: str | None,
     max_count: int | None,
+    censoring: str,
     alpha: float,
     out: Path | None,
     formats: list[str] | None,
@@ -39,6 +41,7 @@ def execute(
     theory.arguments.level("alpha", alpha)
     if max_count is not None:
         theory.arguments.whole("max_count", max_count)
+    censoring = checked_censoring(options.word(censoring))
     refuse_bad_output(out, formats)
     law = check.expected_law(**asked)
     roles = [role.name for role in outcome_roles(question)]
@@ -52,6 +55,7 @@ def execute(
     )
     inputs = asked | {
         "alpha": alpha,
+        "censoring": censoring,
         "file": file.name,
         "reading": reading,
         "tally": tally_to_json(tally),
@@ -68,6 +72,7 @@ def execute(
             "alpha",
             "detectable",
             "likely_cause",
+            "remarks",
             "explanation",
         )
         worth = result.detectable_r0_error if result.verdict == "agree" else None

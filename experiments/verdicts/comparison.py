@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from experiments.verdicts import causes, power, remarks
 from experiments.verdicts.inputs import Expected, Observed, as_expected, as_sample
-from experiments.verdicts.judgement import Censoring, Judgement, judge
+from experiments.verdicts.judgement import Censoring, Judgement, checked_censoring, judge
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.results.tally import Tally
@@ -217,11 +217,9 @@ def compare(
     'differ'
     """
     alpha = arguments.level("alpha", alpha)
-    if censoring not in get_args(Censoring):
-        raise ValueError(f"censoring must be 'any' or 'by_size', got {censoring!r}")
     tally, order = as_sample(observed)
     law = as_expected(expected, tally.runs)
-    found = judge(tally, law, alpha, censoring)
+    found = judge(tally, law, alpha, checked_censoring(censoring))
     return Comparison(
         verdict=found.verdict,
         pvalue=found.pvalue,

@@ -20,6 +20,12 @@ Censoring = Literal["any", "by_size"]
 MAX_DETECTABLE = 0.4  # runs that could miss a larger shift cannot earn "agree"
 
 
+def checked_censoring(given: str) -> Censoring:
+    if given not in ("any", "by_size"):
+        raise ValueError(f"censoring must be 'any' or 'by_size', got {given!r}")
+    return "any" if given == "any" else "by_size"
+
+
 def verdict_of(rejected: bool, conclusive: bool) -> str:
     return "differ" if rejected else "agree" if conclusive else "inconclusive"
 
@@ -58,7 +64,9 @@ class Judgement:
         """Why outcomes that do not differ would still not earn "agree"."""
         cells = self.cells
         if self.finished_pvalue <= self.alpha < self.pvalue:
-            remedy = '; if each had a size limit, say censoring="by_size"' * (not cells.two_samples)
+            remedy = "; if each had a size limit, set censoring to by_size" * (
+                not cells.two_samples
+            )
             return (
                 "the verdict hangs on the censored runs: the outcomes differ if those would have "
                 f"ended like any run of their size (p = {self.finished_pvalue:.3g}), which need "

@@ -1,7 +1,9 @@
 """Censored runs take nothing from the other runs' evidence, and raise no false alarm."""
 
 import itertools
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -114,3 +116,20 @@ def test_endless_runs_are_the_epidemics_of_an_unlimited_population():
     assert_agrees(outcomes[:1000], outcomes[1000:])
     assert compare(outcomes, LAW).pvalue == 0
     assert compare(Tally.of([1, 1001], censored=[0, 1]), LAW).pvalue == 0
+
+
+def test_check_keeps_censored_rows_apart_and_replays_how_they_were_stopped(epipgf):
+    def check(rows, *options):
+        Path("runs.csv").write_text("\n".join(["size", *map(str, rows)]), encoding="utf-8")
+        asked = ("--model", "Poisson(2)", "--question", "final_size", "--population", 1000)
+        return epipgf("check", "runs.csv", *asked, *options)
+
+    assert check([*halved(sizes(20_000, 1)), "2+"]).status == 1
+    wrong = sizes(5000, 1, theory.final_size(Poisson(2.03), population=1000))
+    rows = ["50+" if run % 2 and size >= 50 else size for run, size in enumerate(wrong)]
+    doubtful = json.loads(check(rows, "--json").out)
+    assert doubtful["verdict"] == "inconclusive"
+    assert "stopped at 50" in doubtful["remarks"][0]
+    assert check(rows, "--censoring", "by-size", "--out", "out").status == 1
+    assert epipgf("run", "out", "--out", "again").status == 1
+    assert "censoring must be" in check(rows, "--censoring", "time").err
