@@ -1,6 +1,7 @@
 """The options of the `epipgf` command. Each command imports what it needs only when it runs."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -32,7 +33,18 @@ def _use(roles: str) -> object:
 
 ModelText = Annotated[str, Option(help='A model, such as "NegativeBinomial(r0=2.5, k=0.16)".')]
 Population = Annotated[str | None, Option(metavar="N", help="People; unlimited if left out.")]
-Initial = Annotated[str, Option(metavar="I", help="Index cases; with several types, as in 1,0.")]
+Initial = Annotated[
+    str,
+    Option(
+        metavar="I",
+        help="Index cases: 3; by type, 1,0; by compartment, E=2,I=1; or a law, Poisson(2).",
+    ),
+]
+Immune = Annotated[int, _whole("People in the population who cannot be infected.")]
+Compartments = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="A compartment to count at --at; may be repeated."),
+]
 At = Annotated[float | None, Option(metavar="T", help="A generation, or a time.")]
 Runs = Annotated[int, _whole("Runs in each ensemble.")]
 Workers = Annotated[int | None, Option(help="Threads; every core if left out.")]
@@ -82,7 +94,7 @@ def run(
     from experiments.commands.run import execute
     from experiments.studies.loading import load
 
-    folder = out or Path(f"{study.resolve().stem}-results")
+    folder = out or Path(f"{Path(os.path.abspath(study)).stem}-results")
     return execute(load(study), folder, workers, scheduler, formats, json)
 
 
@@ -94,6 +106,10 @@ def check(
     population: Population = None,
     at: At = None,
     initial: Initial = "1",
+    immune: Immune = 0,
+    compartment: Annotated[
+        str | None, Option(metavar="NAME", help="Which one, for the question compartment.")
+    ] = None,
     use: Annotated[
         list[str] | None, _use("Roles: size, value, active, completed, count, censored, ended.")
     ] = None,
@@ -167,9 +183,11 @@ def predict(
     population: Population = None,
     at: At = None,
     initial: Initial = "1",
+    immune: Immune = 0,
     question: Annotated[
         list[str] | None, Option(help="The laws to show, such as final_size; may be repeated.")
     ] = None,
+    compartment: Compartments = None,
     max_count: Annotated[int | None, _whole("The largest count in each law.")] = None,
     under: Annotated[int, _whole("Give the chance of ending with fewer cases than this.")] = 100,
     within: Annotated[
@@ -201,6 +219,8 @@ def simulate(
         list[float] | None, Option(metavar="T", help="A generation or time; may be repeated.")
     ] = None,
     initial: Initial = "1",
+    immune: Immune = 0,
+    compartment: Compartments = None,
     max_size: Annotated[int | None, _whole("Stop a run that has more cases than this.")] = None,
     seed: Annotated[
         int | None, Option(min=0, help="A new one is drawn and shown if left out.")

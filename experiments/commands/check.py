@@ -5,11 +5,13 @@ from typing import Any
 
 import theory
 from experiments.commands import options, terminal
+from experiments.design.probe import law_of
 from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
 from experiments.studies import check
 from experiments.verdicts.judgement import checked_censoring
+from theory.models.parsing import parse_initial, spelled_initial
 
 
 def execute(
@@ -20,6 +22,8 @@ def execute(
     population: str | None,
     at: float | None,
     initial: str,
+    immune: int,
+    compartment: str | None,
     use: list[str] | None,
     column: list[str] | None,
     count_column: str | None,
@@ -36,22 +40,24 @@ def execute(
         "question": (question := options.word(question)),
         "at": at,
         "population": options.population_of(population),
-        "initial": options.initial_of(initial),
+        "initial": spelled_initial(parse_initial(initial)),
+        "immune": immune,
+        "compartment": compartment,
     }
     theory.arguments.level("alpha", alpha)
     if max_count is not None:
         theory.arguments.whole("max_count", max_count)
     censoring = checked_censoring(options.word(censoring))
     refuse_bad_output(out, formats)
-    law = check.expected_law(**asked)
-    roles = [role.name for role in outcome_roles(question)]
+    law = law_of(check.question_in(asked))
+    roles = [role.name for role in outcome_roles(question, compartment=compartment)]
     if column and len(column) != len(roles):
         raise ValueError(f"{question} takes {len(roles)} --column, got {len(column)}")
     columns = options.columns_of(
         use, *zip(roles, column or (), strict=False), ("count", count_column)
     )
     tally, reading = read_outcomes(
-        file, question, at, use=columns, sheet=sheet, max_count=max_count
+        file, question, at, compartment=compartment, use=columns, sheet=sheet, max_count=max_count
     )
     inputs = asked | {
         "alpha": alpha,

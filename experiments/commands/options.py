@@ -26,16 +26,6 @@ def population_of(text: str | None) -> int | None:
         raise ValueError(f"population must be a whole number or 'infinite', got {text!r}") from None
 
 
-def initial_of(text: str) -> int | list[int]:
-    try:
-        counts = [whole_number(part) for part in text.strip("[]() ").split(",")]
-    except ValueError:
-        raise ValueError(
-            f"initial must be a whole number, or several as in 1,0, got {text!r}"
-        ) from None
-    return counts[0] if len(counts) == 1 else counts
-
-
 def columns_of(use: list[str] | None, *others: tuple[str, str | None]) -> dict[str, str]:
     """Roles and their columns, from each `--use ROLE=COLUMN` and from options for one role."""
     pairs = [(role, column) for role, column in others if column is not None]

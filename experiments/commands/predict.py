@@ -1,16 +1,50 @@
 """`epipgf predict`."""
 
 import contextlib
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 import theory
 from experiments.commands import options, terminal
-from theory import Distribution, Model
-from theory.questions.question import DISTRIBUTIONS, named_question
+from theory import Distribution, Model, Offspring, PopulationNeeded
+from theory.models.base import is_timed
+from theory.models.parsing import parse_initial, spelled_initial
+from theory.models.scheme import NoLimit
+from theory.questions.finite_effects import distance_of
+from theory.questions.question import DISTRIBUTIONS, EVENTUAL, Question, named_question
+
+Numbers = dict[str, float]
+
+_FACTS = {
+    "r0": "r0 = {:.6g}",
+    "growth_rate": "Early on, cases grow at the rate {:.4g}.",
+    "attack_rate": "An epidemic infects {:.4g} of a large population.",
+    "spreader_share": "{:.1%} of cases are behind 80% of transmission.",
+}
+_LIKELIEST_PAIRS = 15
+
+
+@dataclass
+class _Answer:
+    """`laws` has the keys "exact" and "pgf", as far as there are such laws."""
+
+    question: Question
+    laws: dict[str, Distribution] = field(default_factory=dict)
+    distance: float | None = None
+    smallest_population: PopulationNeeded | None = None
+
+    @property
+    def key(self) -> str:
+        return "_".join(filter(None, (self.question.name, self.question.compartment)))
+
+    def as_json(self) -> dict[str, object]:
+        needed = self.smallest_population and asdict(self.smallest_population)
+        others = {"distance": self.distance, "smallest_population": needed}
+        laws = {name: {"pmf": law.pmf, "tail": law.tail} for name, law in self.laws.items()}
+        return {**laws, **{name: value for name, value in others.items() if value is not None}}
 
 
 def execute(
@@ -19,7 +53,9 @@ def execute(
     population: str | None,
     at: float | None,
     initial: str,
+    immune: int,
     question: list[str] | None,
+    compartment: list[str] | None,
     max_count: int | None,
     under: int,
     within: float | None,
@@ -32,137 +68,165 @@ def execute(
     chosen = _with_response(
         theory.parse_model(model), individual_control, population_control, then, from_generation
     )
-    people, start = options.population_of(population), options.initial_of(initial)
-    result: dict[str, Any] = {
-        "model": repr(chosen),
-        "population": people,
-        "at": at,
-        "initial": start,
-    }
-    result |= _of_the_model(chosen)
-    if isinstance(chosen, theory.MultiGroupSIR):  # it has no branching phase here
-        columns, laws = {}, {}
-    else:
-        names = [options.word(name) for name in question or ()]
-        names = names or (["final_size"] if at is None else list(DISTRIBUTIONS[:2]))
-        at = at if any(_at_for(name, at) is not None for name in names) else None
-        for name in names:  # every refusal comes before any long work
-            named_question(chosen, name, _at_for(name, at), people, start).regime()
-        theory.arguments.whole("under", under, minimum=1)
-        laws = {
-            name: _law(chosen, name, _at_for(name, at), people, start, max_count, within)
-            for name in names
-        }
-        sizes = {"pgf": None, "exact": people} if people else {"pgf": None}
-        columns = {key: _chances(chosen, at, size, start, under) for key, size in sizes.items()}
+    people, start = options.population_of(population), parse_initial(initial)
+    theory.arguments.whole("under", under, minimum=1)
+    setting = Question("final_size", chosen, None, people, start, immune)
+    columns: dict[str, Numbers] = {}
+    answers: list[_Answer] = []
+    notes: list[str] = []
+    if setting.family.has_outbreak_laws:
+        questions = _questions(setting, at, question or [], compartment or [])
+        setting = replace(questions[0], compartment=None)
+        timed = next((each.at for each in questions if each.at is not None), None)
+        answers = [_answer(each, max_count, within) for each in questions]
+        sides = _sides(setting, notes.append)
+        columns = {side: _chances(each, timed, under) for side, each in sides.items()}
+    facts = _facts(setting)
+
     if json:
+        given = {"model": repr(chosen), "population": people, "at": at, "immune": immune}
         exact = {"exact": columns["exact"]} if "exact" in columns else {}
+        laws = {answer.key: answer.as_json() for answer in answers}
+        numbers = {**facts, **columns.get("pgf", {}), "under": under, **exact}
         terminal.show_json(
-            result | columns.get("pgf", {}) | {"under": under} | exact | {"laws": _plain(laws)}
+            {**given, "initial": spelled_initial(start), **numbers, "laws": laws, "notes": notes}
         )
     else:
-        _show(result, columns, laws, under)
+        protected = f", immune: {immune:,}" if immune else ""
+        terminal.say([f"{chosen!r}, index cases: {spelled_initial(start)}{protected}", *notes])
+        terminal.say(_FACTS[name].format(x) for name, x in facts.items() if x or name == "r0")
+        _show(setting, at, columns, answers, under)
     return 0
-
-
-def _at_for(question: str, at: float | None) -> float | None:
-    return None if question in ("final_size", "epidemic_probability") else at
 
 
 def _with_response(
     model: Model, individual: float, population: float, then: str | None, generation: int | None
-) -> Any:
-    later: Any = model if then is None else theory.parse_model(then)
+) -> Model:
+    later = model if then is None else theory.parse_model(then)
     if individual or population:
-        later = theory.Controlled(later, individual, population)
+        later = theory.Controlled(Offspring.of(later, "law"), individual, population)
     if then is not None and generation is None:
         raise ValueError("--then needs --from-generation, the first generation to follow it")
     if generation is not None and later is model:
         raise ValueError("--from-generation needs --then or a control to begin")
-    return later if generation is None else theory.Changing(model, later, generation)  # type: ignore[arg-type]
+    return later if generation is None else theory.Changing(model, later, generation)
 
 
-def _of_the_model(model: Model) -> dict[str, float]:
-    found = {"r0": model.r0}
-    for name, quantity in (
-        ("attack_rate", theory.attack_rate),
-        ("spreader_share", theory.spreader_share),
-    ):
-        with contextlib.suppress(TypeError, ValueError):  # not every model has one
-            found[name] = quantity(model)  # type: ignore[arg-type]
-    return found
+def _questions(
+    setting: Question, at: float | None, given: list[str], compartments: list[str]
+) -> list[Question]:
+    """Every refusal comes here, before any long work."""
+    names = [options.word(name) for name in given]
+    if "compartment" in names and not compartments:
+        raise ValueError("the question compartment needs --compartment NAME")
+    if not (names or compartments):
+        names = ["final_size"] if at is None else ["active_infections", "completed_infections"]
+    asked: list[tuple[str, str | None]] = [(name, None) for name in names if name != "compartment"]
+    asked += [("compartment", each) for each in compartments]
+    start = setting.population, setting.initial, setting.immune
+    questions = [
+        named_question(setting.model, name, None if name in EVENTUAL else at, *start, each)
+        for name, each in asked
+    ]
+    for question in questions:
+        question.regime()
+    return questions
 
 
-def _chances(
-    model: Model, at: float | None, population: int | None, initial: Any, under: int
-) -> dict[str, float]:
-    given: dict[str, Any] = {"population": population, "initial": initial}
-    found = {"extinction_probability": theory.extinction_probability(model, **given)}
-    if at is not None:
-        found["extinction_probability_at"] = theory.extinction_probability(model, at, **given)
-        found["mean_active"] = theory.mean_active(model, at, **given)
-    found["epidemic_probability"] = theory.epidemic_probability(model, **given)
-    found["containment_probability"] = theory.containment_probability(model, under, **given)
-    if not (population and isinstance(model, theory.SIS)):  # an endemic SIS outbreak is vast
-        found["mean_final_size"] = theory.mean_final_size(model, **given)
-    return found
+def _sides(question: Question, note: Callable[[str], None]) -> dict[str, Question]:
+    """The question of the PGF, if the model has one, and of the exact law, if there is an N."""
+    sides = {}
+    try:
+        limit = question.limit()
+        limit.regime()
+        sides["pgf"] = limit
+    except NoLimit as reason:
+        note(f"There is no PGF column: {str(reason).split(';')[0]}.")
+    return sides | ({"exact": question} if question.population else {})
 
 
-def _law(
-    model: Model,
-    name: str,
-    at: float | None,
-    population: int | None,
-    initial: Any,
-    max_count: int | None,
-    within: float | None,
-) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    if name in DISTRIBUTIONS:
-        if population:
-            found["exact"] = named_question(model, name, at, population, initial).distribution(
-                max_count
-            )
-            max_count = found["exact"].max_count
-        found["pgf"] = named_question(model, name, at, None, initial).distribution(max_count)
-    if population:
-        found["distance"] = theory.distance_to_limit(
-            model, name, population=population, at=at, initial=initial
-        )
+def _answer(question: Question, max_count: int | None, within: float | None) -> _Answer:
+    answer, is_law = _Answer(question), question.name in DISTRIBUTIONS
+    if question.population is None:
+        answer.laws = {"pgf": question.distribution(max_count)} if is_law else {}
+    else:
+        answer.laws = {"exact": question.distribution(max_count)} if is_law else {}
+        with contextlib.suppress(NoLimit):
+            for exact in list(answer.laws.values()):
+                answer.laws["pgf"] = question.limit().distribution(exact.max_count)
+            answer.distance = distance_of(question)
     if within is not None:
-        found["smallest_population"] = theory.smallest_population(
-            model, name, distance=within, at=at, initial=initial
+        if question.immune:
+            raise ValueError("--within varies the population, so it cannot go with --immune")
+        answer.smallest_population = theory.smallest_population(
+            question.model,
+            question.name,
+            distance=within,
+            at=question.at,
+            initial=question.initial,
+            compartment=question.compartment,
         )
+    return answer
+
+
+def _facts(setting: Question) -> Numbers:
+    """Of a large population, in which the same share is immune."""
+    model, population, immune = setting.model, setting.population, setting.immune
+    quantities: dict[str, Callable[[], float]] = {
+        "r0": lambda: setting.limit().model.r0,
+        "attack_rate": lambda: theory.attack_rate(model, population=population, immune=immune),
+        "spreader_share": lambda: theory.spreader_share(Offspring.of(setting.limit().model)),
+    }
+    if is_timed(model):
+        quantities["growth_rate"] = lambda: setting.limit().family.growth_rate
+    found = {}
+    for name in filter(quantities.__contains__, _FACTS):
+        with contextlib.suppress(TypeError, ValueError):  # not every model has one
+            found[name] = quantities[name]()
     return found
 
 
-def _plain(laws: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, Distribution):
-            return {"pmf": value.pmf, "tail": value.tail}
-        return asdict(value) if isinstance(value, theory.PopulationNeeded) else value
+def _chances(setting: Question, at: float | None, under: int) -> Numbers:
+    """These were not asked for, so one with no exact law within the limits is left out."""
 
-    return {name: {key: plain(value) for key, value in law.items()} for name, law in laws.items()}
+    def asked(name: str, at: float | None = None) -> Question:
+        return replace(setting, name=name, at=at)
+
+    quantities: dict[str, Callable[[], float]] = {
+        "extinction_probability": asked("extinction_probability").chance
+    }
+    if at is not None:
+        quantities["extinction_probability_at"] = asked("extinction_probability", at).chance
+        quantities["mean_active"] = lambda: asked("active_infections", at).regime().mean_active(at)
+    quantities["epidemic_probability"] = asked("epidemic_probability").chance
+    quantities["containment_probability"] = lambda: theory.containment_probability(
+        setting.model,
+        under,
+        population=setting.population,
+        initial=setting.initial,
+        immune=setting.immune,
+    )
+    if not (setting.population and setting.family.reinfects):
+        quantities["mean_final_size"] = lambda: asked("final_size").regime().mean_final_size(False)
+    found = {}
+    for name, quantity in quantities.items():
+        with contextlib.suppress(theory.NoExactLaw):
+            found[name] = quantity()
+    return found
 
 
 def _show(
-    result: dict[str, Any], columns: dict[str, dict], laws: dict[str, dict], under: int
+    setting: Question,
+    at: float | None,
+    columns: dict[str, Numbers],
+    answers: list[_Answer],
+    under: int,
 ) -> None:
-    at = "" if result["at"] is None else f"{result['at']:g}"
-    headings = {"pgf": "PGF", "exact": f"exact, N = {result['population'] or 0:,}"}
-    facts = {
-        "r0": "r0 = {:.6g}",
-        "attack_rate": "An epidemic infects {:.4g} of a large population.",
-        "spreader_share": "{:.1%} of cases are behind 80% of transmission.",
-    }
-    terminal.say([f"{result['model']}, index cases: {result['initial']}"])
-    terminal.say(
-        text.format(result[key]) for key, text in facts.items() if result.get(key) or key == "r0"
-    )
+    headings = {"pgf": "PGF", "exact": f"exact, N = {setting.population or 0:,}"}
     labels = {
         "extinction_probability": "P(extinct in the end)",
-        "extinction_probability_at": f"P(extinct by {at})",
-        "mean_active": f"mean active at {at}",
+        "extinction_probability_at": f"P(extinct by {at or 0:g})",
+        "mean_active": f"mean active at {at or 0:g}",
         "epidemic_probability": "P(epidemic)",
         "containment_probability": f"P(fewer than {under:,} cases)",
         "mean_final_size": "mean final size",
@@ -170,26 +234,22 @@ def _show(
     if columns:
         table = pd.DataFrame(columns).rename(index=labels, columns=headings)
         terminal.show(table.rename_axis("").reset_index())
-    for name, law in laws.items():
-        title = name.replace("_", " ").capitalize() + (
-            f" at {at}" if _at_for(name, result["at"]) is not None else ""
-        )
-        shown = {heading: law[key] for key, heading in headings.items() if key in law}
-        if shown:
+    for answer in answers:
+        title = terminal.as_title(answer.question.subject)
+        if shown := {headings[side]: answer.laws[side] for side in headings if side in answer.laws}:
             terminal.show(_law_table(shown), title)
-        if "distance" in law:
-            terminal.say([f"{title}: the total variation distance is {law['distance']:.4g}."])
-        if "smallest_population" in law:
-            terminal.say([f"{title}: the PGF is close enough from {law['smallest_population']}."])
+        if answer.distance is not None:
+            terminal.say([f"{title}: the total variation distance is {answer.distance:.4g}."])
+        if answer.smallest_population is not None:
+            terminal.say([f"{title}: the PGF is close enough from {answer.smallest_population}."])
 
 
 def _law_table(laws: dict[str, Distribution]) -> pd.DataFrame:
     first = next(iter(laws.values()))
     if first.pmf.ndim == 1:
         counts = np.arange(len(first.pmf))
-        return terminal.in_ranges(
-            {k: terminal.Shares(counts, v.pmf, v.tail) for k, v in laws.items()}, first.max_count
-        )
+        shares = {name: terminal.Shares(counts, law.pmf, law.tail) for name, law in laws.items()}
+        return terminal.in_ranges(shares, first.max_count)
     table = first.to_dataframe().drop(columns="probability")
     table = table.assign(**{name: law.pmf.ravel() for name, law in laws.items()})
-    return table.nlargest(15, next(iter(laws)))
+    return table.nlargest(_LIKELIEST_PAIRS, next(iter(laws)))

@@ -29,6 +29,11 @@ class Shares(NamedTuple):
     tail: float
 
 
+def as_title(name: str) -> str:
+    """Only the first letter is raised, since a compartment's name may follow."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
 def say(lines: Iterable[str]) -> None:
     for line in lines:
         print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line))  # users' text is not a command

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from experiments.design.sources import Measure, Moments, Simulation
 from experiments.verdicts.cells import align, cut_at
 from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
-from theory.questions.finite_effects import comparable_size
+from theory.models.scheme import NoLimit
+from theory.questions.finite_effects import comparable_size, distance_of
 from theory.questions.question import DISTRIBUTIONS, Question
 from theory.results.tally import Tally
 
@@ -26,6 +27,7 @@ class Probe:
     source: Simulation
     question: str
     at: Moments = None
+    compartment: str | None = None
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -46,11 +48,10 @@ class Probe:
         if self.by_size and self._stops_some_that_would_end():
             side = "at most" if self.question == "extinction_probability" else "over"
             return f"chance of a final_size {side} {self.source.size_limit}: {self.source.label}"
-        when = "" if self.at is None else f" at {self.moment:g}"
-        return f"{self.question}{when}: {self.source.label}"
+        return f"{self.asked.subject}: {self.source.label}"
 
     def _stops_some_that_would_end(self) -> bool:
-        return abs(self.law().pmf[1] - law_of(self.asked(None)).pmf[1]) > _NEGLIGIBLE
+        return abs(self.law().pmf[1] - law_of(self.asked).pmf[1]) > _NEGLIGIBLE
 
     @property
     def is_foregone(self) -> bool:
@@ -66,7 +67,11 @@ class Probe:
 
     @property
     def measure(self) -> Measure:
-        return Measure("final_size") if self.by_size else Measure(self.question, self.at)
+        return (
+            Measure("final_size")
+            if self.by_size
+            else Measure(self.question, self.at, self.compartment)
+        )
 
     def observed(self, tally: Tally) -> Tally:
         """The tally of `measure`, as outcomes of this question."""
@@ -75,22 +80,25 @@ class Probe:
         ended = [tally.tail, tally.runs - tally.tail]
         return Tally.of([0, 1], ended if self.question == "extinction_probability" else ended[::-1])
 
-    def asked(self, population: int | None) -> Question:
-        """The question for theory, in a population of this size."""
+    @cached_property
+    def asked(self) -> Question:
+        """The question for theory."""
         source = self.source
-        return Question.checked(
-            self.question, source.model, self.moment, population, source.initial
-        )
+        start = source.population, source.initial, source.immune
+        return Question.checked(self.question, source.model, self.moment, *start, self.compartment)
 
     def validate(self) -> None:
         """Raise now whatever theory would raise after the simulation."""
-        self.asked(None).regime()
+        try:
+            self.asked.limit().regime()
+        except NoLimit:
+            self.asked.regime()  # with no PGF, only the exact law is left to compare with
         self.why_no_law()
 
     def why_no_law(self) -> str | None:
         """Why the simulation cannot be tested for equality, if it cannot."""
         try:
-            self.asked(self.source.population).regime()
+            self.asked.regime()
         except theory.NoExactLaw as reason:
             return str(reason).split(";")[0]
         return None
@@ -99,35 +107,30 @@ class Probe:
         """What the simulation should follow: the exact law at N, or the PGF with no limit."""
         return _law(self, self.source.population)
 
-    def limit(self) -> Distribution:
-        """The PGF's answer."""
-        return _law(self, None)
+    def limit(self) -> Distribution | None:
+        """The PGF's answer, if there is one."""
+        try:
+            return _law(self, None)
+        except NoLimit:
+            return None
 
-    def exact_distance(self) -> float:
-        """From the exact law to the PGF, free of noise."""
-        source = self.source
-        if self.question not in DISTRIBUTIONS:
-            gaps = np.append(self.law().pmf - self.limit().pmf, self.law().tail - self.limit().tail)
-            return float(np.abs(gaps).sum() / 2)
-        return theory.distance_to_limit(
-            source.model,
-            self.question,
-            at=self.moment,
-            population=source.population or 0,
-            initial=self.asked(None).index_cases,
-        )
+    def exact_distance(self, limit: Distribution) -> float:
+        """From the exact law to the PGF's, free of noise."""
+        if self.question in DISTRIBUTIONS:
+            return distance_of(self.asked)
+        gaps = np.append(self.law().pmf - limit.pmf, self.law().tail - limit.tail)
+        return float(np.abs(gaps).sum() / 2)
 
-    def simulated_distance(self, observed: Tally) -> float:
-        """From the simulation to the PGF, sampling noise included."""
+    def simulated_distance(self, observed: Tally, limit: Distribution) -> float:
+        """From the simulation to the PGF's law, sampling noise included."""
         if self.question == "final_size":
-            largest = comparable_size(self.asked(self.source.population))
-            observed = cut_at(observed, largest)
-        return align(observed, self.limit()).distance
+            observed = cut_at(observed, comparable_size(self.asked))
+        return align(observed, limit).distance
 
 
 @lru_cache(maxsize=256)
 def _law(probe: Probe, population: int | None) -> Distribution:
-    question = probe.asked(population)
+    question = probe.asked if population else probe.asked.limit()
     if probe.question in DISTRIBUTIONS:
         return question.distribution()
     if probe.question == "extinction_time":
@@ -145,11 +148,7 @@ def law_of(question: Question) -> Distribution:
     """The answer to any of theory's questions as a law: a chance is that of the outcome 1."""
     if question.name in DISTRIBUTIONS:
         return question.distribution()
-    when = {} if question.at is None else {"at": question.at}
-    chance = getattr(theory, question.name)(
-        question.model, population=question.population, initial=question.initial, **when
-    )
-    return yes_or_no(min(chance, 1.0))
+    return yes_or_no(min(question.chance(), 1.0))
 
 
 def _chance_of_outlasting(question: Question, max_size: int | None) -> float:

@@ -27,11 +27,13 @@ class Measure:
 
     question: str
     at: Moments = None
+    compartment: str | None = None
 
     @property
     def key(self) -> str:
         """What saved progress calls it."""
-        return self.question if self.at is None else f"{self.question} at {self.at}"
+        name = self.question if self.compartment is None else f"{self.question} {self.compartment}"
+        return name if self.at is None else f"{name} at {self.at}"
 
     def tally(self, ensemble: Ensemble) -> Tally:
         if isinstance(self.at, tuple):
@@ -40,7 +42,7 @@ class Measure:
             first = np.diff([0, *extinct, ensemble.runs])
             return Tally.of(np.arange(len(first)), first, max_count=len(first) - 2)
         ask = getattr(ensemble, self.question)
-        return as_tally(ask() if self.at is None else ask(self.at))
+        return as_tally(ask(*(each for each in (self.compartment, self.at) if each is not None)))
 
 
 class Source(ABC):
@@ -78,6 +80,7 @@ class Simulation(Source):
     times: tuple[float, ...] | None = None
     max_size: MaxSize = ...
     method: str = "fast"
+    immune: int = 0
     alias: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
@@ -95,10 +98,11 @@ class Simulation(Source):
 
     @property
     def key(self) -> str:
+        immune = f", immune={self.immune}" if self.immune else ""
         return (
             f"Simulation(model={self.model!r}, runs={self.runs}, population={self.population}, "
             f"initial={self.initial}, times={self.times}, max_size={self.max_size}, "
-            f"method='{self.method}')"
+            f"method='{self.method}'{immune})"
         )
 
     @property
@@ -122,8 +126,9 @@ class Simulation(Source):
     def label(self) -> str:
         start = "" if self.initial == 1 else f" from {self.initial}"
         people = "unlimited" if self.population is None else f"N = {self.population}"
+        immune = f", {self.immune} immune" if self.immune else ""
         plain = ", individual" * (self.method != "fast")
-        return self.alias or f"{self.model!r}{start}, {people}{plain}"
+        return self.alias or f"{self.model!r}{start}, {people}{immune}{plain}"
 
 
 @dataclass(frozen=True)

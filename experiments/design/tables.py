@@ -62,12 +62,13 @@ def _look_up(law: Distribution, rows: NDArray) -> NDArray:
 
 
 def _curves(probe: Probe, tally: Tally, exact: Distribution | None) -> pd.DataFrame:
+    limit = probe.limit()
     first = np.bincount(tally.values[:, 0], tally.frequencies, len(probe.times))
     return pd.DataFrame(
         {
             "at": probe.times,
             "simulated": first.cumsum() / tally.runs,
             "exact": np.nan if exact is None else exact.pmf.cumsum(),
-            "pgf": probe.limit().pmf.cumsum(),
+            "pgf": np.nan if limit is None else limit.pmf.cumsum(),
         }
     )

@@ -41,7 +41,9 @@ class Outcomes(NamedTuple):
     reading: list[str]
 
 
-def outcome_roles(question: str, at: float | None = None) -> list[Role]:
+def outcome_roles(
+    question: str, at: float | None = None, compartment: str | None = None
+) -> list[Role]:
     """The columns that make up one run's outcome."""
     alone = question != "active_and_completed"
 
@@ -51,6 +53,9 @@ def outcome_roles(question: str, at: float | None = None) -> list[Role]:
         names = (name, compartment, "value") if alone else (name, compartment)
         return Role(names, f"{name} count", vocabulary.at_time(headers, at or 0))
 
+    if compartment is not None:
+        named = vocabulary.compartment(compartment)
+        return [count(compartment, compartment, named)]
     active = count("active", "I", vocabulary.ACTIVE)
     completed = count("completed", "R", vocabulary.COMPLETED)
     return {
@@ -68,12 +73,13 @@ def read_outcomes(
     question: str,
     at: float | None,
     *,
+    compartment: str | None = None,
     use: Mapping[str, str] | None = None,
     sheet: str | None = None,
     max_count: int | None = None,
 ) -> Outcomes:
     """A row a run, or a value and a count. `use` maps roles to columns."""
-    use, wanted = use or {}, outcome_roles(question, at)
+    use, wanted = use or {}, outcome_roles(question, at, compartment)
     has_censoring = wanted == [_FINAL_SIZE]
     roles = [*wanted, COUNT, *([CENSORED, ENDED] if has_censoring else [])]
     table = read_table(path, partial(is_header, roles=roles, use=use), MAX_BYTES, sheet)

@@ -30,6 +30,7 @@ from experiments.verdicts.checks import Check, as_family
 from experiments.verdicts.comparison import compare
 from sim import arguments
 from sim.scheduling import in_order
+from theory import Distribution
 from theory.questions.question import DISTRIBUTIONS
 
 
@@ -131,8 +132,8 @@ def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
             reason = probe.why_no_law()
             if reason is None:
                 rows.append(_Row(_check(probe, tallies), experiment.name, probe.is_foregone))
-            if probe.source.population is not None:
-                distances.append(_distance(probe, tallies, reason))
+            if probe.source.population is not None and (limit := probe.limit()):
+                distances.append(_distance(probe, tallies, limit, reason))
         findings = experiment.analyse(tallies)
         tables[experiment.name] = findings.tables
         rows += [_Row(check, experiment.name) for check in findings.checks]
@@ -163,12 +164,16 @@ def _table_of_checks(rows: list[_Row], alpha: float, observer: Observer) -> pd.D
     return pd.DataFrame(kept, columns=CHECK_COLUMNS)
 
 
-def _distance(probe: Probe, tallies: Tallies, why_no_law: str | None) -> Distance:
+def _distance(
+    probe: Probe, tallies: Tallies, limit: Distribution, why_no_law: str | None
+) -> Distance:
     question, at = probe.question, "" if probe.at is None else str(probe.at)
     if question == "extinction_time":
         question, at = "extinction_probability", f"{probe.times[0]:g} to {probe.times[-1]:g}"
+    if probe.compartment is not None:
+        question = f"{question} {probe.compartment}"
     row = partial(Distance, repr(probe.source.model), probe.source.population, question, at)
     if why_no_law is None:
-        return row(probe.exact_distance(), "exact law", "")
+        return row(probe.exact_distance(limit), "exact law", "")
     note = f"no exact law, so no verdict ({why_no_law}); the distance includes sampling noise"
-    return row(probe.simulated_distance(tallies[probe]), "simulation", note)
+    return row(probe.simulated_distance(tallies[probe], limit), "simulation", note)

@@ -17,24 +17,29 @@ from experiments.output.tallies import tally_from_json
 from experiments.verdicts.checks import Check, in_one_line
 from experiments.verdicts.comparison import GROUPS_SHOWN, Comparison, compare
 from theory import Distribution
-from theory.questions.question import Initial, named_question
+from theory.models.parsing import parse_initial
+from theory.questions.question import Question, named_question
 
 Inputs = dict[str, Any]  # as the manifest's JSON holds them
 _FAINTEST_SHOWN = 0.01  # expected runs
 
 
-def expected_law(
-    model: str, question: str, at: float | None, population: int | None, initial: Initial
-) -> Distribution:
-    """The exact law if there is a population, and otherwise the PGF's."""
-    return law_of(named_question(theory.parse_model(model), question, at, population, initial))
+def question_in(inputs: Inputs) -> Question:
+    return named_question(
+        theory.parse_model(inputs["model"]),
+        inputs["question"],
+        inputs["at"],
+        inputs["population"],
+        parse_initial(inputs["initial"]),
+        inputs.get("immune", 0),
+        inputs.get("compartment"),
+    )
 
 
 def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
-    asked = (inputs[key] for key in ("model", "question", "at", "population", "initial"))
     return compare(
         tally_from_json(inputs["tally"]),
-        law or expected_law(*asked),
+        law or law_of(question_in(inputs)),
         alpha=inputs["alpha"],
         censoring=inputs.get("censoring", "any"),
     )
@@ -42,9 +47,8 @@ def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
 
 def study(inputs: Inputs, result: Comparison | None = None) -> Study:
     judged, population = result or judge(inputs), inputs["population"]
-    when = "" if inputs["at"] is None else f" at {inputs['at']:g}"
     people = UNLIMITED if population is None else f"N = {population}"
-    name = f"{inputs['question']}{when}: {inputs['model']}, {people}"
+    name = f"{question_in(inputs).subject}: {inputs['model']}, {people}"
     check = replace(Check.of(name, judged), detail=in_one_line(judged), comparison=None)
 
     assert isinstance(judged.expected, Distribution)

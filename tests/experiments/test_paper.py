@@ -22,6 +22,7 @@ from experiments.studies.reproduce import (
     mass_action,
     several_types,
     threshold,
+    time_steps,
 )
 from sim import Estimate, Tally
 from theory import Distribution
@@ -138,6 +139,11 @@ def test_every_identity_catches_a_planted_fault(monkeypatch, checks, functions):
     for name in functions:
         plant(monkeypatch, name, lambda value, *_: nudged(value))
     assert {check.verdict for check in checks()} == {"differ"}
+
+
+def test_the_checks_of_time_steps_catch_steps_that_are_too_long(monkeypatch):
+    monkeypatch.setattr(time_steps, "Stepped", lambda model, dt: theory.Stepped(model, dt + 0.02))
+    assert {check.verdict for check in time_steps.identities()} == {"differ"}
 
 
 def test_the_other_deterministic_checks_catch_planted_faults(monkeypatch):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,8 @@ class Family(Generic[M, Start]):
     """A model as theory sees it. `Start` is the form that its index cases take."""
 
     model: M
+
+    has_outbreak_laws: ClassVar[bool] = True
 
     @property
     def _name(self) -> str:
@@ -139,6 +141,11 @@ class Family(Generic[M, Start]):
     def lasting_r0(self) -> float:
         """The r0 that decides whether there are epidemics."""
         return self.model.r0
+
+    @property
+    def reinfects(self) -> bool:
+        """Whether, at N, a person can be infected again, so that an outbreak may be vast."""
+        return False
 
     @property
     def growth_rate(self) -> float:

@@ -92,6 +92,10 @@ class AnyCompartments(Family[Model, Counts]):
         return scheme.life(scheme.phases[-1]).r0
 
     @property
+    def reinfects(self) -> bool:
+        return self._layout.can_reinfect()
+
+    @property
     def growth_rate(self) -> float:
         scheme = scheme_of(self.model)
         life = scheme.life(scheme.phases[0])

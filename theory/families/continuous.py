@@ -54,6 +54,8 @@ class Immunising(_MassAction):
 
 
 class Recurring(_MassAction):
+    reinfects = True
+
     def largest_quick_population(self, timed: bool) -> int:
         return 10_000
 

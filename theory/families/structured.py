@@ -54,6 +54,8 @@ class GivenAncestors(OneType[Ancestors]):
 
 
 class Groups(OneType[MultiGroupSIR]):
+    has_outbreak_laws = False
+
     @property
     def growth_rate(self) -> float:
         return float(np.linalg.eigvals(self.model.beta - np.diag(self.model.gamma)).real.max())

@@ -5,8 +5,10 @@ import dataclasses
 import difflib
 import inspect
 import math
+import re
+from collections.abc import Mapping, Sequence
 
-from theory import models
+from theory import arguments, models
 
 _MAX_LENGTH = 100_000
 _CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
@@ -40,6 +42,50 @@ def parse_model(text: str) -> models.Model:
             f"{model!r} is a period; give it to a model, as in MixedPoisson(0.4, {model!r})"
         )
     return model
+
+
+def parse_initial(given: object) -> models.Initial:
+    """`initial` as a command line or a stored file gives it, in a form that can be hashed.
+
+    >>> [parse_initial(text) for text in ("3", "1,0", "E=2, I=1", "poisson(2)")]
+    [3, (1, 0), {'E': 2, 'I': 1}, Poisson(r0=2.0)]
+    """
+    value = _initial_in(given) if isinstance(given, str) else given
+    if isinstance(value, Mapping):
+        return models.by_compartment(value)
+    if isinstance(value, Sequence):
+        counts = tuple(arguments.whole("initial", count) for count in value)
+        return counts[0] if len(counts) == 1 else counts
+    return models.law_in(value) or arguments.whole("initial", value)
+
+
+def _initial_in(text: str) -> object:
+    named = re.fullmatch(r"\s*\w+\s*=.*", text, re.S)
+    try:
+        node = ast.parse(f"dict({text})" if named else text.strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        node = None
+    if named and isinstance(node, ast.Call) and not node.args:
+        return _mapping(
+            [item.arg for item in node.keywords], [_value(i.value) for i in node.keywords]
+        )
+    if isinstance(node, ast.Constant | ast.UnaryOp | ast.Tuple | ast.List | ast.Dict | ast.Call):
+        return _value(node)
+    if text.strip().isdecimal():  # Python itself allows no leading zero
+        return int(text)
+    raise ValueError(
+        "initial must be a whole number, several as in 1,0, counts as in E=2,I=1, or a law as in "
+        f"Binomial(100, 0.01), got {text[:80]!r}"
+    )
+
+
+def spelled_initial(initial: models.Initial) -> object:
+    """What JSON can hold, and `parse_initial` reads back."""
+    if isinstance(initial, Mapping):
+        return dict(initial)
+    if isinstance(initial, Sequence):
+        return list(initial)
+    return initial if isinstance(initial, int) else repr(initial)
 
 
 def _value(node: ast.expr | None) -> object:

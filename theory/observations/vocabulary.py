@@ -204,6 +204,11 @@ NO_LINK = {
 PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "seed"}
 
 
+def compartment(name: str) -> Headers:
+    words = re.escape(words_of(name))
+    return Headers(plain=f"^{words}", likely=f"^{words}$", possible=_OUTCOME)
+
+
 def at_time(headers: Headers, time: float) -> Headers:
     """For one time alone: `epipgf simulate` writes a column for each, such as `active_at_2.5`."""
     any_time = r" at \d"

@@ -105,6 +105,12 @@ class Question:
         assert self.at is not None
         return self.at
 
+    @property
+    def subject(self) -> str:
+        """As a check's name or a title begins."""
+        name = self.name if self.compartment is None else f"compartment {self.compartment}"
+        return name if self.at is None else f"{name} at {self.at:g}"
+
     def limit(self) -> Question:
         """The same question of the PGF, which keeps the share of people who are immune."""
         if self.people is None:

@@ -19,9 +19,12 @@ from experiments.studies.reproduce import (
     joint_counts,
     large_time,
     mass_action,
+    periods,
     sample_outbreaks,
+    seir,
     several_types,
     threshold,
+    time_steps,
 )
 from experiments.studies.reproduce.ensembles import Settings
 from theory import arguments
@@ -63,6 +66,7 @@ SECTIONS = {
         threshold.critical_window,
         threshold.separation,
     ),
+    "extensions": (time_steps.experiment, periods.experiment, seir.experiment),
 }
 
 

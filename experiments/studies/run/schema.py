@@ -3,32 +3,37 @@
 import difflib
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
 from experiments.files import text
+from theory.models.parsing import parse_initial, spelled_initial
 
 MAX_BYTES = 1_000_000
 _NO_LIMIT = ("infinite", "inf", "infinity", "unlimited", "none")
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-def _number(value: Any) -> Any:
-    quoted = isinstance(value, str) and re.fullmatch(r"\s*\d+(_\d+)*(\.\d+)?(e\d+)?\s*", value)
-    return (int(value) if value.strip().isdecimal() else float(value)) if quoted else value
+def _number(value: object) -> object:
+    """A number may be given in quotes."""
+    if isinstance(value, str) and re.fullmatch(r"\s*\d+(_\d+)*(\.\d+)?(e\d+)?\s*", value):
+        return int(value) if value.strip().isdecimal() else float(value)
+    return value
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> object:
     value = _number(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _word(value: Any) -> Any:
+def _word(value: object) -> object:
     return (
         value.strip().lower().replace("-", "_").replace(" ", "_")
         if isinstance(value, str)
@@ -36,12 +41,23 @@ def _word(value: Any) -> Any:
     )
 
 
-def _population(value: Any) -> Any:
+def _population(value: object) -> object:
     if _word(value) in _NO_LIMIT or value == float("inf"):
         return None
     if isinstance(_number(value), str):
         raise ValueError(f'must be a whole number or "infinite", got {value!r}')
     return _whole(value)
+
+
+def _initial(value: object) -> object:
+    if not isinstance(value, str | int | float | list | dict) or value == []:
+        raise ValueError(f"must be a number, a list, a table of counts or a law, got {value!r}")
+    try:
+        given = [_number(each) for each in value] if isinstance(value, list) else value
+        spelled = spelled_initial(parse_initial(given))
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    return [spelled] if isinstance(spelled, int) else spelled
 
 
 QuestionName = Literal[
@@ -51,6 +67,7 @@ QuestionName = Literal[
     "active_and_completed",
     "extinction_probability",
     "epidemic_probability",
+    "compartment",
 ]
 Positive = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
@@ -64,7 +81,7 @@ class _Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _in_any_case(cls, given: Any) -> Any:
+    def _in_any_case(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
         folded = {_word(key): value for key, value in given.items()}
@@ -84,7 +101,9 @@ class ExperimentSection(_Section):
         OneOrMore,
     ] = [None]
     at: Annotated[list[Time], Field(max_length=100), OneOrMore] = []
-    initial: Annotated[list[Count], Field(min_length=1), OneOrMore] = [1]
+    compartments: Annotated[list[str], Field(max_length=50), OneOrMore] = []
+    initial: Annotated[object, BeforeValidator(_initial)] = [1]
+    immune: Count = 0
     title: Title = ""
     runs: Positive | None = None
     max_size: Positive | None = None
@@ -99,7 +118,7 @@ class StudyFile(_Section):
     alpha: Annotated[float, Field(gt=0, lt=1)] = 1e-3
 
 
-def read_study(path: Path) -> tuple[dict[str, Any], list[str]]:
+def read_study(path: Path) -> tuple[dict[str, object], list[str]]:
     """The file's contents, and a warning if its encoding had to be guessed."""
     encoding = text.encoding_of(text.start_of(path, MAX_BYTES), path)
     written = path.read_text(encoding, errors="replace").replace("\xa0", " ")
@@ -111,7 +130,7 @@ def read_study(path: Path) -> tuple[dict[str, Any], list[str]]:
     return contents, [] if encoding.startswith("utf") else [guess]
 
 
-def validated(contents: dict[str, Any], source: str) -> StudyFile:
+def validated(contents: dict[str, object], source: str) -> StudyFile:
     """The study, or one error that lists everything wrong with it."""
     try:
         return StudyFile.model_validate(contents)
@@ -121,10 +140,10 @@ def validated(contents: dict[str, Any], source: str) -> StudyFile:
         raise ValueError(f"{source}: {'; '.join(map(_explain, problems[:8]))}") from None
 
 
-def _explain(problem: Any) -> str:
+def _explain(problem: ErrorDetails) -> str:
     place = list(problem["loc"])
     inside = len(place) > 1 and place[0] == "experiment"
-    where = f"in experiment {place[1] + 1}, " if inside else ""
+    where = f"in experiment {int(place[1]) + 1}, " if inside else ""
     key = next((part for part in place[2 * inside :] if isinstance(part, str)), "the table")
     match problem["type"]:
         case "extra_forbidden":
@@ -147,5 +166,5 @@ def _explain(problem: Any) -> str:
     )
 
 
-def _nearest(word: str, valid: Any) -> str:
+def _nearest(word: str, valid: Iterable[str]) -> str:
     return difflib.get_close_matches(word, valid, n=1, cutoff=0)[0]

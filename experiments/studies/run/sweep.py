@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -18,15 +19,17 @@ from experiments.figures import panels, style
 from experiments.output.publishing import file_name
 from experiments.studies.run.schema import ExperimentSection, validated
 from experiments.verdicts.inputs import share_of
-from sim.plan import DEFAULT_MAX_SIZE
-from theory.questions.question import DISTRIBUTIONS
+from sim.plan import DEFAULT_MAX_SIZE, Initial, MaxSize
+from theory.models.base import is_timed
+from theory.models.parsing import parse_initial
+from theory.questions.question import DISTRIBUTIONS, EVENTUAL
 from theory.regimes.generations import MAX_GENERATION
 
 MAX_FIGURES = 200
-_EVENTUAL = ("final_size", "epidemic_probability")
+_TOO_MANY_CASES = 10**10
 
 
-def study(contents: dict[str, Any], source: str) -> Study:
+def study(contents: dict[str, object], source: str) -> Study:
     """Check the whole study, models and limits included, before anything is simulated."""
     settings = validated(contents, source)
     experiments: list[Experiment] = []
@@ -45,30 +48,48 @@ def study(contents: dict[str, Any], source: str) -> Study:
     )
 
 
-def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator[Experiment]:
-    times = sorted(set(section.at))
-    asked: list[tuple[str, float | None]] = []
+class _Asked(NamedTuple):
     question: str
+    at: float | None = None
+    compartment: str | None = None
+
+
+def _measures(section: ExperimentSection) -> list[_Asked]:
+    times, asked = sorted(set(section.at)), []
+    if ("compartment" in section.questions) != bool(section.compartments):
+        raise ValueError("the question compartment and the key 'compartments' go together")
     for question in dict.fromkeys(section.questions):
-        if question in _EVENTUAL or (question == "extinction_probability" and not times):
-            asked.append((question, None))
-        elif times:
-            asked += [(question, at) for at in times]
-        else:
+        if question in EVENTUAL or (question == "extinction_probability" and not times):
+            asked.append(_Asked(question))
+        elif not times:
             raise ValueError(f"{question} needs 'at', a list of generations or times")
+        elif question == "compartment":
+            names = {name.casefold(): name for name in section.compartments}.values()
+            asked += [_Asked(question, at, name) for name in names for at in times]
+        else:
+            asked += [_Asked(question, at) for at in times]
+    return asked
+
+
+def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator[Experiment]:
+    asked = _measures(section)
     models = dict.fromkeys(map(theory.parse_model, section.model))
     sources = [
-        _simulation(model, population, section, runs, [at for _, at in asked])
+        _simulation(model, population, section, runs, [measure.at for measure in asked])
         for model in models
         for population in dict.fromkeys(section.population)
     ]
-    for question, at in asked:
+    for question, at, compartment in asked:
         probes = [
-            Probe(s, question, at if s.model.continuous or at is None else int(at)) for s in sources
+            Probe(s, question, at if is_timed(s.model) or at is None else int(at), compartment)
+            for s in sources
         ]
         for probe in probes:
             probe.validate()
-        subject = question.replace("_", " ") + ("" if at is None else f" at {at:.12g}")
+        counted = (
+            question.replace("_", " ") if compartment is None else f"compartment {compartment}"
+        )
+        subject = counted + ("" if at is None else f" at {at:.12g}")
         title = (
             f"{section.title}: {subject}" if section.title else f"Experiment {number}: {subject}"
         )
@@ -80,26 +101,30 @@ def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator
             "",
             _description(probes, runs),
             partial(_laws if question in DISTRIBUTIONS else _chances, probes),
-            partial(_draw, question, title),
+            partial(_draw, question, counted, title),
             probes,
         )
 
 
 def _simulation(
-    model: theory.Model, population: int | None, section: ExperimentSection, runs: int, ats: list
+    model: theory.Model,
+    population: int | None,
+    section: ExperimentSection,
+    runs: int,
+    ats: list[float | None],
 ) -> Simulation:
-    initial = section.initial[0] if len(section.initial) == 1 else tuple(section.initial)
+    initial = parse_initial(section.initial)
     timed = sorted({at for at in ats if at is not None})
-    for at in () if model.continuous else timed:
+    for at in () if is_timed(model) else timed:
         theory.arguments.within("at", theory.arguments.whole("at", at), MAX_GENERATION, "a study")
-    times = (*timed, *[math.inf] * (None in ats)) if model.continuous else None
-    max_size: Any = section.max_size or ...
+    times = (*timed, *[math.inf] * (None in ats)) if is_timed(model) else None
+    max_size: MaxSize = section.max_size or ...
     if timed and population is None:
         # A run that is stopped before the last `at` leaves its state there unknown.
         usual = _usual_size(model, timed[-1], initial)
-        if max_size is ...:
+        if section.max_size is None:
             max_size = max(DEFAULT_MAX_SIZE, 10 ** math.ceil(math.log10(100 * usual + 1)))
-        elif max_size < 10 * usual:
+        elif section.max_size < 10 * usual:
             raise ValueError(
                 f"max_size must be at least {math.ceil(10 * usual):,} for runs of {model!r} to "
                 f"last until {timed[-1]:g}, got {max_size:,}"
@@ -113,14 +138,16 @@ def _simulation(
             f"max_size must be at least the population, {population:,}, for any question but "
             f"final_size, got {max_size:,}"
         )
-    return Simulation(model, runs, population, initial, times, max_size, section.method)
+    return Simulation(
+        model, runs, population, initial, times, max_size, section.method, section.immune
+    )
 
 
-def _usual_size(model: theory.Model, at: float, initial: Any) -> float:
+def _usual_size(model: theory.Model, at: float, initial: Initial) -> float:
     usual = theory.mean_completed(model, at, initial=initial)
     if theory.extinction_probability(model, at, initial=initial) < 1 - 1e-15:
         usual += theory.mean_active(model, at, initial=initial, given_survival=True)
-    if not usual < 10**10:
+    if not usual < _TOO_MANY_CASES:
         raise ValueError(
             f"{model!r} has about {usual:.1g} cases by {at:g}; give a population or an earlier 'at'"
         )
@@ -150,20 +177,21 @@ def _chances(probes: list[Probe], tallies: Tallies) -> Findings:
         tally, population = tallies[probe], probe.source.population
         share = share_of(tally)
         exact = probe.law().pmf[1] if population and not probe.why_no_law() else math.nan
-        found = (share.estimate, share.low, share.high, exact, probe.limit().pmf[1])
+        pgf = limit.pmf[1] if (limit := probe.limit()) else math.nan
+        found = (share.estimate, share.low, share.high, exact, pgf)
         rows.append((_panel(probe), str(population or UNLIMITED), tally.runs, *found))
     columns = ["panel", "population", "runs", "simulated", "low", "high", "exact", "pgf"]
     return Findings({"": pd.DataFrame(rows, columns=columns)})
 
 
-def _draw(question: str, title: str, tables: Tables) -> Figure:
+def _draw(question: str, counted: str, title: str, tables: Tables) -> Figure:
     table = tables[""].assign(panel=tables[""]["panel"].map(partial(style.literal, width=48)))
     if question == "active_and_completed":
         figure = panels.joint_grid(table)
     elif question in DISTRIBUTIONS:
-        figure = panels.law_grid(table, question.replace("_", " "))
+        figure = panels.law_grid(table, style.literal(counted))
     else:
-        figure = _draw_chances(table, question.replace("_", " "))
+        figure = _draw_chances(table, counted)
     figure.suptitle(style.literal(title))
     return figure
 
@@ -175,6 +203,10 @@ def _draw_chances(table: pd.DataFrame, label: str) -> Figure:
         look: style.Look = {"fmt": "o", "capsize": 3, "label": "simulated, with 95% interval"}
         ax.errorbar(rows["population"], rows["simulated"], bars, **look)
         ax.plot(rows["population"], rows["exact"], "_", ms=24, mew=1.6, label="exact law")
-        ax.axhline(rows["pgf"].iloc[0], ls="--", color=style.INK, lw=1.1, label="PGF")
+        if rows["pgf"].notna().all():  # it varies where the immune's share, or N p, does
+            edges = np.arange(len(rows) + 1) - 0.5
+            ax.stairs(
+                rows["pgf"], edges, baseline=None, ls="--", color=style.INK, lw=1.1, label="PGF"
+            )
         ax.set(xlabel="population", ylabel=label, xlim=(-0.5, len(rows) - 0.5))
     return style.legend(figure)

@@ -14,7 +14,7 @@ from theory import arguments
 from theory.models.scheme import Phase, Scheme
 from theory.numerics.cauchy import ACCURACY
 from theory.pgfs.fixed_point import EXTINCT, Fate
-from theory.regimes.base import Law, Starts
+from theory.regimes.base import Law, NoExactLaw, Starts
 from theory.regimes.compartments import budget, equivalent
 from theory.regimes.compartments.backward import MAX_STEPS
 from theory.regimes.compartments.budget import Budget
@@ -113,7 +113,7 @@ class FiniteCompartments(FiniteRegime):
         if not self.scheme.trapped(late):
             return EXTINCT
         if self.scheme.can_reinfect():
-            raise ValueError(
+            raise NoExactLaw(
                 "infection can always return in this model, so give a time for extinction"
             )
         self.require("final_size", None)
