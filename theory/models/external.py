@@ -61,6 +61,8 @@ class FromScipy(BuiltInLaw):
     distribution: ScipyLaw
 
     def __repr__(self) -> str:
+        if _is_new_style(self.distribution):
+            return f"scipy.stats.{self.distribution}"
         family = getattr(self.distribution, "dist", self.distribution)
         given = [repr(value) for value in getattr(self.distribution, "args", ())]
         given += [f"{k}={v!r}" for k, v in getattr(self.distribution, "kwds", {}).items()]
@@ -82,10 +84,20 @@ class _AnyScipyLaw(Protocol):
     def cdf(self) -> object: ...
 
 
+def _is_new_style(distribution: object) -> bool:
+    """SciPy's newer classes, such as Binomial and Uniform, have both a pmf and a pdf.
+
+    A discrete one's pdf is infinite wherever it has mass.
+    """
+    return hasattr(distribution, "pmf") and hasattr(distribution, "pdf")
+
+
 @as_model.register(_AnyScipyLaw)
 def _from_scipy(distribution: Any) -> Offspring:
     """The offspring law of a frozen scipy.stats distribution on 0, 1, 2, ..."""
-    if not hasattr(distribution, "pmf"):
+    if not hasattr(distribution, "pmf") or (
+        _is_new_style(distribution) and np.isfinite(distribution.pdf(distribution.median()))
+    ):
         raise TypeError("a scipy.stats offspring law must be discrete, got a continuous one")
     try:
         lowest = distribution.support()[0]

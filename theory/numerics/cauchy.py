@@ -67,6 +67,23 @@ def joint_coefficients(pgf: Callable[[NDArray, NDArray], NDArray], max_count: in
     return as_probabilities(circle.invert(np.concatenate(in_y).T), scale)
 
 
+def power(values: NDArray, exponent: int) -> NDArray:
+    """The values of a PGF raised to a power, unless that magnifies their rounding too much."""
+    result = values**exponent
+    if exponent * _ROUNDING > ACCURACY:
+        refuse_magnified_rounding(exponent, float(np.abs(result).mean()))
+    return result
+
+
+def refuse_magnified_rounding(exponent: int, size: float) -> None:
+    """For a power, of about this `size`, of something known only to an absolute accuracy."""
+    if exponent * _ROUNDING * size > ACCURACY:
+        raise ValueError(
+            f"initial must be at most about {ACCURACY / (_ROUNDING * size):.0e} for this law to "
+            f"keep its accuracy of {ACCURACY:g}, got {exponent:,}"
+        )
+
+
 def as_probabilities(values: NDArray, scale: NDArray) -> NDArray:
     """Report rounding noise as zero, and refuse anything more negative than the stated error."""
     if not np.all(np.isfinite(values)):

@@ -21,6 +21,8 @@ _ALL_BUT_ABSORBED = 1e-17  # too little mass to have a shape
 _WORTH_SLOWING = 0.7  # building a slower clock costs as much as some hundreds of ticks
 _NEGLIGIBLE_WEIGHT = 1e-20
 _FLUSH_EVERY = 32
+_SLOW_TO_KEEP = 1e-200  # smaller chances soon become subnormal numbers, which are slow
+_LOST_TO_FLUSHING = 1e-30
 
 
 class Move(NamedTuple):
@@ -40,10 +42,14 @@ def evolve(moves: Sequence[Move], start: NDArray, times: NDArray) -> Iterator[ND
 
 def _advance(chain: "_Chain", law: NDArray, now: float, end: float) -> NDArray:
     moving = chain.leaving > 0
+    # Given long enough, the whole mass drains away through the least likely of states.
+    floor = min(_SLOW_TO_KEEP, _LOST_TO_FLUSHING / chain.speed / max(end, 1.0))
     while now < end and law[moving].sum() > 1e-300:
-        last = (end - now) * chain.speed <= _TICKS_A_STRETCH
+        last = end - now <= _TICKS_A_STRETCH / chain.speed
         span = end - now if last else _TICKS_A_STRETCH / chain.speed
-        before, law = law, _stretch(chain.tick, law, span * chain.speed)
+        before, law = law, _stretch(chain.tick, law, span * chain.speed, floor)
+        # Each tick's chances sum to 1 only to rounding, which a million ticks would build up.
+        law *= before.sum() / law.sum()
         now += span
         if last or law[moving].sum() < _ALL_BUT_ABSORBED:
             break
@@ -103,7 +109,7 @@ class _Chain:
         return law * ahead
 
 
-def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float) -> NDArray:
+def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float, floor: float) -> NDArray:
     # Nine standard deviations past the mean leave out under 1e-18.
     counts = np.arange(math.ceil(ticks + 9 * math.sqrt(ticks) + 20))
     result = np.zeros_like(law)
@@ -112,5 +118,5 @@ def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float) -> NDArray:
             result += weight * law
         law = tick @ law
         if count % _FLUSH_EVERY == 0:
-            law[law < 1e-200] = 0.0  # subnormal numbers are slow
+            law[law < floor] = 0.0
     return result

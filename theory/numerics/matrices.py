@@ -1,5 +1,7 @@
 """Non-negative matrices."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,7 +14,10 @@ def spectral_radius(matrix: ArrayLike) -> float:
     # Equal eigenvalues in linked classes are defective, and would lose half their digits.
     count, labels = connected_components(means > 0, connection="strong")
     blocks = (means[np.ix_(labels == label, labels == label)] for label in range(count))
-    return max(float(np.abs(np.linalg.eigvals(block)).max()) for block in blocks)
+    return max(
+        math.inf if np.isinf(block).any() else float(np.abs(np.linalg.eigvals(block)).max())
+        for block in blocks
+    )
 
 
 def reachable(matrix: NDArray) -> NDArray:

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 LOG_SAFE_FROM_UNDERFLOW = -500  # leaves 90 powers of ten for the terms that follow
+_MAGNIFIES_ROUNDING = 1000
 _LOG_UNDERFLOW = -750
 _NEAR_UNDERFLOW = 1e-280
 _NEGLIGIBLE_POWER = 1e-20
@@ -51,6 +52,21 @@ def power(series: NDArray, exponent: int) -> NDArray:
         if bit == "1":
             result = multiply(result, series)
     return result
+
+
+def power_of_law(pmf: NDArray, exponent: int, above_zero: float) -> NDArray:
+    """`power`, given 1 - pmf[0] with all its digits.
+
+    A huge exponent would magnify the rounding in a pmf[0] near 1, so that is taken out in logs,
+    for as many factors at a time as cannot underflow.
+    """
+    if exponent <= _MAGNIFIES_ROUNDING or above_zero > 0.5:
+        return power(pmf, exponent)
+    log_zero, scaled = math.log1p(-above_zero), np.append(1.0, pmf[1:] / (1 - above_zero))
+    groups = 1 + int(exponent * log_zero / LOG_SAFE_FROM_UNDERFLOW)
+    each, rest = divmod(exponent, groups)
+    group = power(scaled, each) * math.exp(each * log_zero)
+    return multiply(power(group, groups), power(pmf, rest))
 
 
 def polynomial(coefficients: NDArray, series: NDArray) -> NDArray:

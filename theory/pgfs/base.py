@@ -21,6 +21,16 @@ _ROUNDING_IN_A_SUM = 1e-12
 COMPLEX_STEP = 1e-30  # nothing is subtracted, so the step can be far below rounding error
 
 
+class TailTooHeavy(ValueError):
+    """The answer depends on more of an offspring law's tail than can be summed or extrapolated."""
+
+    def __str__(self) -> str:
+        return (
+            f"the offspring law's tail is too heavy to {self.args[0]}; give the law a largest "
+            "count, or a tail that is a plain power law, as a scipy.stats distribution"
+        )
+
+
 class PGF(ABC):
     """The PGF of the number of transmissions that one case makes.
 
@@ -70,9 +80,14 @@ class PGF(ABC):
     @cached_property
     def table(self) -> NDArray:
         """Probabilities from 0 until the rest is negligible; a tail past MAX_TABLE is lumped."""
-        return self._tabulate(MAX_TABLE, missing=_ROUNDING_IN_A_SUM, noise=NEGLIGIBLE)
+        return self._tabulate()
 
-    def _tabulate(self, longest: int, missing: float, noise: float) -> NDArray:
+    def _tabulate(
+        self,
+        longest: int = MAX_TABLE,
+        missing: float = _ROUNDING_IN_A_SUM,
+        noise: float = NEGLIGIBLE,
+    ) -> NDArray:
         """Double the table until it lacks under `missing`, and its far half is under `noise`."""
         length = _SHORTEST_TABLE
         while True:
@@ -90,15 +105,32 @@ class PGF(ABC):
 
     def survival(self, u: float) -> float:
         """1 - mu(1 - u), without cancellation at small u."""
-        return float(self.table @ _any_of(np.arange(len(self.table)), u))
+        return float(self.table @ any_of(np.arange(len(self.table)), u))
 
     def shortfall(self, u: float) -> float:
         """mean - survival(u) / u, without cancellation at small u."""
         counts = np.arange(len(self.table))
-        return float(self.exceeds(counts) @ _any_of(counts, u))
+        return float(self.exceeds(counts) @ any_of(counts, u))
 
-    def slope(self, y: float, step: float = COMPLEX_STEP) -> float:
-        """mu'(y), by a complex step."""
+    @property
+    def survival_noise(self) -> float:
+        """The absolute error of `survival`, where it has to subtract."""
+        return 0.0
+
+    @property
+    def widest_gap(self) -> int:
+        """At least the longest run of negligible counts that likelier ones follow."""
+        return len(self.table)
+
+    def transmissions_from(self, count: int) -> float:
+        """The part of the mean that is due to cases with at least `count` transmissions."""
+        return float((self.table * np.arange(len(self.table)))[count:].sum())
+
+    def slope(self, y: float) -> float:
+        """mu'(y). At 1 a heavy tail defeats any step, however small."""
+        return self.mean if y == 1 else self.complex_step(y, COMPLEX_STEP)
+
+    def complex_step(self, y: float, step: float) -> float:
         return float(np.imag(self(np.array([complex(y, step)]))[0]) / step)
 
     def compose(self, inner: NDArray) -> NDArray:
@@ -138,6 +170,6 @@ class Schedule(NamedTuple):
         return self.early if generation < self.change else self.late
 
 
-def _any_of(counts: NDArray, u: float) -> NDArray:
+def any_of(counts: NDArray, u: float) -> NDArray:
     """1 - (1 - u)**counts."""
     return -np.expm1(counts * math.log1p(-u)) if u < 1 else (counts > 0).astype(float)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory.numerics import series
-from theory.pgfs.base import PGF
+from theory.pgfs.base import MAX_TABLE, PGF
+from theory.pgfs.external import FunctionPGF, GivenPGF
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,39 @@ class ControlledPGF(PGF):
     def pmf_is_exact(self) -> bool:
         mu, prevented = self._unisolated
         return mu.keeps_tiny_probabilities if prevented else mu.pmf_is_exact
+
+    @property
+    def survival_noise(self) -> float:
+        return self.free.survival_noise
+
+    @property
+    def widest_gap(self) -> int:
+        return self.free.widest_gap
+
+    def exceeds(self, counts: NDArray) -> NDArray:
+        mu, prevented = self._unisolated
+        if not prevented:
+            return (1 - self.isolated) * mu.exceeds(counts)
+        if self.pmf_is_exact:
+            return super().exceeds(counts)
+        # A heavy tail would need a Cauchy sum of a million terms, and gain no digit by it.
+        return np.maximum(1 - self.pmf(np.arange(counts.max() + 1)).cumsum(), 0.0)[counts]
+
+    def transmissions_from(self, count: int) -> float:
+        mu, prevented = self._unisolated
+        if not prevented:
+            return (1 - self.isolated) * mu.transmissions_from(count)
+        if self.pmf_is_exact:
+            return super().transmissions_from(count)
+        counts = np.arange(max(count, 1))
+        return max(self.mean - float(self.pmf(counts) @ counts), 0.0)
+
+    def tilted(self, weight: float) -> PGF | None:
+        if self.free.widest_gap <= MAX_TABLE:
+            return None
+        if self.pmf_is_exact:
+            return GivenPGF.tilting(self, weight)
+        return FunctionPGF(lambda y: self(weight * y) / weight)
 
     @property
     def holds_past_one(self) -> bool:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from theory.numerics import series
-from theory.pgfs.base import PGF
+from theory.numerics import cauchy, series
+from theory.pgfs.base import PGF, TailTooHeavy
 from theory.pgfs.bounded import PolynomialPGF
 from theory.pgfs.overdispersed import GammaPoissonPGF
 
-_TINY = 1e-300
-_LEAST_WITH_INFINITE_MEAN = 1e-12  # below this, survival(u) / u is rounding noise
+_TINY = 1e-320  # the solver needs some absolute tolerance
+# A heavy tail can put a survival chance at any power of ten. Each bracket is tried in turn.
+_BRACKETS = (0.75, 1e-2, 1e-4, 1e-7, 1e-10, 1e-13, *(10.0**-n for n in range(20, 301, 10)))
+_FEWEST_DIGITS = 1e-4
 
 
 class Fate(NamedTuple):
@@ -57,8 +60,20 @@ def eventual_fate(mu: PGF) -> Fate:
             return mu.mean - 1 - mu.shortfall(u)
         return mu.survival(u) / u - 1
 
-    survival = root(gap, _TINY if math.isfinite(mu.mean) else _LEAST_WITH_INFINITE_MEAN, 0.75)
+    survival = _largest_root(gap, mu.survival_noise)
+    if mu.survival_noise:
+        allowed = min(cauchy.ACCURACY, _FEWEST_DIGITS * survival)
+        if not mu.survival_noise < allowed * (1 - mu.slope(1 - survival)):
+            raise TailTooHeavy("find so small a chance of an epidemic")
     return Fate(1 - survival, survival)
+
+
+def _largest_root(gap: Callable[[float], float], noise: float) -> float:
+    """0 if it is too small for a double, or is lost in the `noise`."""
+    for high, low in pairwise(bound for bound in _BRACKETS if bound > noise):
+        if gap(low) > 0:
+            return root(gap, low, high)
+    return 0.0
 
 
 def one_more_generation(mu: PGF, fate: Fate) -> Fate:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import xlog1py
 
-from theory.pgfs.base import PGF
+from theory.pgfs.base import COMPLEX_STEP, PGF
 
 # For each type, a number or an array of points.
 ByType = Sequence[NDArray] | NDArray
@@ -29,6 +29,11 @@ class VectorPGF(ABC):
     @abstractmethod
     def survival(self, u: NDArray) -> NDArray:
         """1 - psi(1 - u), without cancellation at small u."""
+
+    def jacobian(self, x: NDArray) -> NDArray:
+        """Entry [a, b] is the slope of type a's PGF in x[b]."""
+        nudged = x[:, None] + 1j * COMPLEX_STEP * np.eye(len(x))
+        return np.array([np.imag(row + 0 * x) for row in self(nudged)]) / COMPLEX_STEP
 
     @property
     def types(self) -> int:
@@ -51,6 +56,16 @@ class IndependentTypes(VectorPGF):
     def survival(self, u: NDArray) -> NDArray:
         each = [[mu.survival(u[b]) if mu else 0.0 for b, mu in enumerate(row)] for row in self.rows]
         return any_survives(np.array(each), 1)
+
+    def jacobian(self, x: NDArray) -> NDArray:
+        """From each law's own slope, which is its mean at 1 however heavy its tail."""
+        slopes = np.zeros((len(x), len(x)))
+        for a, row in enumerate(self.rows):
+            values = np.array([mu(x[b]) if mu else 1.0 for b, mu in enumerate(row)])
+            for b, mu in enumerate(row):
+                if mu and (others := np.delete(values, b).prod()):
+                    slopes[a, b] = mu.slope(x[b]) * others
+        return slopes
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,10 @@ class GammaPoissonPGF(PGF):
     def exceeds(self, counts: NDArray) -> NDArray:
         return negative_binomial_exceeds(counts, self.r0, self.k)
 
+    @property
+    def widest_gap(self) -> int:
+        return math.ceil(self.r0)
+
     def _hazard(self, u: float) -> float:
         """-log mu(1 - u)."""
         return self.r0 * u if math.isinf(self.k) else self.k * math.log1p(self.r0 * u / self.k)

@@ -8,9 +8,10 @@ from scipy import special
 from theory import arguments
 from theory.models import GammaPoisson, Initial, Offspring
 from theory.models.base import ModelLike, OffspringLike, pgf_of
+from theory.pgfs.base import TailTooHeavy
 from theory.questions.predictions import final_size
 
-_COMPLEMENT_KEEPS_DIGITS = 0.999
+_MOST_OFFSPRING = 2**60  # counts are 64-bit integers
 
 
 def containment_probability(
@@ -39,12 +40,21 @@ def spreader_share(model: OffspringLike, transmission: float = 0.8) -> float:
     0.092
     """
     law, wanted = _transmitting(model), arguments.fraction("transmission", transmission)
-    table = pgf_of(law).table
-    counts = np.arange(len(table))[:0:-1]
-    cases = np.append(0.0, np.cumsum(table[counts]))
-    caused = np.append(0.0, np.cumsum(counts * table[counts])) / law.r0
-    # The offspring that the table misses belong to a vanishing share of cases.
-    return float(np.interp(wanted, caused + (1 - caused[-1]), cases))
+    mu, needed = pgf_of(law), wanted * law.r0
+    if needed == 0:
+        return 0.0
+    # Find the count at which the cases with more fall short, and those with as many do not.
+    count, too_high = 1, 2
+    while mu.transmissions_from(too_high) >= needed:
+        if too_high > _MOST_OFFSPRING:
+            raise TailTooHeavy("find so small a share of cases")
+        count, too_high = too_high, 2 * too_high
+    while too_high - count > 1:
+        middle = (count + too_high) // 2
+        enough = mu.transmissions_from(middle) >= needed
+        count, too_high = (middle, too_high) if enough else (count, middle)
+    with_more = float(mu.exceeds(np.array([count]))[0])
+    return with_more + (needed - mu.transmissions_from(too_high)) / count
 
 
 def transmission_share(model: OffspringLike, cases: float = 0.2) -> float:
@@ -64,10 +74,7 @@ def transmission_share(model: OffspringLike, cases: float = 0.2) -> float:
 def large_cluster_share(model: OffspringLike, offspring: int) -> float:
     """The share of transmission that comes from cases with at least `offspring` offspring."""
     law, least = _transmitting(model), arguments.whole("offspring", offspring)
-    table = pgf_of(law).table
-    caused = table * np.arange(len(table)) / law.r0
-    fewer = caused[:least].sum()
-    return float(1 - fewer if fewer < _COMPLEMENT_KEEPS_DIGITS else caused[least:].sum())
+    return min(pgf_of(law).transmissions_from(least) / law.r0, 1.0)
 
 
 def _transmitting(model: OffspringLike) -> Offspring:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -22,11 +23,15 @@ from theory.regimes.truncation import count_that_holds, cut
 
 _LIMITING_ORDER = -1.0  # early on the distance falls more slowly than 1 / N, if at all
 _SLOWEST_STEADY_ORDER = -0.2
+_NEARLY_HALVED = 0.6
+_ROUNDING = 1e-10  # a distance this small is the error of the laws themselves
+_PROBES_A_DOUBLING = 4
+_GUESSES = 6  # where the distance is flat they creep, so bisection takes over
 
 
 @dataclass(frozen=True)
 class PopulationNeeded:
-    """The smallest population at which the PGF is close enough.
+    """The smallest population from which the PGF stays close enough.
 
     If `extrapolated`, it lies past the exact laws' limits, and `distance` is a forecast from
     the power of N, `order`, at which the distance was falling there.
@@ -102,9 +107,9 @@ def smallest_population(
     initial: Initial = 1,
     compartment: str | None = None,
 ) -> PopulationNeeded:
-    """The smallest N at which `distance_to_limit` is at most `distance`.
+    """The smallest N from which `distance_to_limit` stays at or under `distance`.
 
-    The search doubles N and then bisects, so it takes the distance to fall as N grows.
+    The error in `epidemic_probability` can pass through 0 on the way, which does not count.
     """
     target = arguments.number("distance", arguments.fraction("distance", distance), positive=True)
     asked = named_question(model, question, at, None, initial, compartment=compartment)
@@ -121,17 +126,74 @@ def smallest_population(
 
     largest = asked.family.largest_quick_population(timed=at is not None)
     arguments.within("initial", asked.people_placed, largest // 2, "a search of exact laws")
-    low, high = asked.people_placed - 1, min(8 * asked.people_placed, largest)
-    while gap(high) > target:
-        if high == largest:
-            return _extrapolated(gap, largest, target)
-        low, high = high, min(2 * high, largest)
+    ladder = [min(8 * asked.people_placed, largest)]
+    # Only this error changes sign. Any other distance may be left once it falls as 1 / N.
+    erratic = question == "epidemic_probability"
+    while ladder[-1] < largest and (erratic or not _falls_for_good(gap, ladder, target)):
+        ladder.append(min(2 * ladder[-1], largest))
+    if erratic:
+        _refuse_if_the_worst_is_to_come(asked, gap, largest, target)
+    if gap(ladder[-1]) > target:
+        return _extrapolated(gap, largest, target)
+
+    too_small = max((n for n in ladder if gap(n) > target), default=asked.people_placed - 1)
+    while True:
+        enough = _crossing(gap, too_small, min(n for n in ladder if n > too_small), target)
+        doubts = _doubts(gap, enough, ladder, target) if erratic else set()
+        too_small = max((n for n in doubts if gap(n) > target), default=0)
+        if not too_small:
+            return PopulationNeeded(enough, gap(enough), extrapolated=False)
+
+
+def _falls_for_good(gap: Callable[[int], float], ladder: list[int], target: float) -> bool:
+    """Whether the distance is under the target, and has halved with each of two doublings."""
+    gaps = [gap(rung) for rung in ladder[-3:]]
+    halved = [b <= _NEARLY_HALVED * a or b < _ROUNDING for a, b in pairwise(gaps)]
+    return gaps[-1] <= target and halved == [True, True]
+
+
+def _crossing(gap: Callable[[int], float], low: int, high: int, target: float) -> int:
+    """An N that is close enough while N - 1 is not."""
+    guesses = repeat(True, _GUESSES)
     while high - low > 1:
         # The distance is nearly c / N, which makes a far better guess than the midpoint.
         guess = math.ceil(high * gap(high) / target)
-        middle = min(guess, high - 1) if guess > low else (low + high) // 2
+        middle = min(guess, high - 1) if guess > low and next(guesses, False) else (low + high) // 2
         low, high = (middle, high) if gap(middle) > target else (low, middle)
-    return PopulationNeeded(high, gap(high), extrapolated=False)
+    return high
+
+
+def _doubts(gap: Callable[[int], float], enough: int, ladder: list[int], target: float) -> set[int]:
+    """Larger N at which the error in an epidemic's chance might be over the target again.
+
+    It can have a hump between rungs. It also jumps where the size of an epidemic, N**(2/3),
+    passes a whole number, so the populations tried are those on each side of a jump.
+    """
+    near = [
+        round(low * (high / low) ** (step / _PROBES_A_DOUBLING))
+        for low, high in pairwise(ladder)
+        if high > enough and gap(high) > _NEARLY_HALVED * max(gap(low), target)
+        for step in range(_PROBES_A_DOUBLING)
+    ]
+    sizes = {largest_small_outbreak(n, 0) + 1 for n in (enough, *near)}
+    sizes.add(largest_small_outbreak(enough, 0) + 2)
+    jumps = [math.isqrt(size**3 - 1) + 1 for size in sizes]
+    return {n for jump in jumps for n in (jump - 1, jump) if enough < n < ladder[-1]}
+
+
+def _refuse_if_the_worst_is_to_come(
+    asked: Question, gap: Callable[[int], float], largest: int, target: float
+) -> None:
+    """Near the threshold the exact chance starts above the PGF's, dips below, and then returns."""
+    limit = asked.chance()
+    if limit <= target or gap(largest) < _ROUNDING:
+        return
+    exact = replace(asked, population=largest).chance()
+    if exact > limit or gap(largest) > gap(largest // 2):
+        raise NoExactLaw(
+            f"the distance is {gap(largest):.3g} at the exact law's limit of {largest:,} people, "
+            "and has yet to reach its peak: r0 is too near 1 to say where it stays small"
+        )
 
 
 def _extrapolated(gap: Callable[[int], float], largest: int, target: float) -> PopulationNeeded:

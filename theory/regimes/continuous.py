@@ -18,7 +18,7 @@ from theory.pgfs.fixed_point import ALIVE, Fate
 from theory.pgfs.overdispersed import GammaPoissonPGF
 from theory.regimes.base import Law, Means, Regime
 from theory.regimes.generations import Generations
-from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Reach, cut, truncated
+from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Beyond, Reach, cut, truncated
 
 Points = NDArray | float
 
@@ -70,13 +70,15 @@ class ContinuousRegime(Regime):
 
     def _from_circle(self, pgf: Callable[[NDArray], NDArray], max_count: int | None) -> Law:
         def compute(count: int) -> NDArray:
-            return cauchy.coefficients(lambda x: pgf(x) ** self.initial, count)
+            return cauchy.coefficients(lambda x: cauchy.power(pgf(x), self.initial), count)
 
         return truncated(compute, max_count, self._reach)
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
         def compute(count: int) -> NDArray:
-            return cauchy.joint_coefficients(lambda y, z: self.pgf(y, z, at) ** self.initial, count)
+            return cauchy.joint_coefficients(
+                lambda y, z: cauchy.power(self.pgf(y, z, at), self.initial), count
+            )
 
         return truncated(compute, max_count, self._joint_reach)
 
@@ -140,10 +142,11 @@ class BirthDeath(ContinuousRegime):
 
         def compute(count: int) -> NDArray:
             line = np.append(fate.extinction, fate.survival * stop * ratio ** np.arange(count))
-            return series.power(line, self.initial)
+            return series.power_of_law(line, self.initial, fate.survival)
 
         reach = _ONE_LINE if self.initial == 1 else _SEVERAL_LINES
-        return truncated(compute, max_count, reach, relative=True)
+        any_active = Beyond(0, fate.of_several(self.initial).survival)
+        return truncated(compute, max_count, reach, relative=True, beyond=any_active)
 
     def pgf(self, y: Points, z: Points, at: float) -> NDArray:
         """Theorem 3.4's backward equation is a Riccati equation, solved about its smaller root."""

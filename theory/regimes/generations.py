@@ -1,19 +1,21 @@
 """Generations in an unlimited population: Theorems 2.1 to 2.7."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
-from theory.numerics import series
+from theory.numerics import cauchy, series
 from theory.pgfs import fixed_point
 from theory.pgfs.base import PGF, Schedule
 from theory.pgfs.fixed_point import ALIVE, Fate, eventual_fate, one_more_generation
 from theory.regimes.base import Law, Means, Regime, progeny_mean
-from theory.regimes.truncation import JOINT_REACH, Reach, truncated
+from theory.regimes.truncation import JOINT_REACH, Beyond, Compute, Reach, truncated
 
 MAX_GENERATION = 10_000
 MAX_EXTINCTION_GENERATION = 1_000_000
@@ -41,8 +43,35 @@ class Generations(Regime):
     initial: int
 
     @property
-    def _relative(self) -> bool:
+    def _keeps_tiny_probabilities(self) -> bool:
         return all(mu.keeps_tiny_probabilities for mu in (self.laws.at(0), self.laws.late))
+
+    def _truncated(
+        self,
+        compute: Compute,
+        max_count: int | None,
+        reach: Reach,
+        beyond: Callable[[], Beyond],
+        unbounded: float = 0.0,
+    ) -> Law:
+        if not self._keeps_tiny_probabilities:
+            return truncated(compute, max_count, reach, unbounded=unbounded)
+        gap = max(self.laws.at(0).widest_gap, self.laws.late.widest_gap)
+        return truncated(
+            compute,
+            max_count,
+            reach,
+            unbounded=unbounded,
+            relative=True,
+            beyond=beyond(),
+            widest_gap=gap,
+        )
+
+    def _any_active(self, at: int) -> Beyond:
+        return Beyond(0, self._fates(np.array([at]))[0].survival)
+
+    def _any_spread(self) -> Beyond:
+        return Beyond(self.initial, self._any_active(1).chance)
 
     def _laws_backwards(self, generations: int) -> list[PGF]:
         """The index case's law is the outermost function, so it is applied last."""
@@ -83,19 +112,35 @@ class Generations(Regime):
         """Phi_g = mu(Phi_{g-1}) from y, or Omega_g = z mu(Omega_{g-1}) from 1."""
         arguments.within("at", at, MAX_GENERATION, "a distribution")
 
-        def compute(count: int) -> NDArray:
-            return self._nest(series.monomial(0 if completed else 1, count), at, completed)
-
         limit = min(_MAX_SERIES, math.isqrt(int(_SERIES_WORK / max(at, 1))))
         quick = min(_DEFAULT_SERIES, max(_DEFAULT_TERMS // max(at, 1), 64))
         reach = Reach(min(quick + 2 * self.initial, limit), limit)
-        return truncated(compute, max_count, reach, relative=self._relative)
+        if completed:
+            spread = self._any_spread if at > 1 else lambda: Beyond(self.initial, 0.0)
+            return self._truncated(partial(self._completed, at), max_count, reach, spread)
+        return self._truncated(
+            partial(self._active, at), max_count, reach, partial(self._any_active, at)
+        )
+
+    def _active(self, at: int, max_count: int) -> NDArray:
+        line = self._nest(series.monomial(1, max_count), at, counted=False)
+        if self.initial == 1:
+            return line
+        survival = replace(self, initial=1)._any_active(at).chance
+        pmf = series.power_of_law(line, self.initial, survival)
+        if not self._keeps_tiny_probabilities:
+            cauchy.refuse_magnified_rounding(self.initial, pmf.max())
+        return pmf
+
+    def _completed(self, at: int, max_count: int) -> NDArray:
+        line = self._nest(series.monomial(0, max_count), at, counted=True)
+        return series.power(line, self.initial)
 
     def _nest(self, line: NDArray, generations: int, counted: bool) -> NDArray:
-        """Put a series inside so many generations, each case of which may be `counted`."""
+        """Put a series inside so many generations of one line, whose cases may be `counted`."""
         for mu in self._laws_backwards(generations):
             line = series.shift(mu.compose(line)) if counted else mu.compose(line)
-        return series.power(line, self.initial)
+        return line
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
         at = int(at)
@@ -134,13 +179,13 @@ class Generations(Regime):
             if not change:
                 return np.exp(log_final_size(late, np.arange(count + 1), self.initial))
             after_change = np.exp(log_final_size(late, np.arange(count + 1), 1))
-            return self._nest(after_change, change, counted=True)
+            return series.power(self._nest(after_change, change, counted=True), self.initial)
 
         limit = min(late.max_total, _DEFAULT_SERIES) if change else late.max_total
         default = min(_DEFAULT_FINAL_SIZE + 10 * self.initial, limit // 4 + self.initial, limit)
         epidemic = self.eventual().survival
-        return truncated(
-            compute, max_count, Reach(default, limit), unbounded=epidemic, relative=self._relative
+        return self._truncated(
+            compute, max_count, Reach(default, limit), self._any_spread, epidemic
         )
 
     def ending(self) -> Regime | None:

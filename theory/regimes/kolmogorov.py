@@ -1,8 +1,10 @@
 """The backward Kolmogorov equation for events "one case becomes m" (Property A.12)."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -11,31 +13,55 @@ from numpy.typing import NDArray
 from theory.pgfs.base import PGF
 from theory.pgfs.bounded import AllOrNothingPGF
 from theory.pgfs.external import FunctionPGF
+from theory.pgfs.fixed_point import Fate
+from theory.regimes.base import Law
 from theory.regimes.continuous import ContinuousRegime, Points
-from theory.regimes.truncation import Reach
+from theory.regimes.truncation import Reach, cut
+
+_Slope = Callable[[NDArray], NDArray]
+
+_RELATIVE, _ABSOLUTE = 5e-14, 1e-15  # the solver's tolerances
+_LOG_UNDERFLOW = -750
+_STAGE_GROWTH = 1000.0
+_SHARE_OF_SURVIVAL = 1e-6
+_ALL_BUT_EXTINCT = 1e-18
 
 
-def _integrate(slope: Callable[[NDArray], NDArray], start: NDArray, at: float) -> NDArray:
+def _integrate(slope: _Slope, start: NDArray, at: float, unit: float, atol: float) -> NDArray:
+    """Solve in ever longer stages until `at`, or until nothing changes any more.
+
+    Left at rest for many powers of ten, the solver's steps grow until it jumps to a wrong value.
+    """
+    state, now, end = start, 0.0, _STAGE_GROWTH * unit
+    while now < at:
+        before, state = state, _stage(slope, state, min(end, at) - now, atol)
+        if now and np.allclose(state, before, rtol=_RELATIVE, atol=atol):
+            break
+        now, end = end, _STAGE_GROWTH * end
+    return state
+
+
+def _stage(slope: _Slope, start: NDArray, span: float, atol: float) -> NDArray:
     from odeintw import odeintw
 
-    if at == 0:
-        return start
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # failure is only a warning there, and an error here
         # The points are independent, so the Jacobian is diagonal.
         path, report = odeintw(
             lambda x, _: slope(x),
             start,
-            [0.0, at],
-            rtol=5e-14,
-            atol=1e-15,
+            [0.0, span],
+            rtol=_RELATIVE,
+            atol=atol,
             ml=0,
             mu=0,
             mxstep=200_000,
             full_output=True,
         )
     if report["message"] != "Integration successful." or not np.all(np.isfinite(path[-1])):
-        raise ArithmeticError(f"the backward equation failed by time {at}: {report['message']}")
+        raise ArithmeticError(
+            f"the backward equation failed over a time of {span:g}; ask for an earlier time"
+        )
     return path[-1]
 
 
@@ -68,24 +94,64 @@ class Kolmogorov(ContinuousRegime):
     def _offspring(self) -> PGF:
         return FunctionPGF(_LifetimePGF(self.rates)) if self.beta else AllOrNothingPGF(0.0, 0)
 
+    @cached_property
+    def _crowding(self) -> NDArray:
+        """The polynomial h for which a line's survival u grows at beta - gamma - u h(1 - u)."""
+        adding_more_than = np.cumsum(self.rates[:1:-1])[::-1]
+        return np.append(np.cumsum(adding_more_than[::-1])[::-1], 0.0)
+
+    @property
+    def _unit(self) -> float:
+        """The time in which a case changes."""
+        return 1 / (self.beta + self.gamma) if self.beta + self.gamma else math.inf
+
+    def _growth(self, u: NDArray) -> NDArray:
+        """No two terms cancel as u falls to 0, which late times near the threshold need."""
+        return self.beta - self.gamma - u * polyval(1 - u, self._crowding)
+
     def pgf(self, y: Points, z: Points, at: float) -> NDArray:
+        return self._solved(y, z, at, _ABSOLUTE / self.initial)
+
+    def active_infections(self, at: float, max_count: int | None) -> Law:
+        survival = self._survival(at)
+        if survival * self.initial < _ALL_BUT_EXTINCT:
+            return cut(np.ones(1), max_count)
+        # An error as large as u could carry it past 0, from where it would run away.
+        atol = min(_ABSOLUTE / self.initial, survival * _SHARE_OF_SURVIVAL)
+        return self._from_circle(lambda y: self._solved(y, 1.0, at, atol), max_count)
+
+    def _solved(self, y: Points, z: Points, at: float, atol: float) -> NDArray:
+        """The equation is solved for u = 1 - Pi."""
         y, z = np.broadcast_arrays(np.asarray(y, dtype=complex), z)
-        recovery = self.rates[0] * z.ravel()
-        others = np.array([0.0, *self.rates[1:], 0.0])
-        others[1] -= sum(self.rates)
-        solved = _integrate(lambda x: recovery + polyval(x, others), y.flatten(), at)
-        return solved.reshape(y.shape)
+        marked = self.gamma * (1 - z.ravel())
+        solved = _integrate(
+            lambda u: marked + u * self._growth(u), 1 - y.ravel(), at, self._unit, atol
+        )
+        return 1 - solved.reshape(y.shape)
 
     def extinction(self, at: NDArray) -> NDArray:
-        return (1 - np.array([self._survival(time) for time in at])) ** self.initial
+        lines = (Fate(1 - survival, survival) for survival in map(self._survival, at))
+        return np.array([line.of_several(self.initial).extinction for line in lines])
 
     def _survival(self, at: float) -> float:
+        if (self.beta - self.gamma) * at < _LOG_UNDERFLOW:  # even the mean count is 0
+            return 0.0
         # In logs, so that a survival chance far below the solver's tolerance keeps its digits.
-        loss, *gains = self.rates
-        later = np.append(np.cumsum(gains[:0:-1])[::-1], 0.0)
-
-        def slope(log_survival: NDArray) -> NDArray:
-            extinct = -np.expm1(log_survival)
-            return extinct * polyval(extinct, later) - loss
-
-        return float(np.exp(_integrate(slope, np.zeros(1, dtype=complex), at)[0].real))
+        log_u = _integrate(
+            lambda log_u: self._growth(np.exp(log_u)),
+            np.zeros(1, complex),
+            at,
+            self._unit,
+            _ABSOLUTE,
+        )
+        survival = float(np.exp(log_u[0].real))
+        if survival > _ALL_BUT_EXTINCT:  # a large log has fewer digits than u itself
+            u = _integrate(
+                lambda u: u * self._growth(u),
+                np.ones(1, complex),
+                at,
+                self._unit,
+                survival * _ABSOLUTE,
+            )
+            survival = float(u[0].real)
+        return min(survival, 1.0)

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from theory import arguments
 from theory.numerics import cauchy
 from theory.numerics.matrices import spectral_radius
-from theory.pgfs.base import COMPLEX_STEP
+from theory.pgfs.base import TailTooHeavy
 from theory.pgfs.fixed_point import Fate
 from theory.pgfs.multitype import ByType, VectorPGF, any_survives
 from theory.regimes.base import Law, Means, Regime
@@ -30,12 +30,8 @@ class SeveralTypes(Regime):
     initial: tuple[int, ...]
 
     def _from_start(self, lines: ByType) -> NDArray:
-        each = (line**cases for line, cases in zip(lines, self.initial, strict=True))
+        each = (cauchy.power(line, cases) for line, cases in zip(lines, self.initial, strict=True))
         return np.asarray(math.prod(each))
-
-    def _jacobian(self, x: NDArray) -> NDArray:
-        nudged = x[:, None] + 1j * COMPLEX_STEP * np.eye(len(x))
-        return np.array([np.imag(row + 0 * x) for row in self.psi(nudged)]) / COMPLEX_STEP
 
     def _lines(self) -> tuple[NDArray, NDArray]:
         """Extinction and survival from each type."""
@@ -58,14 +54,17 @@ class SeveralTypes(Regime):
                 for _ in range(types + 20):  # restores the digits of a tiny extinction chance
                     extinction = np.where(unknown, self.psi(extinction), extinction)
                 return extinction, survival
-            slope = np.eye(types) - self._jacobian(1 - survival)
+            if survival[unknown].max() < _ROUNDING:
+                break  # 1 - survival no longer tells the slope where it is
+            slope = np.eye(types) - self.psi.jacobian(1 - survival)
             survival[unknown] -= np.linalg.solve(slope[np.ix_(unknown, unknown)], residual)
-        raise ArithmeticError("the extinction probability did not converge")
+        raise TailTooHeavy("find so small a chance of an epidemic with several types")
 
     def eventual(self) -> Fate:
         extinction, survival = self._lines()
         some_line_survives = abs(float(any_survives(survival, self.initial)))
-        return Fate(float(self._from_start(extinction)), some_line_survives)
+        lines = map(Fate.of_several, map(Fate, extinction, survival), self.initial)
+        return Fate(float(math.prod(line.extinction for line in lines)), some_line_survives)
 
     def _pgf(self, y: NDArray | float, z: NDArray | float, at: float) -> NDArray:
         arguments.within("at", at, MAX_GENERATION, "several types")
@@ -132,11 +131,11 @@ class SeveralTypes(Regime):
         if not given_extinction and self.eventual().survival > 0:
             return math.inf
         ends, _ = self._lines()
-        start, slopes = np.array(self.initial), self._jacobian(ends)
+        start, slopes = np.array(self.initial), self.psi.jacobian(ends)
         distances = csgraph.shortest_path(slopes > 0, unweighted=True)
         seen = np.isfinite(distances[start > 0]).any(axis=0) & (ends > 0)
         slopes = slopes[np.ix_(seen, seen)]
-        if spectral_radius(slopes) > 2 - _CRITICAL:
+        if np.isinf(slopes).any() or spectral_radius(slopes) > 2 - _CRITICAL:
             return math.inf
         sizes = np.linalg.solve(np.eye(len(slopes)) - slopes, ends[seen]) / ends[seen]
         return float(start[seen] @ sizes)

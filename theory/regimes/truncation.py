@@ -33,6 +33,13 @@ class Reach(NamedTuple):
     limit: int
 
 
+class Beyond(NamedTuple):
+    """The chance of more than the `least` count, known to full relative accuracy."""
+
+    least: int
+    chance: float
+
+
 JOINT_REACH = Reach(default=512, limit=2000)
 
 
@@ -43,10 +50,13 @@ def truncated(
     *,
     unbounded: float = 0.0,
     relative: bool = False,
+    beyond: Beyond | None = None,
+    widest_gap: int = 0,
 ) -> Law:
     """A law with no largest count, up to `max_count` or until little is left.
 
-    `unbounded` is the mass at infinity. If the pmf has `relative` accuracy, so has the tail.
+    `unbounded` is the mass at infinity. If the pmf has `relative` accuracy, so has the tail. It
+    is then taken out of `beyond` and not out of 1, which could hide a small mass far away.
     """
     if max_count is None:
         pmf = _grown_to_hold(compute, 1 - unbounded, reach.default)
@@ -57,9 +67,13 @@ def truncated(
 
     kept = pmf[(slice(max_count + 1),) * pmf.ndim]
     tail = max(1 - math.fsum(kept.sum(axis=tuple(range(1, kept.ndim)))), 0.0)
-    if relative and tail <= _LARGE_TAIL:
-        longest = min(reach.limit // 2, 4 * max(reach.default, max_count))
-        tail = _small_tail(compute, pmf, max_count, tail, unbounded, longest)
+    if relative:
+        whole = beyond if beyond and beyond.least <= max_count else Beyond(-1, 1.0)
+        tail = max(whole.chance - math.fsum(kept[whole.least + 1 :]), 0.0)
+        if tail < _LARGE_TAIL * whole.chance:
+            longest = min(reach.limit // 2, 4 * max(reach.default, max_count))
+            small = _SmallTail(max_count, tail, whole.chance, unbounded, widest_gap)
+            tail = small.summed(compute, pmf, longest)
     return Law(kept, tail)
 
 
@@ -70,36 +84,38 @@ def _grown_to_hold(compute: Compute, total: float, largest: int) -> NDArray:
     return pmf
 
 
-def _small_tail(
-    compute: Compute,
-    pmf: NDArray,
-    max_count: int,
-    complement: float,
-    unbounded: float,
-    longest: int,
-) -> float:
-    """The mass past `max_count` as a sum, since the `complement` of the rest has few digits."""
-    while complement <= _FAIR_TAIL or len(pmf) <= _CHEAP_TO_SUM:
-        summed = float(unbounded + pmf[max_count + 1 :].sum())
-        if _has_converged(pmf, max_count, summed, complement):
-            return summed
-        if len(pmf) > longest:
-            return summed if complement - summed < _ROUNDING_OF_COMPLEMENT else complement
-        pmf = compute(max(2 * len(pmf), _FIRST_TRY))
-    return complement
+class _SmallTail(NamedTuple):
+    """The mass past `max_count`, whose `complement` within the `whole` has few digits."""
 
+    max_count: int
+    complement: float
+    whole: float
+    unbounded: float
+    widest_gap: int
 
-def _has_converged(pmf: NDArray, max_count: int, summed: float, complement: float) -> bool:
-    """The sum has gone well past the cut, misses no mass, and has stopped growing.
+    def summed(self, compute: Compute, pmf: NDArray, longest: int) -> float:
+        while self.complement <= _FAIR_TAIL * self.whole or len(pmf) <= _CHEAP_TO_SUM:
+            summed = float(self.unbounded + pmf[self.max_count + 1 :].sum())
+            if self._has_converged(pmf, summed):
+                return summed
+            if len(pmf) > longest:
+                nothing_missed = self.complement - summed < _ROUNDING_OF_COMPLEMENT * self.whole
+                return summed if nothing_missed else self.complement
+            pmf = compute(max(2 * len(pmf), _FIRST_TRY))
+        return self.complement
 
-    A whole quarter of the terms decides the last, since a law on a lattice has runs of zeros.
-    """
-    last_quarter = pmf[len(pmf) * 3 // 4 :].sum()
-    return (
-        len(pmf) > 2 * max_count + 1
-        and complement - summed < ACCURACY
-        and last_quarter <= ACCURACY * summed
-    )
+    def _has_converged(self, pmf: NDArray, summed: float) -> bool:
+        """The sum has gone well past the cut, misses no mass, and has stopped growing.
+
+        The last quarter of the terms decides that, once it is wider than any run of zeros.
+        """
+        last_quarter = pmf[len(pmf) * 3 // 4 :]
+        return (
+            len(pmf) > 2 * self.max_count + 1
+            and len(last_quarter) >= self.widest_gap
+            and self.complement - summed < ACCURACY * self.whole
+            and last_quarter.sum() <= ACCURACY * summed
+        )
 
 
 def cut(pmf: NDArray, max_count: int | None) -> Law:
