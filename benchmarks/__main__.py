@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import generations, gillespie, growth, machine
+from benchmarks import compartments, generations, gillespie, growth, machine
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -9,6 +9,7 @@ BENCHMARKS = {
         generations.joint_law,
         generations.reproduction,
         gillespie.sir,
+        compartments.compartments,
         machine.start_up,
         machine.vectors,
         growth.ensembles,

@@ -8,7 +8,7 @@ FIRST_RUN = "import sim, theory; sim.simulate(theory.{}, runs=10, population=100
 ASSEMBLY = f"""
 import re
 from sim.generations.tabulated import _search_outwards
-from sim.gillespie.lanes import _advance
+from sim.gillespie.mass_action import _advance
 {FIRST_RUN.format("Poisson(2)")}
 {FIRST_RUN.format("SIR(2, 1)")}
 for kernel in (_search_outwards, _advance):
@@ -24,7 +24,7 @@ gillespie.sir(only=("textbook_loop", "rebop"))
 
 
 def start_up():
-    for model in ("Poisson(2)", "SIR(2, 1)"):
+    for model in ("Poisson(2)", "SIR(2, 1)", "SEIR(2, 0.5, 1)", "ChainBinomial(0.02)"):
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (
                 process("-c", FIRST_RUN.format(model), NUMBA_CACHE_DIR=cache)[0] for _ in range(2)

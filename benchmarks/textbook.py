@@ -56,3 +56,21 @@ def sir(beta, gamma, population, initial, times, runs, seed):
             else:
                 active -= 1
     return completed
+
+
+@numba.njit(cache=True)
+def stepped_sir(beta, gamma, population, initial, steps, every, runs, seed):
+    """Completed infections after every so many steps, each of two binomial draws."""
+    np.random.seed(seed)
+    completed = np.zeros((runs, steps // every + 1), np.int64)
+    recovery = 1 - np.exp(-gamma)
+    for run in range(runs):
+        susceptible, active = population - initial, initial
+        for step in range(1, steps + 1):
+            if active:
+                new = np.random.binomial(susceptible, 1 - np.exp(-beta * active / population))
+                active += new - np.random.binomial(active, recovery)
+                susceptible -= new
+            if step % every == 0:
+                completed[run, step // every] = population - susceptible - active
+    return completed
