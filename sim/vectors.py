@@ -68,11 +68,25 @@ def log1p(x: float) -> float:
 
 
 @inlined
-def exp(x: float) -> float:
-    """exp(x) for x from -700 to 0, to rounding error."""
+def _exp_parts(x: float) -> tuple[float, float]:
+    """A power of two, and the small part by which exp(x) exceeds it, as a fraction of it."""
     halvings = np.floor(x * (1 / math.log(2)) + 0.5)
     rest, value = x - halvings * _LOG_TWO_HIGH - halvings * _LOG_TWO_LOW, 1.0
-    for n in range(13, 0, -1):
+    for n in range(13, 1, -1):
         value = 1 + value * (rest * (1 / n))
     exponent = np.float64(halvings + (2.0**52 + 1023)).view(np.uint64) << np.uint64(52)
-    return value * np.uint64(exponent).view(np.float64)
+    return np.uint64(exponent).view(np.float64), value * rest
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x) for x from -700 to 0, to rounding error."""
+    power, excess = _exp_parts(x)
+    return power * (1 + excess)
+
+
+@inlined
+def expm1(x: float) -> float:
+    """exp(x) - 1 for x up to 0, to rounding error."""
+    power, excess = _exp_parts(max(x, -700.0))
+    return power * excess + (power - 1)

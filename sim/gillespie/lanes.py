@@ -125,14 +125,14 @@ def _advance(
                 x[arrives + at] += chosen
         for lane in range(lanes):
             at, choice = np.uint64(lane), state[_CHOICE + lane]
-            infects, ends = (
-                (choice >= 0) & (choice < below[infecting + at]),
-                choice >= below[not_ending + at],
-            )
-            active = state[_ACTIVE + lane] + (1.0 if infects else -1.0 if ends else 0.0)
+            # Everything is read before any choice is made, or the loop would not vectorise.
+            clock, latest = state[_CLOCK + lane], state[_LATEST + lane]
+            infected = np.float64((choice >= 0) & (choice < below[infecting + at]))
+            ends = choice >= below[not_ending + at]
+            active = state[_ACTIVE + lane] + infected - np.float64(ends)
             state[_ACTIVE + lane], state[_PEAK + lane] = active, max(state[_PEAK + lane], active)
-            state[_SIZE + lane] += 1.0 if infects else 0.0
-            state[_LATEST + lane] = state[_CLOCK + lane] if ends else state[_LATEST + lane]
+            state[_SIZE + lane] += infected
+            state[_LATEST + lane] = clock if ends else latest
         for r in range(count):
             actor, partner, low, high = moves.actor[r], moves.partner[r], _row(r), _row(r + 1)
             each = moves.rate[r]

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from sim.reactions import Phase, hazards
 from sim.stepping.binomial import binomials, new_words
+from sim.vectors import expm1
+from theory.compiled import kernel
 
 # From the counts, how many make each move.
 Step = Callable[[NDArray], list[NDArray]]
@@ -41,6 +43,14 @@ def plain(phase: Phase, dt: float, rng: Generator) -> Step:
     return step
 
 
+@kernel
+def _chance_within(dt: float, hazards: NDArray) -> NDArray:
+    chances = np.empty(len(hazards))
+    for run in range(len(hazards)):
+        chances[run] = -expm1(-dt * hazards[run])
+    return chances
+
+
 def fast(phase: Phase, dt: float, rng: Generator) -> Step:
     """One binomial for how many leave a compartment, and one for each further route."""
     reactions, births, words = phase.reactions, _is_birth(phase), new_words(rng)
@@ -50,24 +60,19 @@ def fast(phase: Phase, dt: float, rng: Generator) -> Step:
         for column in np.unique(reactions.actor[~births]).tolist()
     }
 
-    def hazard(r: int, x: NDArray) -> NDArray | float:
-        if reactions.partner[r] == constant:
-            return reactions.rate[r]
-        if phase.hazard is not None:
+    def hazard(r: int, x: NDArray) -> NDArray:
+        if phase.hazard is not None and reactions.partner[r] != constant:
             return hazards(phase, x.T)[:, r]
         return reactions.rate[r] * x[reactions.partner[r]]
-
-    def draw(people: NDArray, chance: NDArray | float) -> NDArray:
-        return binomials(words, people, chance if np.ndim(chance) else np.full(len(people), chance))
 
     def step(x: NDArray) -> list[NDArray]:
         moved: dict[int, NDArray] = {}
         for column, routes in routes_from.items():
             each = [hazard(r, x) for r in routes]
             from_here_on = list(itertools.accumulate(reversed(each)))[::-1]
-            leaving = draw(x[column], -np.expm1(-dt * from_here_on[0]))
+            leaving = binomials(words, x[column], _chance_within(dt, from_here_on[0]))
             for r, own, rest in zip(routes[:-1], each, from_here_on, strict=False):
-                moved[r] = draw(leaving, own / np.maximum(rest, np.finfo(float).tiny))
+                moved[r] = binomials(words, leaving, own / np.maximum(rest, np.finfo(float).tiny))
                 leaving = leaving - moved[r]
             moved[routes[-1]] = leaving
         for r in np.flatnonzero(births).tolist():

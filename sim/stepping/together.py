@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sim.flag import Flag
 from sim.reactions import History, Phase, Process, Reactions, can_go_on
-from sim.records import TimeRecord
+from sim.records import Outputs, TimeRecord
 from sim.stepping.steps import Step
 from theory.compiled import kernel
 
@@ -54,7 +54,7 @@ class Runs:
         if self._totals[_SIZE].max(initial=0) > self._max_size:
             self._drop(self._totals[_SIZE] > self._max_size)
         while self._seen < len(self._observed) and self._observed[self._seen] == now:
-            self._write(slice(None), slice(self._seen, self._seen + 1))
+            _write(self.record.outputs, self._seen, self.which, self.x, self._totals)
             self._seen += 1
         if self._seen == len(self._observed):
             return False
@@ -62,15 +62,11 @@ class Runs:
             # Until the last observation, the recovered and others may go on moving.
             watched = math.isfinite(self._observed[self._seen])
             if (over := ~can_go_on(phase, self.x.T, anyone=watched)).any():
-                self._write(over, slice(self._seen, None))
+                ended = self.which[over], self.x.compress(over, 1), self._totals.compress(over, 1)
+                for later in range(self._seen, len(self._observed)):
+                    _write(self.record.outputs, later, *ended)
                 self._drop(over)
         return len(self.which) > 0
-
-    def _write(self, chosen: NDArray | slice, times: slice) -> None:
-        record, runs, totals = self.record, self.which[chosen], self._totals[:, chosen]
-        record.active[times, runs] = totals[_ACTIVE]
-        record.completed[times, runs] = totals[_SIZE] - totals[_ACTIVE]
-        record.counts[:, times, runs] = self.x[: len(record.counts), None, chosen]
 
     def _drop(self, chosen: NDArray) -> None:
         record, runs = self.record, self.which[chosen]
@@ -83,6 +79,16 @@ class Runs:
             self.x.compress(~chosen, axis=1),
             self._totals.compress(~chosen, axis=1),
         )
+
+
+@kernel
+def _write(out: Outputs, seen: int, runs: NDArray, x: NDArray, totals: NDArray) -> None:
+    for at, run in enumerate(runs):
+        out.active[seen, run] = totals[_ACTIVE, at]
+        out.completed[seen, run] = totals[_SIZE, at] - totals[_ACTIVE, at]
+    for column in range(len(out.counts)):
+        for at, run in enumerate(runs):
+            out.counts[column, seen, run] = x[column, at]
 
 
 @kernel

@@ -63,6 +63,8 @@ def test_binomials_of_every_kind_side_by_side():
 def test_the_inlined_exp_and_log1p_are_right_to_rounding(x, small):
     assert vectors.exp(x) == pytest.approx(math.exp(x), rel=1e-15, abs=0)
     assert vectors.log1p(small) == pytest.approx(math.log1p(small), rel=1e-15, abs=0)
+    for point in (x, -abs(small)):
+        assert vectors.expm1(point) == pytest.approx(math.expm1(point), rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize("method", METHODS)
