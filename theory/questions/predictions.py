@@ -243,7 +243,7 @@ def growth_rate(model: ModelLike, *, population: int | None = None, immune: int 
     """
     size, immune = people_of(population, immune) or (None, 0)
     limit = Question("final_size", Model.of(model), population=size, immune=immune).limit()
-    return family_of(limit.model).growth_rate
+    return float(family_of(limit.model).growth_rate)
 
 
 def backward_pgf(model: Model, y: ArrayLike, at: float, *, z: ArrayLike = 1.0) -> NDArray:
