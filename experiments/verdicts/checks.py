@@ -60,8 +60,18 @@ def in_one_line(result: Comparison) -> str:
     return "; ".join(line.strip() for line in result.explanation.splitlines()[1:])
 
 
-def as_family(checks: Sequence[Check], alpha: float = FAMILY_ALPHA) -> list[Check]:
-    """Judge again by Holm's rule, so that correct code fails any check with chance `alpha`."""
+def as_family(
+    checks: Sequence[Check],
+    alpha: float = FAMILY_ALPHA,
+    *,
+    share: float = 1.0,
+    with_causes: bool = True,
+) -> list[Check]:
+    """Judge again by Holm's rule, so that correct code fails any check with chance `alpha`.
+
+    `share` is the part of alpha that the comparisons had, if their p-values were divided by it.
+    Checks of the same runs have one cause between them, so they are best judged without their own.
+    """
     judged = list(checks)
     tested = sorted((c.pvalue, i) for i, c in enumerate(checks) if not math.isnan(c.pvalue))
     rejecting = True
@@ -71,16 +81,16 @@ def as_family(checks: Sequence[Check], alpha: float = FAMILY_ALPHA) -> list[Chec
         judged[index] = replace(
             check,
             verdict=verdict_of(rejecting, check.conclusive),
-            detail=_detail(check, rejecting, alpha, len(tested)),
+            detail=_detail(check, rejecting, alpha * share, len(tested), with_causes),
         )
     return judged
 
 
-def _detail(check: Check, rejected: bool, alpha: float, tests: int) -> str:
+def _detail(check: Check, rejected: bool, alpha: float, tests: int, with_cause: bool) -> str:
     result = check.comparison
     if result is None:
         return check.detail
-    if rejected and check.of_counts:
+    if rejected and check.of_counts and with_cause:
         return in_one_line(replace(result, verdict="differ", alpha=alpha))
     if rejected:
         return "; ".join(result.departures())
