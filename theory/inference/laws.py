@@ -107,7 +107,7 @@ class OneLaw(Laws):
 
     @property
     def widest_gap(self) -> int:
-        return len(self.mu.table)
+        return self.mu.widest_gap
 
     def log_pmf_of_sum(self, cases: NDArray, total: NDArray) -> NDArray:
         if self.mu.pmf_is_exact:

@@ -21,6 +21,7 @@ _ALL_BUT_ABSORBED = 1e-17  # too little mass to have a shape
 _WORTH_SLOWING = 0.7  # building a slower clock costs as much as some hundreds of ticks
 _NEGLIGIBLE_WEIGHT = 1e-20
 _FLUSH_EVERY = 32
+_LOOK_BACK = 0.05  # of the time so far
 _SLOW_TO_KEEP = 1e-200  # smaller chances soon become subnormal numbers, which are slow
 _LOST_TO_FLUSHING = 1e-30
 
@@ -44,6 +45,7 @@ def _advance(chain: "_Chain", law: NDArray, now: float, end: float) -> NDArray:
     moving = chain.leaving > 0
     # Given long enough, the whole mass drains away through the least likely of states.
     floor = min(_SLOW_TO_KEEP, _LOST_TO_FLUSHING / chain.speed / max(end, 1.0))
+    began, compared, compared_at = now, law, now
     while now < end and law[moving].sum() > 1e-300:
         last = end - now <= _TICKS_A_STRETCH / chain.speed
         span = end - now if last else _TICKS_A_STRETCH / chain.speed
@@ -53,8 +55,11 @@ def _advance(chain: "_Chain", law: NDArray, now: float, end: float) -> NDArray:
         now += span
         if last or law[moving].sum() < _ALL_BUT_ABSORBED:
             break
-        if (drained := _drained(chain, before, law, end - now)) is not None:
-            return drained
+        # A fast chain's stretch is too short to show a slow drift, so look back further.
+        if now - compared_at >= _LOOK_BACK * (now - began):
+            if (drained := _drained(chain, compared, law, end - now)) is not None:
+                return drained
+            compared, compared_at = law, now
         law = chain.leave_behind(law)
     return law
 
