@@ -7,9 +7,10 @@ takes about half a second.
 
 from dataclasses import dataclass, replace
 
+from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.models.base import with_r0_scaled
-from theory.questions.question import Question
+from theory.questions.question import DISTRIBUTIONS, Question
 
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick
@@ -54,7 +55,9 @@ class Budget:
     def law(self, question: Question, max_count: int | None) -> Distribution:
         self.require(1, question, max_count)
         self.left -= max(_cost(question, max_count), _LEAST_COST)
-        return question.distribution(max_count)
+        if question.name in DISTRIBUTIONS:
+            return question.distribution(max_count)
+        return yes_or_no(min(question.chance(), 1.0))
 
 
 def with_r0_times(question: Question, factor: float) -> Question:

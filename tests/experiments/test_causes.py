@@ -50,9 +50,6 @@ def test_a_cause_is_found_for_runs_that_were_stopped():
 
 def test_a_cause_that_cannot_be_tried_is_reported_and_does_not_raise(monkeypatch):
     law = theory.final_size(Categorical([0.6, 0.2, 0.2]), population=200)
-    with pytest.raises(AssertionError, match="not tried as a cause: a different r0"):
-        assert_agrees([1] * 100, law)
-
     monkeypatch.setattr(causes, "CAUSES", [causes.Cause("a new one", lambda *_: 1 / 0, 0)])
     assert compare([1] * 100, law).remarks == ["not tried as a cause: a new one (division by zero)"]
 

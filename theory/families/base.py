@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,7 +104,7 @@ class Family(Generic[M, Start]):
 
     def thinned(self, share: float) -> M:
         """The model with only this share of its transmissions, as when the rest hit the immune."""
-        return with_r0_scaled(self.model, share)
+        return cast(M, with_r0_scaled(self.model, share))
 
     def _among_those_at_risk(self, people: People) -> Family:
         """Those who are not immune form a closed population, in which fewer contacts are made."""

@@ -9,17 +9,19 @@ from __future__ import annotations
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, singledispatch
-from typing import TYPE_CHECKING, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from theory.models.scheme import Scheme
+from theory.models.scheme import Phase, Scheme, Transition
 from theory.pgfs.base import PGF
 from theory.pgfs.external import GivenPGF, ScipyLaw
 
 M = TypeVar("M", bound="Model")
+RateFactor = Callable[[Transition, Phase], float]
 
 
 class Model:
@@ -50,10 +52,13 @@ class Model:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _with_r0_scaled(self, factor: float) -> Self:
+    def _with_r0_scaled(self, factor: float) -> Model:
         if "r0" not in getattr(self, "__dataclass_fields__", ()):
             raise ValueError(f"r0 is not a parameter of {self!r}")
         return dataclasses.replace(self, r0=self.r0 * factor)
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Model:
+        raise ValueError(f"{type(self).__name__} has no transitions with rates of their own")
 
     def _label(self) -> str:
         return f"{type(self).__name__}, R₀ = {self.r0:g}"
@@ -144,9 +149,28 @@ def pgf_of(law: Offspring) -> PGF:
     return law._mu
 
 
-def with_r0_scaled(model: M, factor: float) -> M:
+def with_r0_scaled(model: Model, factor: float) -> Model:
     """The model with r0 multiplied by `factor`; ValueError if it has no such neighbour."""
     return model._with_r0_scaled(factor)
+
+
+def law_with_r0_scaled(law: Offspring, factor: float) -> Offspring:
+    return Offspring.of(with_r0_scaled(law, factor))
+
+
+def with_rates_scaled(model: Model, factor: RateFactor) -> Model:
+    """A compartment model of the same class, with each transition's rate times its factor."""
+    return model._with_rates_scaled(factor)
+
+
+def rates_scaled(model: M, factor: RateFactor, **transitions: int) -> M:
+    """For that hook: each named field times the factor of the transition at the given index."""
+    (phase,) = scheme_of(model).phases
+    rates = {
+        name: getattr(model, name) * factor(phase.transitions[index], phase)
+        for name, index in transitions.items()
+    }
+    return dataclasses.replace(model, **rates)
 
 
 def scheme_of(model: Model, population: int | None = None) -> Scheme:

@@ -1,11 +1,15 @@
 """Offspring laws with a largest possible count."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from theory import arguments
-from theory.models.base import BuiltInLaw
+from theory.models.base import BuiltInLaw, Offspring, law_with_r0_scaled
+from theory.models.tilting import tilt_for, tilted
 from theory.pgfs.base import MAX_TABLE, PGF
 from theory.pgfs.bounded import AllOrNothingPGF, BinomialPGF, PolynomialPGF
 
@@ -57,6 +61,11 @@ class Fixed(AllOrNothing):
     def r0(self) -> float:
         return float(self.count)
 
+    def _with_r0_scaled(self, factor: float) -> Offspring:
+        """The law on the two counts nearest to the new mean."""
+        more, count = math.modf(self.count * factor)
+        return Categorical([0.0] * int(count) + [1 - more, more]) if more else Fixed(int(count))
+
 
 @dataclass(frozen=True)
 class Bimodal(AllOrNothing):
@@ -87,3 +96,13 @@ class Categorical(BuiltInLaw):
 
     def _make_pgf(self) -> PGF:
         return PolynomialPGF(tuple(self.probabilities))
+
+    def _with_r0_scaled(self, factor: float) -> Offspring:
+        possible = np.flatnonzero(self.probabilities)
+        if len(possible) == 1:
+            return law_with_r0_scaled(Fixed(int(possible[0])), factor)
+        counts = range(len(self.probabilities))
+        tilt = tilt_for(
+            self.r0 * factor, lambda tilt: np.dot(tilted(self.probabilities, counts, tilt), counts)
+        )
+        return Categorical(tilted(self.probabilities, counts, tilt))

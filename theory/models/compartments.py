@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from theory import arguments
-from theory.models.base import Model
+from theory.models.base import Model, RateFactor, rates_scaled
 from theory.models.continuous import rate_ratio
 from theory.models.frozen import Frozen
 from theory.models.scheme import Scheme, Transition, find_name
@@ -87,6 +87,11 @@ class Compartments(Model):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         rates = {text: rate * factor ** ("+" in text) for text, rate in self.transitions.items()}
+        return replace(self, transitions=rates)
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        (phase,) = self._scheme(None).phases
+        rates = {str(move): move.rate * factor(move, phase) for move in phase.transitions}
         return replace(self, transitions=rates)
 
 
@@ -183,6 +188,9 @@ class SEIR(Model):
     def _with_r0_scaled(self, factor: float) -> Self:
         return replace(self, beta=self.beta * factor)
 
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        return rates_scaled(self, factor, beta=0, sigma=self.stages[1], gamma=-1)
+
 
 @dataclass(frozen=True)
 class SIRS(Model):
@@ -209,3 +217,6 @@ class SIRS(Model):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         return replace(self, beta=self.beta * factor)
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        return rates_scaled(self, factor, beta=0, gamma=1, omega=2)

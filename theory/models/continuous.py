@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from theory import arguments
-from theory.models.base import Model
+from theory.models.base import Model, RateFactor, rates_scaled
 from theory.models.scheme import Scheme, Transition
 from theory.numerics.matrices import spectral_radius
 
@@ -40,6 +40,9 @@ class MassAction(Model):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         return replace(self, beta=self.beta * factor)
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        return rates_scaled(self, factor, beta=0, gamma=1)
 
     def _label(self) -> str:
         return f"{type(self).__name__}, β = {self.beta:g}, γ = {self.gamma:g}"
@@ -95,6 +98,9 @@ class MarkovBranching(Model):
     def r0(self) -> float:
         gain = math.fsum((m - 1) * rate for m, rate in enumerate(self.rates) if m)
         return rate_ratio(gain, self.rates[0])
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, rates=[rate * factor ** (m > 1) for m, rate in enumerate(self.rates)])
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from theory.models.base import BuiltInLaw, Offspring, as_model
-from theory.models.bounded import Binomial
+from theory.models.base import BuiltInLaw, Offspring, as_model, law_with_r0_scaled, pgf_of
+from theory.models.bounded import Binomial, Fixed
 from theory.models.overdispersed import Geometric, NegativeBinomial, Poisson
 from theory.numerics import cauchy, series
 from theory.pgfs.base import PGF
+from theory.pgfs.derived import CompoundPGF
 from theory.pgfs.external import Function, FunctionPGF, ScipyLaw, ScipyPGF
 
 _TYPED_DIGITS = 1e-9  # how far a PGF with rounded coefficients may be from a true one
@@ -53,6 +54,9 @@ class FromPGF(BuiltInLaw):
     def _make_pgf(self) -> PGF:
         return FunctionPGF(self.function)
 
+    def _with_r0_scaled(self, factor: float) -> Offspring:
+        return _Multiplied(self, factor)
+
 
 @dataclass(frozen=True, repr=False)
 class FromScipy(BuiltInLaw):
@@ -74,6 +78,31 @@ class FromScipy(BuiltInLaw):
 
     def _make_pgf(self) -> PGF:
         return ScipyPGF(self.distribution)
+
+    def _with_r0_scaled(self, factor: float) -> Offspring:
+        return _Multiplied(self, factor)
+
+
+@dataclass(frozen=True, repr=False)
+class _Multiplied(BuiltInLaw):
+    """A law with each transmission lost or repeated at random, to `factor` times the mean."""
+
+    law: Offspring
+    factor: float
+
+    def __repr__(self) -> str:
+        return f"{self.law!r} with its transmissions multiplied by {self.factor:.6g} at random"
+
+    @property
+    def r0(self) -> float:
+        return self.law.r0 * self.factor
+
+    def _make_pgf(self) -> PGF:
+        each = law_with_r0_scaled(Fixed(1), self.factor)
+        return CompoundPGF(pgf_of(self.law), pgf_of(each), self.r0)
+
+    def _with_r0_scaled(self, factor: float) -> Offspring:
+        return _Multiplied(self.law, self.factor * factor)
 
 
 @runtime_checkable

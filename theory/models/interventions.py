@@ -8,11 +8,14 @@ from theory.models.base import (
     BuiltInLaw,
     Model,
     Offspring,
+    RateFactor,
     is_timed,
+    law_with_r0_scaled,
     limit_of,
     pgf_of,
     scheme_of,
     with_r0_scaled,
+    with_rates_scaled,
 )
 from theory.models.scheme import Scheme
 from theory.pgfs.base import PGF
@@ -48,7 +51,7 @@ class Controlled(BuiltInLaw):
         return ControlledPGF(pgf_of(self.law), self.individual, self.population)
 
     def _with_r0_scaled(self, factor: float) -> Self:
-        return replace(self, law=with_r0_scaled(self.law, factor))
+        return replace(self, law=law_with_r0_scaled(self.law, factor))
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,4 +110,8 @@ class Changing(Model):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         before, after = (with_r0_scaled(part, factor) for part in (self.before, self.after))
+        return replace(self, before=before, after=after)
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        before, after = (with_rates_scaled(part, factor) for part in (self.before, self.after))
         return replace(self, before=before, after=after)

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
-from theory.models.base import Model, Offspring, pgf_of
+from theory.models.base import Model, Offspring, law_with_r0_scaled, pgf_of
+from theory.models.tilting import tilt_for, tilted
 from theory.numerics.matrices import spectral_radius
 from theory.pgfs.multitype import ByType, IndependentTypes, JointTable, JointTypes, VectorPGF
 
@@ -78,6 +80,10 @@ class MultiType(Typed):
         rows = (tuple(pgf_of(law) if law else None for law in row) for row in self.laws)
         return IndependentTypes(tuple(rows))
 
+    def _with_r0_scaled(self, factor: float) -> Self:
+        laws = [[law and law_with_r0_scaled(law, factor) for law in row] for row in self.laws]
+        return replace(self, laws=laws)
+
 
 @dataclass(frozen=True, repr=False)
 class JointOffspring(Typed):
@@ -115,3 +121,13 @@ class JointOffspring(Typed):
 
     def _make_pgf(self) -> VectorPGF:
         return JointTypes(tuple(tuple(dict(table).items()) for table in self.tables))
+
+    def _with_r0_scaled(self, factor: float) -> Model:
+        def tilted_by(tilt: float) -> Model:
+            tables = []
+            for table in (dict(pairs) for pairs in self.tables):
+                chances = tilted(list(table.values()), list(map(sum, table)), tilt)
+                tables.append(dict(zip(table, chances, strict=True)))
+            return replace(self, tables=tables)
+
+        return tilted_by(tilt_for(self.r0 * factor, lambda tilt: tilted_by(tilt).r0))

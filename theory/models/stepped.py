@@ -1,11 +1,19 @@
 """Compartment models in fixed steps of time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 from theory import arguments
-from theory.models.base import Model, label_of, scheme_of, with_r0_scaled
+from theory.models.base import (
+    Model,
+    RateFactor,
+    label_of,
+    scheme_of,
+    with_r0_scaled,
+    with_rates_scaled,
+)
 from theory.models.compartments import SEIR
 from theory.models.continuous import SIR
 from theory.models.scheme import Rule, Scheme, hazard_of
@@ -44,6 +52,9 @@ class Stepped(Model):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         return replace(self, model=with_r0_scaled(self.model, factor))
+
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        return replace(self, model=with_rates_scaled(self.model, factor))
 
     def _label(self) -> str:
         return f"{label_of(self.model)}, steps of {self.dt:g}"
@@ -105,11 +116,27 @@ class ChainBinomial(Model):
         p = self.p
         return replace(self, p=_Scaled(p, factor) if callable(p) else p * factor)
 
+    def _with_rates_scaled(self, factor: RateFactor) -> Self:
+        """The factors are on hazards, and a contact's is that of one pair."""
+        (phase,) = self._scheme(1).phases
+        contact, *onset, recovery = (factor(move, phase) for move in phase.transitions)
+        p = self.p
+        return replace(
+            self,
+            p=_Scaled(p, contact) if callable(p) else _with_hazard_scaled(p, contact),
+            recovery=_with_hazard_scaled(self.recovery, recovery),
+            onset=None if self.onset is None else _with_hazard_scaled(self.onset, *onset),
+        )
+
     def _label(self) -> str:
         return "Chain binomial" if callable(self.p) else f"Chain binomial, p = {self.p:g}"
 
 
-@dataclass(frozen=True)
+def _with_hazard_scaled(chance: float, factor: float) -> float:
+    return -math.expm1(-hazard_of(chance) * factor)
+
+
+@dataclass(frozen=True, repr=False)
 class _Scaled:
     """A rule with its hazard multiplied by `factor`."""
 
@@ -118,3 +145,7 @@ class _Scaled:
 
     def __call__(self, infectious: int, population: int) -> float:
         return 1 - (1 - self.chance(infectious, population)) ** self.factor
+
+    def __repr__(self) -> str:
+        name = getattr(self.chance, "__name__", "p").replace("<lambda>", "p")
+        return name if self.factor == 1 else f"lambda i, n: 1 - (1 - {name}(i, n)) ** {self.factor}"

@@ -1,8 +1,9 @@
 """Models in which people differ in how likely they are to be infected (Section 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self, cast
 
-from theory.models.base import Model, Offspring
+from theory.models.base import Model, Offspring, law_with_r0_scaled, with_r0_scaled
 from theory.models.continuous import SIR
 from theory.models.overdispersed import Poisson
 
@@ -40,6 +41,9 @@ class UnequalSusceptibility(Model):
         """The model that this one follows while nearly everyone is susceptible."""
         return self.model
 
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, model=cast(Offspring | SIR, with_r0_scaled(self.model, factor)))
+
 
 @dataclass(frozen=True)
 class Ancestors(Model):
@@ -62,3 +66,6 @@ class Ancestors(Model):
     def early_phase(self) -> Offspring:
         """The model that this one follows while nearly everyone is susceptible."""
         return Poisson(self.r0)
+
+    def _with_r0_scaled(self, factor: float) -> Self:
+        return replace(self, law=law_with_r0_scaled(self.law, factor))
