@@ -1,7 +1,7 @@
 """Final sizes of compartment models, through the offspring law that gives the same ones.
 
 If susceptibles are all alike and no one is infected twice, then when a case transmits has no
-bearing on who is infected in the end (Ludwig 1975). Only its number of contacts does, and each
+bearing on who is infected in the end. Only its number of contacts does, and each
 of those is with a uniformly chosen person. In steps too, a susceptible escapes a case with
 chance exp(-contacts expected / N).
 """
