@@ -12,6 +12,7 @@ from scipy import special, stats
 import theory
 from theory import (
     SIR,
+    SIS,
     Bimodal,
     Binomial,
     Changing,
@@ -195,3 +196,17 @@ def test_an_accidental_crossing_is_no_smallest_population():
     assert needed.population > 10_000
     with pytest.raises(theory.NoExactLaw, match="too near 1"):
         theory.smallest_population(Poisson(1.02), "epidemic_probability", distance=0.01)
+
+
+@pytest.mark.parametrize(("population", "at"), [(300, 1e26), (300, 4e24), (2600, 1e217)])
+def test_sis_loses_no_mass_however_long_it_lasts(population, at):
+    # From near its equilibrium, the time to extinction is exponential.
+    descent = mean = mpmath.mpf(0)
+    for active in range(population, 0, -1):
+        descent = (1 + descent * 2 * active * (population - active) / population) / active
+        mean += descent * (active <= population // 2)
+    assert 0.5 < at / mean < 30
+    found = theory.extinction_probability(
+        SIS(2, 1), at, population=population, initial=population // 2
+    )
+    assert found == pytest.approx(float(-mpmath.expm1(-at / mean)), abs=1e-11)

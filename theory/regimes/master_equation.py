@@ -92,6 +92,8 @@ class MasterEquation(FiniteRegime):
         # The last state collects whatever leaves the ones that are kept.
         index = np.full((active.max() + 2, completed.max() + 2), len(active))
         index[active, completed] = np.arange(len(active))
+        if not counted:  # SIS may stay near its highest count for ever, so nothing may leak there
+            index[-1] = len(active) - 1
         targets = index[active + 1, completed], index[active - 1, completed + counted]
         moves = [
             markov.Move(np.append(to, len(active)), np.append(rates, 0.0))
