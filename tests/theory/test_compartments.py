@@ -443,3 +443,12 @@ def test_the_users_blas_threads_are_restored():
         before = threadpool_info()
         theory.final_size(Changing(Poisson(2), Poisson(0.51), 2), population=31)
         assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("beta", [0.5, 2])
+@pytest.mark.parametrize("at", [1e6, 1e30])
+def test_very_late_times_give_the_closed_form_limits(beta, at):
+    model = theory.Compartments({"S + I -> I + I": beta, "I -> R": 1}, ["I"])
+    assert theory.extinction_probability(model, at) == pytest.approx(min(1, 1 / beta), abs=1e-11)
+    alone = theory.completed_infections(model, at, max_count=1).pmf[1]
+    assert alone == pytest.approx(1 / (1 + beta), abs=1e-11)

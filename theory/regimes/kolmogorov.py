@@ -1,8 +1,6 @@
 """The backward Kolmogorov equation for events "one case becomes m" (Property A.12)."""
 
 import math
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
+from theory.numerics.ode import solve_at_points
 from theory.pgfs.base import PGF
 from theory.pgfs.bounded import AllOrNothingPGF
 from theory.pgfs.external import FunctionPGF
@@ -18,51 +17,10 @@ from theory.regimes.base import Law
 from theory.regimes.continuous import ContinuousRegime, Points
 from theory.regimes.truncation import Reach, cut
 
-_Slope = Callable[[NDArray], NDArray]
-
-_RELATIVE, _ABSOLUTE = 5e-14, 1e-15  # the solver's tolerances
+_ABSOLUTE = 1e-15  # the solver's tolerance
 _LOG_UNDERFLOW = -750
-_STAGE_GROWTH = 1000.0
 _SHARE_OF_SURVIVAL = 1e-6
 _ALL_BUT_EXTINCT = 1e-18
-
-
-def _integrate(slope: _Slope, start: NDArray, at: float, unit: float, atol: float) -> NDArray:
-    """Solve in ever longer stages until `at`, or until nothing changes any more.
-
-    Left at rest for many powers of ten, the solver's steps grow until it jumps to a wrong value.
-    """
-    state, now, end = start, 0.0, _STAGE_GROWTH * unit
-    while now < at:
-        before, state = state, _stage(slope, state, min(end, at) - now, atol)
-        if now and np.allclose(state, before, rtol=_RELATIVE, atol=atol):
-            break
-        now, end = end, _STAGE_GROWTH * end
-    return state
-
-
-def _stage(slope: _Slope, start: NDArray, span: float, atol: float) -> NDArray:
-    from odeintw import odeintw
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # failure is only a warning there, and an error here
-        # The points are independent, so the Jacobian is diagonal.
-        path, report = odeintw(
-            lambda x, _: slope(x),
-            start,
-            [0.0, span],
-            rtol=_RELATIVE,
-            atol=atol,
-            ml=0,
-            mu=0,
-            mxstep=200_000,
-            full_output=True,
-        )
-    if report["message"] != "Integration successful." or not np.all(np.isfinite(path[-1])):
-        raise ArithmeticError(
-            f"the backward equation failed over a time of {span:g}; ask for an earlier time"
-        )
-    return path[-1]
 
 
 @dataclass(frozen=True)
@@ -124,7 +82,7 @@ class Kolmogorov(ContinuousRegime):
         """The equation is solved for u = 1 - Pi."""
         y, z = np.broadcast_arrays(np.asarray(y, dtype=complex), z)
         marked = self.gamma * (1 - z.ravel())
-        solved = _integrate(
+        solved = solve_at_points(
             lambda u: marked + u * self._growth(u), 1 - y.ravel(), at, self._unit, atol
         )
         return 1 - solved.reshape(y.shape)
@@ -137,7 +95,7 @@ class Kolmogorov(ContinuousRegime):
         if (self.beta - self.gamma) * at < _LOG_UNDERFLOW:  # even the mean count is 0
             return 0.0
         # In logs, so that a survival chance far below the solver's tolerance keeps its digits.
-        log_u = _integrate(
+        log_u = solve_at_points(
             lambda log_u: self._growth(np.exp(log_u)),
             np.zeros(1, complex),
             at,
@@ -146,7 +104,7 @@ class Kolmogorov(ContinuousRegime):
         )
         survival = float(np.exp(log_u[0].real))
         if survival > _ALL_BUT_EXTINCT:  # a large log has fewer digits than u itself
-            u = _integrate(
+            u = solve_at_points(
                 lambda u: u * self._growth(u),
                 np.ones(1, complex),
                 at,

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csgraph
 
 from theory import arguments
 from theory.numerics import cauchy
-from theory.numerics.matrices import spectral_radius
+from theory.numerics.matrices import reachable, spectral_radius
 from theory.pgfs.base import TailTooHeavy
 from theory.pgfs.fixed_point import Fate
 from theory.pgfs.multitype import ByType, VectorPGF, any_survives
@@ -40,7 +39,7 @@ class SeveralTypes(Regime):
         for _ in range(types):
             mortal = np.array(self.psi(mortal.astype(float))) > 0
         # A line can last only by reaching a supercritical class, or a type that never dies out.
-        reaches = np.isfinite(csgraph.shortest_path(means > 0, unweighted=True))
+        reaches = reachable(means)
         lasting = (reaches & ~mortal).any(axis=1) | [
             spectral_radius(means[np.ix_(row, row)]) > _CRITICAL for row in reaches
         ]
@@ -132,8 +131,7 @@ class SeveralTypes(Regime):
             return math.inf
         ends, _ = self._lines()
         start, slopes = np.array(self.initial), self.psi.jacobian(ends)
-        distances = csgraph.shortest_path(slopes > 0, unweighted=True)
-        seen = np.isfinite(distances[start > 0]).any(axis=0) & (ends > 0)
+        seen = reachable(slopes)[start > 0].any(axis=0) & (ends > 0)
         slopes = slopes[np.ix_(seen, seen)]
         if np.isinf(slopes).any() or spectral_radius(slopes) > 2 - _CRITICAL:
             return math.inf

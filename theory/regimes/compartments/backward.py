@@ -62,7 +62,12 @@ class Backward:
         """v at the start of a span of time, from v at its end."""
         dt = self.life.dt
         if dt is None:
-            return solve_at_points(self.slope, v, span)
+            rates = np.append(self.life.moves, self.life.births)
+            slowest = rates[rates > 0].min(initial=np.inf)
+            # Values that begin at 0 need some absolute tolerance, but a lone tiny one is a chance
+            # of survival, and should keep its digits.
+            atol = 1e-16 if len(v) > 1 else 1e-60
+            return solve_at_points(self.slope, v, span, 1 / slowest or span, atol)
         steps = round(span / dt)
         arguments.within("at / dt", steps, MAX_STEPS, "a PGF in steps")
         for _ in range(steps):
