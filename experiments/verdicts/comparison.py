@@ -15,6 +15,7 @@ from experiments.verdicts.inputs import Expected, Observed, as_expected, as_samp
 from experiments.verdicts.judgement import Censoring, Judgement, checked_censoring, judge
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
+from theory.questions.question import question_behind
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
@@ -84,15 +85,14 @@ class Comparison:
         if self.verdict != "differ" or isinstance(self.expected, Tally):
             return causes.Diagnosis([], [])
         order = self._order if self._order is not None and len(self._order) == self.runs else None
-        censoring = self._judgement.censoring
-        return causes.diagnose(
-            causes.Failure(self.observed, self.expected, self.alpha, censoring, order)
-        )
+        question, censoring = question_behind(self.expected), self._judgement.censoring
+        answer = causes.Answer(question, self.observed, censoring, order, self.expected)
+        return causes.diagnose(causes.Failure([answer], self.alpha))
 
     @property
     def likely_cause(self) -> str | None:
-        """For "differ": a simple mistake under which the outcomes earn "agree", if any."""
-        return next(iter(self._diagnosis.causes), None)
+        """For "differ": the simple mistakes under which the outcomes earn "agree", if any."""
+        return self._diagnosis.likely_cause
 
     @cached_property
     def detectable_r0_error(self) -> float | None:
@@ -129,8 +129,7 @@ class Comparison:
         if self.verdict == "inconclusive":
             return [self._judgement.doubt or ""]
         if self.verdict == "differ":
-            cause = [f"likely cause: {self.likely_cause}"] if self.likely_cause else []
-            return [*cause, *self.departures()]
+            return [*self._diagnosis.lines, *self.departures()]
         worth = f"a shift of {self.detectable:.2g} in probability"
         if self.detectable_r0_error is not None:
             worth = f"an r0 too high by {100 * self.detectable_r0_error:.2g}%, or {worth},"

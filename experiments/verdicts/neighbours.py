@@ -52,12 +52,20 @@ class Budget:
             size = f"N = {question.population:,}" if question.population else "counts this large"
             raise NotTried(f"its laws take too long to compute for {size}")
 
+    def reserve(self, laws: int, question: Question, max_count: int | None) -> None:
+        self.require(laws, question, max_count)
+        self.left -= laws * max(_cost(question, max_count), _LEAST_COST)
+
     def law(self, question: Question, max_count: int | None) -> Distribution:
-        self.require(1, question, max_count)
-        self.left -= max(_cost(question, max_count), _LEAST_COST)
-        if question.name in DISTRIBUTIONS:
-            return question.distribution(max_count)
-        return yes_or_no(min(question.chance(), 1.0))
+        self.reserve(1, question, max_count)
+        return law_for(question, max_count)
+
+
+def law_for(question: Question, max_count: int | None = None) -> Distribution:
+    """The answer to any question as a law: a chance is that of the outcome 1."""
+    if question.name in DISTRIBUTIONS:
+        return question.distribution(max_count)
+    return yes_or_no(min(question.chance(), 1.0))
 
 
 def with_r0_times(question: Question, factor: float) -> Question:

@@ -7,7 +7,7 @@ import sim
 import theory
 from experiments import assert_agrees, compare
 from experiments.studies.evidence.sampling import draw
-from experiments.verdicts import causes
+from experiments.verdicts.causes import diagnosis
 from sim import Tally
 from theory import SIR, Categorical, Distribution, Poisson
 from theory.questions.question import Question
@@ -50,7 +50,7 @@ def test_a_cause_is_found_for_runs_that_were_stopped():
 
 def test_a_cause_that_cannot_be_tried_is_reported_and_does_not_raise(monkeypatch):
     law = theory.final_size(Categorical([0.6, 0.2, 0.2]), population=200)
-    monkeypatch.setattr(causes, "CAUSES", [causes.Cause("a new one", lambda *_: 1 / 0, 0)])
+    monkeypatch.setattr(diagnosis, "CAUSES", [diagnosis.Cause("a new one", lambda *_: 1 / 0)])
     assert compare([1] * 100, law).remarks == ["not tried as a cause: a new one (division by zero)"]
 
 

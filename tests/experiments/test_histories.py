@@ -16,7 +16,8 @@ from experiments.studies.evidence.simulators import (
     with_waits_of_shape,
 )
 from experiments.verdicts.checks import as_family
-from experiments.verdicts.histories import HistoryJudge, factor, spread
+from experiments.verdicts.histories import HistoryJudge
+from experiments.verdicts.moves import factor, spread
 from theory import SEIR, SIR, SIS, ChainBinomial, Changing, Compartments, Stepped
 from theory.results.trajectories import Trajectories
 
@@ -143,7 +144,7 @@ def test_the_result_is_the_same_for_batches_in_any_cut(rng, model, monkeypatch):
     whole = judged(model, 60, runs)
     expected = whole.rates(ALPHA), [e.shape(0, True).log_evidence for e in whole.ledgers.values()]
     for size in (1, 7):
-        monkeypatch.setattr("experiments.verdicts.histories.judge._ROWS_AT_ONCE", size)
+        monkeypatch.setattr("experiments.verdicts.moves.stream._ROWS_AT_ONCE", size)
         cut = judged(model, 60, *(runs[i : i + size] for i in range(0, len(runs), size)))
         for found, rate in zip(cut.rates(ALPHA), expected[0], strict=True):
             assert found == pytest.approx(rate)
@@ -152,7 +153,7 @@ def test_the_result_is_the_same_for_batches_in_any_cut(rng, model, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_rows(rng, monkeypatch):
-    monkeypatch.setattr("experiments.verdicts.histories.judge._ROWS_KEPT", 1000)
+    monkeypatch.setattr("experiments.verdicts.moves.stream._ROWS_KEPT", 1000)
     run, judge, held = markov(rng, 30_000, 20), HistoryJudge(SIR(2, 1), 30_000), []
     tracemalloc.start()
     for _ in range(6):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.verdicts.histories.channels import CERTAIN, Channel, Counts, View
+from experiments.verdicts.moves.channels import CERTAIN, Channel, Counts, View
 from theory.results.trajectories import Trajectories
 
 _ON_THE_STEP = 1e-3  # of a step; times are often printed with few digits

@@ -55,3 +55,18 @@ def walk_downhill(misfit: Callable[[float], float], start: int, allowed: range) 
             break
         start = best
     return start
+
+
+def least_whole_number(misfit: Callable[[int], float], start: int, most: int) -> int | None:
+    """From 1 to `most`, by doubling and then closing in; None if it still falls at `most`."""
+    grid = [2**power for power in range(most.bit_length())]
+    best = min(range(len(grid)), key=lambda index: abs(grid[index] - start))
+    while True:
+        near = (index for index in (best, best - 1, best + 1) if 0 <= index < len(grid))
+        if (better := min(near, key=lambda index: misfit(grid[index]))) == best:
+            break
+        best = better
+    if best == len(grid) - 1:
+        return None
+    found = least_near(lambda x: misfit(round(x)), grid, best, 1) if best > 1 else grid[best]
+    return walk_downhill(lambda n: misfit(round(n)), round(found), range(1, most))

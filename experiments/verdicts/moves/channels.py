@@ -73,11 +73,15 @@ class Channel:
 
 @dataclass(frozen=True)
 class View:
-    """A model as it shows in some of its compartments."""
+    """A model as it shows in some of its compartments.
+
+    The ways out of `any_stay_in` are left unjudged, for a period with another law.
+    """
 
     scheme: Scheme
     population: int
     recorded: tuple[str, ...]
+    any_stay_in: str | None = None
 
     @cached_property
     def channels(self) -> list[Channel]:
@@ -109,7 +113,12 @@ class View:
 
     @cached_property
     def judged(self) -> list[Channel]:
-        return [channel for channel in self.channels if self._obstacle(channel) is None]
+        return [c for c in self.channels if not self._obstacle(c) and c.source != self.any_stay_in]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing hides any transition."""
+        return not any(map(self._obstacle, self.channels))
 
     def is_certain(self, channel: Channel) -> bool:
         """Whether all take it in their first step, as in Reed-Frost, leaving no rate to test."""

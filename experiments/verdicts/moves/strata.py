@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.verdicts.histories.channels import Channel
-from experiments.verdicts.histories.moves import Gaps
+from experiments.verdicts.moves.channels import Channel
+from experiments.verdicts.moves.gaps import Gaps
 
 _COUNTS = 2.0 ** np.arange(1, 22)
 _TIMES = 2.0 ** np.arange(-6, 12)

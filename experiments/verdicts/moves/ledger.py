@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.verdicts.histories import factor
-from experiments.verdicts.histories.factor import NODES, Likelihoods
-from experiments.verdicts.histories.moves import Trials
-from experiments.verdicts.histories.spread import Spread
-from experiments.verdicts.histories.strata import WAIT, Covariate
+from experiments.verdicts.moves import factor
+from experiments.verdicts.moves.factor import NODES, Likelihoods
+from experiments.verdicts.moves.gaps import Trials
+from experiments.verdicts.moves.spread import Spread
+from experiments.verdicts.moves.strata import WAIT, Covariate
 
 _GROWTH = np.expm1(NODES)
 _MOVES, _EXPECTED, _CURVE = 0, 1, slice(2, None)  # the columns of a table of sums

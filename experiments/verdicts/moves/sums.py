@@ -8,11 +8,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.verdicts.histories import moves, strata
-from experiments.verdicts.histories.channels import Channel, View
-from experiments.verdicts.histories.ledger import Ledger
-from experiments.verdicts.histories.moves import Gaps, Moves, Trials
-from experiments.verdicts.histories.unseen import Unseen
+from experiments.verdicts.moves import strata
+from experiments.verdicts.moves.channels import Channel, View
+from experiments.verdicts.moves.gaps import (
+    Gaps,
+    Moves,
+    Trials,
+    between_steps,
+    by_events,
+    by_steps,
+    leaving,
+    with_rows_at,
+)
+from experiments.verdicts.moves.ledger import Ledger
+from experiments.verdicts.moves.unseen import Unseen
 from theory.results.trajectories import Trajectories
 
 # Another law of infection than the model's: the trials of a contact, as that law has them.
@@ -39,9 +48,9 @@ class Sums:
         rows = Trajectories.joined([self._last, batch]) if self._last else batch
         in_steps = self.view.scheme.dt is not None
         if not in_steps:
-            rows = moves.with_rows_at(rows, [phase.start for phase in self.view.scheme.phases[1:]])
+            rows = with_rows_at(rows, [phase.start for phase in self.view.scheme.phases[1:]])
         gaps = Gaps.of(rows)
-        found = self._steps(rows, gaps) if in_steps else moves.by_events(self.view, gaps)
+        found = self._steps(rows, gaps) if in_steps else by_events(self.view, gaps)
         self._note_impossible(rows, gaps, found.impossible)
         self._enter(rows, gaps, found)
         if not in_steps:
@@ -50,14 +59,14 @@ class Sums:
         self._last = replace(rows[np.array([-1])], begins=np.array([False]))
 
     def _steps(self, rows: Trajectories, gaps: Gaps) -> Moves:
-        found = moves.by_steps(self.view, gaps)
+        found = by_steps(self.view, gaps)
         if rows.sampling == "grid":
             return found
         # Which steps have no row may hang on what happened in them, and so bias the rest.
         for trials in found.trials.values():
             live = trials.people * trials.hazard > 0
             self.lacks_steps |= bool((live & ~found.single & (gaps.length > 0)).any())
-        return found._replace(impossible=found.impossible | moves.between_steps(self.view, gaps))
+        return found._replace(impossible=found.impossible | between_steps(self.view, gaps))
 
     def _note_impossible(self, rows: Trajectories, gaps: Gaps, impossible: NDArray) -> None:
         if impossible.any() and not self.impossible:
@@ -89,7 +98,7 @@ class Sums:
         if channel.infectors:
             return np.zeros(0)
         source = channel.source or ""
-        left = moves.leaving(found.counted, source)
+        left = leaving(found.counted, source)
         ages = strata.mean_ages(gaps, source, left, len(rows), self._ages[channel])
         self._ages[channel] = ages[-1]
         rate = self.view.rate(channel.routes, gaps.before, self.view.phase_at(gaps.start))

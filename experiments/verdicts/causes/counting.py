@@ -1,0 +1,114 @@
+"""Mistakes in which runs, cases or moments were counted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from operator import add
+
+import numpy as np
+
+from experiments.verdicts import repeats
+from experiments.verdicts.causes.failure import Answer, Setting
+from experiments.verdicts.causes.hypothesis import Hypothesis
+from experiments.verdicts.causes.trial import Trial
+from theory import Binomial, Categorical, Distribution, Offspring, Poisson
+from theory.models.base import is_timed, pgf_of
+from theory.results.tally import Tally
+
+_COUNT_INDEX_CASES = ("final_size", "completed_infections", "active_and_completed")
+_NEGLIGIBLE = 1e-8  # the chance of a number of index cases that a typed table leaves out
+_MOST_OFTEN_NONE = 10  # with more index cases, a run has none too seldom to matter
+
+
+def repeated_runs(trial: Trial) -> Iterator[Hypothesis]:
+    orders = [answer.order for answer in trial.failure.answers if answer.order is not None]
+    copies = max(map(repeats.copies, orders), key=np.count_nonzero, default=np.zeros(0, bool))
+
+    def without_copies(answer: Answer) -> Answer:
+        if answer.order is None or len(answer.order) != len(copies):
+            return answer
+        return replace(answer, observed=Tally.of(answer.order[~copies]))
+
+    if copies.any():
+        text = f"repeated runs: the {np.count_nonzero(~copies):,} that are not copies fit"
+        yield Hypothesis(text, trial.failure.given, recounted=without_copies)
+
+
+def index_cases_left_out(trial: Trial) -> Iterator[Hypothesis]:
+    failure = trial.failure
+    if cases := max(map(_index_cases_in, failure.answers), default=0):
+        left_out = "the index case is" if cases == 1 else f"the {cases} index cases are"
+        yield Hypothesis(
+            f"{left_out} left out of the count",
+            failure.given,
+            recounted=lambda each: replace(
+                each, observed=_raised(each.observed, _index_cases_in(each))
+            ),
+        )
+
+
+def _index_cases_in(answer: Answer) -> int:
+    """How many of a count they should be, if that is fixed."""
+    question, law = answer.question, answer.law
+    if question is None:
+        # A bare law may count the index case if it is no yes or no, and never gives 0.
+        return int(
+            isinstance(law, Distribution) and law.max_count > 1 and not law.pmf[..., 0].any()
+        )
+    counted = question.name in _COUNT_INDEX_CASES and not isinstance(question.initial, Offspring)
+    return question.index_cases * counted
+
+
+def _raised(tally: Tally, cases: int) -> Tally:
+    """With more cases in each count, or in the completed one of a pair."""
+    return replace(
+        tally,
+        values=tally.values + cases * (np.arange(tally.ndim) == tally.ndim - 1),
+        max_count=None if tally.max_count is None else tally.max_count + cases,
+        at_least=tally.at_least and _raised(tally.at_least, cases),
+    )
+
+
+def one_step_off(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
+    moments = [question.at for question in trial.failure.questions if question.at is not None]
+    scheme, timed = given.scheme, is_timed(given.model)
+    step = ((scheme and scheme.dt) or trial.failure.row_spacing) if timed else 1
+    changes = (
+        scheme is not None and len(scheme.phases) > 1
+    )  # which histories show, with no question
+    if not step or not (moments or changes):
+        return
+    at = max(moments, default=step)
+    for shift in (step, -step):
+        if min(moments, default=step) + shift < 0:
+            continue
+        text = (
+            f"rows are one step off: the row at time {at:g} fits time {at + shift:g}"
+            if timed
+            else f"generations are off by one: these fit generation {at + shift}, not {at} "
+            "(index cases are generation 0)"
+        )
+        yield Hypothesis(text, given, retimed=partial(add, shift))
+
+
+def random_index_cases(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
+    cases = given.initial
+    if not isinstance(cases, int) or not cases:
+        return
+    laws: dict[str, Offspring] = {}
+    if given.population and (people := given.population - given.immune) > cases:
+        laws[f"each person is one with chance {cases}/{people}"] = Binomial(people, cases / people)
+    laws[f"it is Poisson, with mean {cases}"] = Poisson(cases)
+    if cases <= _MOST_OFTEN_NONE:
+        how, law = next(iter(laws.items()))
+        laws[f"{how}, and runs with none are left out"] = _without_zero(law)
+    for how, law in laws.items():
+        yield Hypothesis(f"a random number of index cases: {how}", replace(given, initial=law))
+
+
+def _without_zero(law: Offspring) -> Categorical:
+    table = np.append(0, pgf_of(law).table[1:])
+    table = table[: np.flatnonzero(table > _NEGLIGIBLE)[-1] + 1] / table.sum()
+    typed = [round(float(f"{chance:.4g}"), 9) for chance in table]
+    typed[table.argmax()] += 1 - sum(typed)
+    return Categorical(typed)
