@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import compartments, generations, gillespie, growth, machine
+from benchmarks import compartments, generations, gillespie, growth, machine, networks
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -10,6 +10,7 @@ BENCHMARKS = {
         generations.reproduction,
         gillespie.sir,
         compartments.compartments,
+        networks.networks,
         machine.start_up,
         machine.vectors,
         growth.ensembles,

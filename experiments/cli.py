@@ -37,7 +37,8 @@ Initial = Annotated[
     str,
     Option(
         metavar="I",
-        help="Index cases: 3; by type, 1,0; by compartment, E=2,I=1; or a law, Poisson(2).",
+        help="Index cases: 3; by type, 1,0; by compartment, E=2,I=1; a law, Poisson(2); "
+        "or nodes of a graph, [3] or Ann,Bo.",
     ),
 ]
 Immune = Annotated[int, _whole("People in the population who cannot be infected.")]

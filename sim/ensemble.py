@@ -46,7 +46,8 @@ def simulate(
         The number of people, or None or `inf` for no limit.
     initial
         The number of index cases, or a law of it such as `Binomial(100, 0.01)`. With several types
-        or groups, a count for each; with compartments, counts such as `{"E": 2}`.
+        or groups, a count for each; with compartments, counts such as `{"E": 2}`; on a given
+        graph, a list of nodes.
     immune
         How many of the population cannot be infected. They are in no compartment.
     times
@@ -104,8 +105,9 @@ class Ensemble:
         self.runs = sum(len(record.sizes) for record in records)
 
     def __repr__(self) -> str:
-        settings = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
-        return f"Ensemble({', '.join(settings)})"
+        settings = {name: repr(value) for name, value in vars(self).items() if name[0] != "_"}
+        settings["model"] = models.brief(self.model)
+        return f"Ensemble({', '.join(f'{name}={text}' for name, text in settings.items())})"
 
     def _gather(self, read: Callable[[Record], NDArray]) -> NDArray:
         return np.concatenate([read(record) for record in self._records])
@@ -215,7 +217,7 @@ class Ensemble:
         """Active cases as [run, generation]; -1 after a run was censored."""
         records = [record for record in self._records if isinstance(record, GenerationRecord)]
         if not records:
-            raise TypeError(f"{self.model!r} has no generations; use to_dataframe")
+            raise TypeError(f"{models.brief(self.model)} has no generations; use to_dataframe")
         width = 1 + max(len(record.history) for record in records)
         machine.fits_in_memory("the generations", 16.0 * width * self.runs, "ask for fewer runs")
         return np.concatenate([record.by_generation(width) for record in records])

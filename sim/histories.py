@@ -85,7 +85,7 @@ def events(
         method="individual",
     )
     if math.isinf(until) and plan.simulator.largest_r0 >= 1:
-        cases = min(plan.request.size_limit, population or math.inf)
+        cases = min(plan.request.size_limit, plan.simulator.population or math.inf)
         remedy = "give until, or lower max_size"
         machine.fits_in_memory("the events", _BYTES_A_CASES_EVENTS * cases, remedy)
     (frame,) = in_order([partial(plan.simulator.events, plan.request, stream(plan.seed, 0))])

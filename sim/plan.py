@@ -69,7 +69,7 @@ class Plan:
         model, runs = models.Model.of(model), arguments.count("runs", runs, 1)
         if method not in METHODS:
             raise ValueError(f"method must be 'fast' or 'individual', got {method!r}")
-        population, immune = arguments.people(population, immune)
+        population, immune = arguments.people(models.population_of(model, population), immune)
         simulator = simulator_for(model, population, immune).for_start(initial)
         start = simulator.checked(initial)
         observed = None if times is None else simulator.observation_times(times)

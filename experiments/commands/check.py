@@ -6,11 +6,13 @@ from typing import Any
 import theory
 from experiments.commands import options, terminal
 from experiments.design.probe import law_of
+from experiments.files.edges import read_model
 from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
 from experiments.studies import check
 from experiments.verdicts.judgement import checked_censoring
+from theory.models import population_of
 from theory.models.parsing import parse_initial, spelled_initial
 
 
@@ -35,12 +37,13 @@ def execute(
     formats: list[str] | None,
     json: bool,
 ) -> int:
+    chosen = read_model(model)
     asked: dict[str, Any] = {
-        "model": repr(theory.parse_model(model)),
+        "model": repr(chosen),
         "question": (question := options.word(question)),
         "at": at,
-        "population": options.population_of(population),
-        "initial": spelled_initial(parse_initial(initial)),
+        "population": population_of(chosen, options.population_of(population)),
+        "initial": spelled_initial(parse_initial(initial, chosen)),
         "immune": immune,
         "compartment": compartment,
     }

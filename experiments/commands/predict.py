@@ -9,7 +9,9 @@ import pandas as pd
 
 import theory
 from experiments.commands import options, terminal
+from experiments.files.edges import read_model
 from theory import Distribution, Model, Offspring, PopulationNeeded
+from theory.models import brief, population_of
 from theory.models.base import is_timed
 from theory.models.parsing import parse_initial, spelled_initial
 from theory.models.scheme import NoLimit
@@ -66,9 +68,10 @@ def execute(
     json: bool,
 ) -> int:
     chosen = _with_response(
-        theory.parse_model(model), individual_control, population_control, then, from_generation
+        read_model(model), individual_control, population_control, then, from_generation
     )
-    people, start = options.population_of(population), parse_initial(initial)
+    people = population_of(chosen, options.population_of(population))
+    start = parse_initial(initial, chosen)
     theory.arguments.whole("under", under, minimum=1)
     setting = Question("final_size", chosen, None, people, start, immune)
     columns: dict[str, Numbers] = {}
@@ -93,7 +96,7 @@ def execute(
         )
     else:
         protected = f", immune: {immune:,}" if immune else ""
-        terminal.say([f"{chosen!r}, index cases: {spelled_initial(start)}{protected}", *notes])
+        terminal.say([f"{brief(chosen)}, index cases: {spelled_initial(start)}{protected}", *notes])
         terminal.say(_FACTS[name].format(x) for name, x in facts.items() if x or name == "r0")
         _show(setting, at, columns, answers, under)
     return 0

@@ -10,9 +10,11 @@ import pandas as pd
 import sim
 import theory
 from experiments.commands import options, terminal
+from experiments.files.edges import read_model
 from experiments.output.replacing import write_whole
 from sim import Ensemble, Estimate, Tally
 from theory.families.table import family_of
+from theory.models import brief
 from theory.models.base import is_timed
 from theory.models.parsing import parse_initial, spelled_initial
 
@@ -33,7 +35,7 @@ def execute(
     out: Path | None,
     json: bool,
 ) -> int:
-    chosen, moments = theory.parse_model(model), at or []
+    chosen, moments = read_model(model), at or []
     if out is not None and (out.is_dir() or not os.access(out.parent, os.W_OK)):
         raise ValueError(f"cannot write the file {out}: it needs a name in a writable folder")
     for moment in () if is_timed(chosen) else moments:
@@ -46,7 +48,7 @@ def execute(
         chosen,
         runs=runs,
         population=options.population_of(population),
-        initial=parse_initial(initial),
+        initial=parse_initial(initial, chosen),
         immune=immune,
         times=moments if is_timed(chosen) and moments else None,
         max_size=... if max_size is None else max_size,
@@ -85,7 +87,7 @@ def execute(
     people = (
         "no population limit" if ensemble.population is None else f"N = {ensemble.population:,}"
     )
-    terminal.say([f"{ensemble.runs:,} runs of {chosen!r}, {people}, seed {ensemble.seed}"])
+    terminal.say([f"{ensemble.runs:,} runs of {brief(chosen)}, {people}, seed {ensemble.seed}"])
     if censored:
         terminal.say([f"{censored:,} runs were stopped for passing {ensemble.max_size:,} cases."])
     terminal.say(f"{name.replace('_', ' ')}: {estimate}" for name, estimate in chances.items())

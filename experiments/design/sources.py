@@ -16,7 +16,10 @@ from sim import Ensemble
 from sim.flag import Flag
 from sim.plan import Block, Initial, MaxSize, Plan, stream
 from theory import Model
+from theory.models import brief
 from theory.results.tally import Tally
+
+_LONGEST_START = 60  # characters in a label
 
 Moments = float | tuple[float, ...] | None
 
@@ -85,6 +88,8 @@ class Simulation(Source):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_size", self._plan.request.max_size)
+        if self.population is None:  # a graph has its own
+            object.__setattr__(self, "population", self._plan.simulator.population)
 
     @cached_property
     def _plan(self) -> Plan:
@@ -124,11 +129,19 @@ class Simulation(Source):
 
     @property
     def label(self) -> str:
-        start = "" if self.initial == 1 else f" from {self.initial}"
+        start = "" if self.initial == 1 else f" from {_briefly(self.initial)}"
         people = "unlimited" if self.population is None else f"N = {self.population}"
         immune = f", {self.immune} immune" if self.immune else ""
         plain = ", individual" * (self.method != "fast")
-        return self.alias or f"{self.model!r}{start}, {people}{immune}{plain}"
+        return self.alias or f"{brief(self.model)}{start}, {people}{immune}{plain}"
+
+
+def _briefly(initial: Initial) -> str:
+    """A long list of nodes is cut short."""
+    text = str(initial)
+    if isinstance(initial, tuple) and len(text) > _LONGEST_START:
+        return f"{text[:_LONGEST_START]}... {len(initial):,} in all)"
+    return text
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,13 @@ def is_one_line_list(lines: list[str]) -> bool:
     return not any(len(words) == len(items) or all(map(looks_numeric, words)) for words in above)
 
 
+def is_remark(row: list[str]) -> bool:
+    """A comment, in a table where a name such as #ann may stand beside another."""
+    first, *others = row or [""]
+    marked = first in ("#", "%") or first.startswith(("# ", "% ", "sep="))
+    return marked or (is_comment(row) and not (first.startswith("#") and any(others)))
+
+
 def _mostly_numbers(texts: list[str]) -> bool:
     return 2 * sum(map(looks_numeric, texts)) > len(texts)
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -80,6 +81,18 @@ def read_table(
     return _laid_out(path, grid, header, is_header)
 
 
+def read_table_of_labels(path: Path, is_header: IsHeader, max_bytes: int) -> Table:
+    """For a table in which any cell may be any text, so that only known names mark a header."""
+    by_numbers, *by_labels = _grids(path, is_header, max_bytes, None, is_header)
+    for grid in by_labels:
+        header = layout.find_id_header(grid.tidied, is_header)
+        if header is not None and sum(map(is_header, grid.tidied[header])) > 1:
+            return _laid_out(path, grid, header, is_header)
+    grid = next(iter(by_labels), by_numbers)
+    remarks = takewhile(lambda row: not any(row) or layout.is_remark(row), grid.tidied)
+    return _laid_out(path, grid, None, is_header, skipped=len(list(remarks)))
+
+
 def _grids(
     path: Path, is_header: IsHeader, max_bytes: int, sheet: str | None, is_id_header: IsHeader
 ) -> list[_Grid]:
@@ -136,9 +149,11 @@ def _text_chunks(path: Path, encoding: str, separator: str, width: int) -> Itera
         raise ValueError(f"{path}: {cause}") from None
 
 
-def _laid_out(path: Path, grid: _Grid, header: int | None, is_header: IsHeader) -> Table:
+def _laid_out(
+    path: Path, grid: _Grid, header: int | None, is_header: IsHeader, skipped: int = 0
+) -> Table:
     rows = grid.tidied
-    first = 0 if header is None else header + 1
+    first = skipped if header is None else header + 1
     data = {i: row for i, row in enumerate(rows) if i >= first and any(row) and not is_comment(row)}
     if not data:
         raise ValueError(f"{path} has no rows of data")

@@ -17,6 +17,7 @@ from experiments.output.tallies import tally_from_json
 from experiments.verdicts.checks import Check, in_one_line
 from experiments.verdicts.comparison import GROUPS_SHOWN, Comparison, compare
 from theory import Distribution
+from theory.models import brief
 from theory.models.parsing import parse_initial
 from theory.questions.question import Question, named_question
 
@@ -25,12 +26,13 @@ _FAINTEST_SHOWN = 0.01  # expected runs
 
 
 def question_in(inputs: Inputs) -> Question:
+    model = theory.parse_model(inputs["model"])
     return named_question(
-        theory.parse_model(inputs["model"]),
+        model,
         inputs["question"],
         inputs["at"],
         inputs["population"],
-        parse_initial(inputs["initial"]),
+        parse_initial(inputs["initial"], model),
         inputs.get("immune", 0),
         inputs.get("compartment"),
     )
@@ -48,7 +50,8 @@ def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
 def study(inputs: Inputs, result: Comparison | None = None) -> Study:
     judged, population = result or judge(inputs), inputs["population"]
     people = UNLIMITED if population is None else f"N = {population}"
-    name = f"{question_in(inputs).subject}: {inputs['model']}, {people}"
+    question = question_in(inputs)
+    name = f"{question.subject}: {brief(question.model)}, {people}"
     check = replace(Check.of(name, judged), detail=in_one_line(judged), comparison=None)
 
     assert isinstance(judged.expected, Distribution)

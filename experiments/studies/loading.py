@@ -19,7 +19,7 @@ def load(path: Path) -> Study:
         path = path / manifest.NAME
     if path.suffix.lower() != ".json":
         contents, warnings = read_study(path)
-        return replace(sweep.study(contents, str(path)), summary=warnings)
+        return replace(sweep.study(contents, str(path), path.parent), summary=warnings)
     saved = manifest.read(path)
     try:
         return _replayed(saved["command"], saved["inputs"], str(path))

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 M = TypeVar("M", bound=models.Model)
-# `initial`, checked: a number, a count for each kind, a law, or counts by compartment.
-Start = int | tuple[int, ...] | models.Offspring | Mapping[str, int]
+# `initial`, checked: a number, a count for each kind, a law, counts by compartment, or nodes.
+Start = int | tuple[models.Node, ...] | models.Offspring | Mapping[str, int]
 
 NO_LIMIT = 2**52  # counts stay exact as floats
 _UNSEEN_START = 1e-14  # the chance of the largest numbers of index cases, which are left out

@@ -102,6 +102,9 @@ class Family(Generic[M, Start]):
     def index_cases(self, start: Start) -> int:
         return int(np.sum(np.asarray(start)))
 
+    def people_placed(self, start: Start) -> int:
+        return int(np.sum(np.asarray(start)))
+
     def thinned(self, share: float) -> M:
         """The model with only this share of its transmissions, as when the rest hit the immune."""
         return cast(M, with_r0_scaled(self.model, share))
@@ -141,6 +144,11 @@ class Family(Generic[M, Start]):
     def lasting_r0(self) -> float:
         """The r0 that decides whether there are epidemics."""
         return self.model.r0
+
+    @property
+    def epidemic_share(self) -> float:
+        """About what share of those at risk an epidemic infects."""
+        return attack.fraction_infected(attack.well_mixed_ancestors(self.lasting_r0), seeded=0.0)
 
     @property
     def reinfects(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from theory import models
-from theory.families import compartments, continuous, generations, structured
+from theory.families import compartments, continuous, generations, networks, structured
 from theory.families.base import Family
 
 AnyFamily = Family[Any, Any]  # the table pairs each class with its own family
@@ -30,6 +30,8 @@ FAMILIES: dict[type[models.Model], Callable[[Any], AnyFamily]] = {
     models.SIRS: compartments.AnyCompartments,
     models.Stepped: compartments.AnyCompartments,
     models.ChainBinomial: compartments.AnyCompartments,
+    models.OnNetwork: networks.Given,
+    models.RandomNetwork: networks.Random,
 }
 
 

@@ -69,6 +69,15 @@ class Model:
     def _limit(self, population: int) -> Model:
         return self
 
+    def _population(self, given: int | None) -> int | None:
+        return given
+
+    def _timed(self) -> bool:
+        return self.continuous or self._scheme(1) is not None
+
+    def _brief(self) -> str:
+        return repr(self)
+
 
 class Offspring(Model, ABC):
     """The law of the number of transmissions that one case makes.
@@ -190,7 +199,17 @@ def limit_of(model: Model, population: int) -> Model:
 
 def is_timed(model: Model) -> bool:
     """Whether `at` is a time, continuous or in steps, and not a generation."""
-    return model.continuous or model._scheme(1) is not None
+    return model._timed()
+
+
+def population_of(model: Model, given: int | None) -> int | None:
+    """The population that was given, or the model's own if it has one, as a graph does."""
+    return model._population(given)
+
+
+def brief(model: Model) -> str:
+    """The model's spelling for a message or a title, where a graph is given only by its size."""
+    return model._brief()
 
 
 def label_of(model: Model) -> str:

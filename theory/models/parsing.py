@@ -1,18 +1,24 @@
 """Read a model from the way its `repr` spells it. The text is parsed, never evaluated."""
 
 import ast
+import contextlib
 import dataclasses
 import difflib
 import inspect
+import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from theory import arguments, models
 
+ReadGraph = Callable[[str], object]
+
 _MAX_LENGTH = 100_000
 _CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
-_NOT_SPELLED = (models.FromPGF, models.FromScipy, models.MassAction, models.Scheme)
+_MAX_GRAPH_LENGTH = 200_000_000  # about ten million edges
+_LAST_GRAPH = re.compile(r",\s*(?:graph\s*=\s*)?(?=\[)", re.IGNORECASE)
+_NOT_SPELLED = (models.FromPGF, models.FromScipy, models.MassAction, models.Network, models.Scheme)
 _CLASSES: dict[str, type] = {
     name.lower(): getattr(models, name)
     for name in models.__all__
@@ -26,17 +32,22 @@ def parse_model(text: str) -> models.Model:
     >>> parse_model("negativebinomial(R0=2, k=inf)")
     NegativeBinomial(r0=2.0, k=inf)
     """
+    return parse_with_files(text, None)
+
+
+def parse_with_files(text: str, read_graph: ReadGraph | None) -> models.Model:
+    """`read_graph` gives the edges for a graph that is spelled as the name of a file."""
     if not isinstance(text, str):
         raise TypeError(f"model must be text such as 'Poisson(r0=2)', got {text!r}")
     if len(text) > _MAX_LENGTH:
-        raise ValueError(f"a model must be at most {_MAX_LENGTH:,} characters, got {len(text):,}")
+        return _with_a_long_graph(text)
     try:
         node = ast.parse(text.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         node = None
     if not isinstance(node, ast.Call):
         raise ValueError(f"model must be written like 'Poisson(r0=2)', got {text[:80]!r}")
-    model = _build(node)
+    model = _build(node, read_graph)
     if not isinstance(model, models.Model):
         raise ValueError(
             f"{model!r} is a period; give it to a model, as in MixedPoisson(0.4, {model!r})"
@@ -44,12 +55,21 @@ def parse_model(text: str) -> models.Model:
     return model
 
 
-def parse_initial(given: object) -> models.Initial:
+def spells_a_graph(text: str) -> bool:
+    """Whether a model's text is that of an `OnNetwork`."""
+    return bool(re.match(r"\s*on_?network\b", text, re.IGNORECASE))
+
+
+def parse_initial(given: object, model: models.Model | None = None) -> models.Initial:
     """`initial` as a command line or a stored file gives it, in a form that can be hashed.
+
+    For a `model` on a given graph, a list or a name is of nodes: 3 is three cases, and [3] node 3.
 
     >>> [parse_initial(text) for text in ("3", "1,0", "E=2, I=1", "poisson(2)")]
     [3, (1, 0), {'E': 2, 'I': 1}, Poisson(r0=2.0)]
     """
+    if isinstance(model, models.OnNetwork) and (nodes := _nodes_in(given)) is not None:
+        return model.graph.checked(nodes)
     value = _initial_in(given) if isinstance(given, str) else given
     if isinstance(value, Mapping):
         return models.by_compartment(value)
@@ -57,6 +77,22 @@ def parse_initial(given: object) -> models.Initial:
         counts = tuple(arguments.whole("initial", count) for count in value)
         return counts[0] if len(counts) == 1 else counts
     return models.law_in(value) or arguments.whole("initial", value)
+
+
+def _nodes_in(given: object) -> Sequence[object] | None:
+    """A list, or names between commas. None for a number or a law."""
+    if not isinstance(given, str):
+        return given if isinstance(given, Sequence) else None
+    text = given.strip()
+    called = re.fullmatch(r"(\w+)\s*\(.*\)", text, re.S)
+    if text.isdecimal() or (called and called[1].lower().replace("_", "") in _CLASSES):
+        return None
+    if text[:1] in ("[", '"', "'"):
+        with contextlib.suppress(ValueError):  # the names may be without quotes
+            value = _initial_in(text)
+            return value if isinstance(value, tuple) else [value]
+    names = text[1:-1] if text[:1] + text[-1:] == "[]" else text
+    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 def _initial_in(text: str) -> object:
@@ -86,6 +122,26 @@ def spelled_initial(initial: models.Initial) -> object:
     if isinstance(initial, Sequence):
         return list(initial)
     return initial if isinstance(initial, int) else repr(initial)
+
+
+def _with_a_long_graph(text: str) -> models.Model:
+    """Python's parser needs gigabytes for a large graph, whose spelling is also JSON."""
+    limit = _MAX_GRAPH_LENGTH if spells_a_graph(text) else _MAX_LENGTH
+    if len(text) > limit:
+        raise ValueError(f"a model must be at most {limit:,} characters, got {len(text):,}")
+    for comma in _LAST_GRAPH.finditer(text, 0, _MAX_LENGTH // 2):
+        head = text[: comma.start()]
+        if head.count("(") == head.count(")") + 1:  # not a list within the first argument
+            network = parse_model(f"{head}, graph=[[0]])")
+            try:
+                edges = json.loads(text[comma.end() :].rstrip().removesuffix(")"))
+            except (ValueError, RecursionError):
+                break
+            return dataclasses.replace(network, graph=edges)
+    raise ValueError(
+        f"in a model of over {_MAX_LENGTH:,} characters, the graph must come last and be written "
+        'as JSON, like [[0, 1], ["Ann", "Bo"]]; or give the name of a file of edges'
+    )
 
 
 def _value(node: ast.expr | None) -> object:
@@ -121,7 +177,7 @@ def _not_allowed(node: ast.expr | None) -> ValueError:
     )
 
 
-def _build(call: ast.Call) -> object:
+def _build(call: ast.Call, read_graph: ReadGraph | None = None) -> object:
     if not isinstance(call.func, ast.Name):
         raise _not_allowed(call)
     name = call.func.id
@@ -138,9 +194,11 @@ def _build(call: ast.Call) -> object:
         if len(named) < len(call.keywords):
             raise TypeError("an argument is given twice")
         signature.bind_partial(*given, **named)
-        signature.bind(*given, **named)
+        bound = signature.bind(*given, **named)
     except TypeError as error:
         raise ValueError(
             f"{model.__name__} takes ({', '.join(signature.parameters)}): {error}"
         ) from None
-    return model(*given, **named)
+    if read_graph and isinstance(file := bound.arguments.get("graph"), str):
+        bound.arguments["graph"] = read_graph(file)
+    return model(*bound.args, **bound.kwargs)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from theory import arguments
 from theory.models.base import BuiltInLaw, Model, Offspring, pgf_of
@@ -92,6 +93,17 @@ class MixedPoisson(BuiltInLaw):
 
     def _with_r0_scaled(self, factor: float) -> Self:
         return replace(self, rate=self.rate * factor)
+
+
+def periods_at_scores(period: Gamma | Lognormal | ContinuousLaw, scores: NDArray) -> NDArray:
+    """The periods that have the same ranks as these standard normal scores."""
+    if isinstance(period, Lognormal):
+        return period._at_scores(scores)
+    if not isinstance(period, Gamma):
+        return quantiles_of(period).at_scores(scores)
+    shape, tail = period.shape, special.ndtr(-np.abs(scores))
+    lower, upper = special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)
+    return np.where(scores < 0, lower, upper) * period.mean / shape
 
 
 def _checked(period: Period) -> Period:

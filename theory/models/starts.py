@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from theory import arguments
 from theory.models.base import Model, Offspring, OffspringLike, as_model
 from theory.models.frozen import Frozen
+from theory.models.graph import Node
 
-# A number; a count for each type or group; a law of the number; or counts by compartment.
-Initial = int | Sequence[int] | OffspringLike | Mapping[str, int]
+# A number; a count for each type or group; a law of the number; counts by compartment; or nodes.
+Initial = int | Sequence[Node] | OffspringLike | Mapping[str, int]
 
 
 def by_compartment(initial: Mapping[str, int]) -> Frozen[int]:

@@ -9,7 +9,6 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from theory import arguments
-from theory.deterministic import attack
 from theory.models import Initial
 from theory.models.base import ModelLike
 from theory.questions.question import (
@@ -90,11 +89,11 @@ def distance_of(exact: Question) -> float:
 
 def comparable_size(question: Question) -> int:
     """The largest final size that is told apart from an epidemic: half an epidemic's size."""
-    population, r0 = question.population or 0, question.limit().family.lasting_r0
-    if r0 <= 1:
+    population, family = question.population or 0, question.limit().family
+    if family.lasting_r0 <= 1:
         return population
     at_risk = population - question.immune
-    half = attack.fraction_infected(attack.well_mixed_ancestors(r0), seeded=0.0) * at_risk / 2
+    half = family.epidemic_share * at_risk / 2
     return max(int(half), largest_small_outbreak(population, question.index_cases))
 
 

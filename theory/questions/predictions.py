@@ -6,7 +6,8 @@ population
     None or `inf` for an unlimited population (the PGF's answer), or a size for the exact law.
 initial
     The number of index cases, or a law of it such as `Binomial(100, 0.01)`. With several types,
-    a count for each; with compartments, counts such as `{"E": 2}`.
+    a count for each; with compartments, counts such as `{"E": 2}`; on a given graph, a list of
+    nodes.
 immune
     How many of the population cannot be infected. They are in no compartment.
 max_count

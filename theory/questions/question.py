@@ -11,7 +11,7 @@ from theory import arguments
 from theory.families.base import People
 from theory.families.table import AnyFamily, family_of
 from theory.models import Initial
-from theory.models.base import Model, ModelLike, limit_of
+from theory.models.base import Model, ModelLike, limit_of, population_of
 from theory.regimes.base import Regime, Starts
 from theory.results.distribution import Distribution, origin_of
 
@@ -72,7 +72,8 @@ class Question:
             at = family.moment(at)
         if compartment is not None:
             compartment = family.compartment(compartment)
-        initial, people = family.checked(initial), people_of(population, immune)
+        initial = family.checked(initial)
+        people = people_of(population_of(family.model, population), immune)
         family.starts(initial, people)  # refuses a start that does not fit
         size, immune = people or (None, 0)
         return cls(name, family.model, at, size, initial, immune, compartment)
@@ -97,7 +98,8 @@ class Question:
     @property
     def people_placed(self) -> int:
         """The least population that has room for the start."""
-        return max(1, *(int(np.sum(start)) for start, _ in self.family.starts(self.initial, None)))
+        family = self.family
+        return max(1, *(family.people_placed(s) for s, _ in family.starts(self.initial, None)))
 
     @property
     def moment(self) -> float:

@@ -19,6 +19,7 @@ from experiments.studies.reproduce import (
     joint_counts,
     large_time,
     mass_action,
+    networks,
     periods,
     sample_outbreaks,
     seir,
@@ -66,7 +67,7 @@ SECTIONS = {
         threshold.critical_window,
         threshold.separation,
     ),
-    "extensions": (time_steps.experiment, periods.experiment, seir.experiment),
+    "extensions": (time_steps.experiment, periods.experiment, seir.experiment, networks.experiment),
 }
 
 

@@ -7,11 +7,19 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from experiments.files import text
-from theory.models.parsing import parse_initial, spelled_initial
+from theory.models.parsing import parse_initial, spelled_initial, spells_a_graph
 
 MAX_BYTES = 1_000_000
 _NO_LIMIT = ("infinite", "inf", "infinity", "unlimited", "none")
@@ -49,9 +57,11 @@ def _population(value: object) -> object:
     return _whole(value)
 
 
-def _initial(value: object) -> object:
+def _initial(value: object, section: ValidationInfo) -> object:
     if not isinstance(value, str | int | float | list | dict) or value == []:
         raise ValueError(f"must be a number, a list, a table of counts or a law, got {value!r}")
+    if any(map(spells_a_graph, section.data.get("model", ()))):
+        return _whole(value)  # a list is of nodes, which only the graph can check
     try:
         given = [_number(each) for each in value] if isinstance(value, list) else value
         spelled = spelled_initial(parse_initial(given))
@@ -102,7 +112,7 @@ class ExperimentSection(_Section):
     ] = [None]
     at: Annotated[list[Time], Field(max_length=100), OneOrMore] = []
     compartments: Annotated[list[str], Field(max_length=50), OneOrMore] = []
-    initial: Annotated[object, BeforeValidator(_initial)] = [1]
+    initial: Annotated[object, BeforeValidator(_initial), Field(validate_default=True)] = 1
     immune: Count = 0
     title: Title = ""
     runs: Positive | None = None

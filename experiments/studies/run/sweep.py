@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,14 @@ from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
 from experiments.figures import panels, style
+from experiments.files.edges import read_model
 from experiments.output.publishing import file_name
 from experiments.studies.run.schema import ExperimentSection, validated
 from experiments.verdicts.inputs import share_of
 from sim.plan import DEFAULT_MAX_SIZE, Initial, MaxSize
+from theory.models import brief, population_of
 from theory.models.base import is_timed
-from theory.models.parsing import parse_initial
+from theory.models.parsing import parse_initial, spells_a_graph
 from theory.questions.question import DISTRIBUTIONS, EVENTUAL
 from theory.regimes.generations import MAX_GENERATION
 
@@ -29,14 +32,25 @@ MAX_FIGURES = 200
 _TOO_MANY_CASES = 10**10
 
 
-def study(contents: dict[str, object], source: str) -> Study:
-    """Check the whole study, models and limits included, before anything is simulated."""
+def study(contents: dict[str, object], source: str, folder: Path | None = None) -> Study:
+    """Check the whole study, models and limits included, before anything is simulated.
+
+    Files of edges are read from `folder`. The study's inputs then hold each graph itself.
+    """
     settings = validated(contents, source)
     experiments: list[Experiment] = []
     problems = []
     for number, section in enumerate(settings.experiment, 1):
         try:
-            experiments += _experiments(number, section, section.runs or settings.runs)
+            models = [
+                theory.parse_model(text) if folder is None else read_model(text, folder)
+                for text in section.model
+            ]
+            section.model = [
+                repr(model) if spells_a_graph(text) else text
+                for text, model in zip(section.model, models, strict=True)
+            ]
+            experiments += _experiments(number, section, models, section.runs or settings.runs)
         except (ValueError, TypeError) as error:
             problems.append(f"in experiment {number}, {error}")
     if len(experiments) > MAX_FIGURES:
@@ -71,13 +85,14 @@ def _measures(section: ExperimentSection) -> list[_Asked]:
     return asked
 
 
-def _experiments(number: int, section: ExperimentSection, runs: int) -> Iterator[Experiment]:
+def _experiments(
+    number: int, section: ExperimentSection, models: list[theory.Model], runs: int
+) -> Iterator[Experiment]:
     asked = _measures(section)
-    models = dict.fromkeys(map(theory.parse_model, section.model))
     sources = [
         _simulation(model, population, section, runs, [measure.at for measure in asked])
-        for model in models
-        for population in dict.fromkeys(section.population)
+        for model in dict.fromkeys(models)
+        for population in dict.fromkeys(population_of(model, n) for n in section.population)
     ]
     for question, at, compartment in asked:
         probes = [
@@ -113,7 +128,7 @@ def _simulation(
     runs: int,
     ats: list[float | None],
 ) -> Simulation:
-    initial = parse_initial(section.initial)
+    initial = parse_initial(section.initial, model)
     timed = sorted({at for at in ats if at is not None})
     for at in () if is_timed(model) else timed:
         theory.arguments.within("at", theory.arguments.whole("at", at), MAX_GENERATION, "a study")
@@ -164,7 +179,7 @@ def _description(probes: list[Probe], runs: int) -> str:
 
 
 def _panel(probe: Probe) -> str:
-    return repr(probe.source.model)
+    return brief(probe.source.model)
 
 
 def _laws(probes: list[Probe], tallies: Tallies) -> Findings:

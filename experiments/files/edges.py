@@ -1,0 +1,117 @@
+"""A graph from a file that lists its edges, a row each."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from experiments.files.layout import is_remark
+from experiments.files.table import read_table_of_labels
+from theory.models import Model
+from theory.models.parsing import parse_with_files
+from theory.observations import cells
+from theory.observations.table import Table
+from theory.observations.vocabulary import words_of
+
+MAX_BYTES = 200_000_000
+_NODE = r"(node|vertex|person|id|individual|name|end|contact)"
+_END = re.compile(
+    rf"({_NODE} ?)?(source|target|from|to|src|dst|ego|alter)( ?{_NODE}){{0,2}}"
+    rf"|{_NODE}( id)? ?[12abij]"
+)
+_WEIGHT = re.compile(r"\b(weights?|strength|value|count|rate|probability|duration)\b")
+_WHOLE = re.compile(r"0|[1-9][0-9]{0,17}")  # 007 is not 7
+_NO_WEIGHT = re.compile(r"(\{(.weight.:)?)? ?(1([.,]0*)?)?\}?|.weight.:")  # also as networkx writes
+_REMEDY = "put the header source,target above the two columns of nodes"
+
+Label = int | str
+
+
+class _Edge(NamedTuple):
+    row: int
+    ends: tuple[Label, Label]
+
+
+def read_model(text: str, folder: Path = Path()) -> Model:
+    """The model that a user typed, whose graph may be the name of a file in `folder`."""
+    return parse_with_files(text, lambda name: read_edges(folder / Path(name).expanduser()))
+
+
+def read_edges(path: Path) -> list[tuple[Label, Label]]:
+    table = read_table_of_labels(path, _names_an_end, MAX_BYTES)
+    edges = list(_edges(table, _columns_of_ends(table)))
+    if table.names is None and _begins_with_a_header(table, edges):
+        del edges[0]
+    return [edge.ends for edge in edges]
+
+
+def _names_an_end(cell: str) -> bool:
+    return bool(_END.fullmatch(words_of(cell)))
+
+
+def _columns_of_ends(table: Table) -> list[int]:
+    if table.names is None:
+        found = table.filled[:2]
+    else:
+        found = [column for column, name in enumerate(table.names) if _names_an_end(name)]
+    if len(found) != 2:
+        raise ValueError(f"{table.source}: a graph needs a row for each edge; {_REMEDY}")
+    return found
+
+
+def _edges(table: Table, ends: list[int]) -> Iterator[_Edge]:
+    """With no header, any further column may be a weight."""
+    weights = [
+        column
+        for column in table.columns
+        if column not in ends and (table.names is None or _WEIGHT.search(table.words[column]))
+    ]
+    label = partial(_label, table, {})
+    header = table.names and tuple(table.names[column] for column in ends)
+    for chunk in table.chunks():
+        for row, first, second, *others in chunk.iloc[:, ends + weights].itertuples(name=None):
+            pair = label(row, first), label(row, second)
+            if pair in (("", ""), header) or is_remark([first, second]):
+                continue
+            if "" in pair:
+                lone = str(pair[0] or pair[1])
+                raise table.error(
+                    row,
+                    f"{cells.quoted(lone)} has no partner; give a node with no edge as a loop, "
+                    "with its name in both columns",
+                )
+            for weight in (w for w in others if not _NO_WEIGHT.fullmatch(cells.tidy(w))):
+                other = "" if table.names else f", or if it is no weight, {_REMEDY}"
+                raise table.error(
+                    row,
+                    f"the graph must be unweighted, got the weight {cells.quoted(weight)}; if "
+                    f"every edge transmits alike, delete that column{other}",
+                )
+            yield _Edge(row, pair)
+
+
+def _label(table: Table, known: dict[str, Label], row: int, cell: str) -> Label:
+    if cell not in known:
+        text = cells.id_text(cell)
+        if "\ufffd" in text:
+            raise table.error(
+                row, "a name has a letter that cannot be read; save the file as UTF-8"
+            )
+        if text == cells.UNCALCULATED:
+            raise table.error(row, "a formula has no result; open the workbook and save it again")
+        known[cell] = int(text) if _WHOLE.fullmatch(text) else text
+    return known[cell]
+
+
+def _begins_with_a_header(table: Table, edges: list[_Edge]) -> bool:
+    """Whether a first row of unfamiliar words is a header, and not an edge."""
+    if len(edges) < 2 or not all(isinstance(end, str) for end in edges[0].ends):
+        return False
+    first, others = edges[0], set(chain.from_iterable(edge.ends for edge in edges[1:]))
+    if others.intersection(first.ends) or first.ends[0] == first.ends[1]:
+        return False
+    if all(isinstance(label, int) for label in others):
+        return True
+    raise table.error(first.row, f"{first.ends!r:.100} may be a header or an edge; {_REMEDY}")

@@ -1,0 +1,1 @@
+"""Outbreaks on networks that are held as compressed sparse rows."""

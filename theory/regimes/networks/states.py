@@ -1,0 +1,162 @@
+"""The law in time on a small graph, as a Markov chain on the compartment of every node.
+
+A state is a number with a digit for each node. Where nodes can be infected again, the count of
+completed infections may stand above those digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from theory.compiled import kernel
+from theory.models.networks import Course
+from theory.numerics import markov
+from theory.regimes.base import NoExactLaw
+
+_ALL_OVER = 1e-15
+_NEGLIGIBLE = 1e-30
+_MAX_OUTCOMES = 5e10  # in all steps together: a few minutes
+_A_STEP_AT_LEAST = 1e4  # the cost of its calls, in outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`adjacent` is a square matrix of 0 and 1, and `starts` each set's chance of being index."""
+
+    course: Course
+    adjacent: NDArray
+    starts: NDArray
+
+    @cached_property
+    def _place_values(self) -> NDArray:
+        return len(self.course.scheme.names) ** np.arange(len(self.adjacent))
+
+    @cached_property
+    def _digits(self) -> NDArray:
+        """As [node, state]: 0 for susceptible, then each stage in turn, then any R."""
+        shape = (len(self.course.scheme.names),) * len(self.adjacent)
+        return np.indices(shape, dtype=np.int8).reshape(len(shape), -1)[::-1]
+
+    @property
+    def states(self) -> int:
+        return self._digits.shape[1]
+
+    def count(self, columns: list[int]) -> NDArray:
+        """For each state, the nodes that are in any of these compartments and stages."""
+        return np.isin(self._digits, columns).sum(axis=0)
+
+    @cached_property
+    def active(self) -> NDArray:
+        return self.count(np.flatnonzero(self.course.scheme.is_infected).tolist())
+
+    @cached_property
+    def _rates(self) -> NDArray:
+        """Of each node's one possible move, as [node, state]."""
+        course, digits = self.course, self._digits
+        infectious = (digits > course.latent) & (digits <= len(course.leaving))
+        rates = np.array([0.0, *course.leaving, 0.0])[digits]
+        for node, near in enumerate(self.adjacent > 0):
+            rates[node] += course.edge_rate * (digits[node] == 0) * infectious[near].sum(axis=0)
+        return rates
+
+    def _shifts(self, counted: bool) -> NDArray:
+        """What each node's move adds to the state's number, as [node, state]."""
+        values, last = self._place_values[:, None], len(self.course.scheme.names) - 1
+        back = counted * self.states - last * values
+        return np.where(self._digits == last, back * self.course.recurring, values)
+
+    def _first_law(self, levels: int) -> NDArray:
+        """With so many counts of completed infections, and a last entry for any more."""
+        members = np.arange(len(self.starts))[:, None] >> np.arange(len(self.adjacent)) & 1
+        law = np.zeros(levels * self.states + 1)
+        law[(1 + self.course.latent) * members @ self._place_values] = self.starts
+        return law
+
+    def laws(self, times: NDArray, most_completed: int | None = None) -> Iterator[NDArray]:
+        """At each of the increasing times, as [completed, state]; one row if none are counted."""
+        counted, levels = most_completed is not None, (most_completed or 0) + 1
+        start, shifts = self._first_law(levels), self._shifts(counted)
+        advance = self._in_time if self.course.dt is None else self._in_steps
+        for law in advance(start, shifts, times):
+            yield law[:-1].reshape(levels, -1)
+
+    def _in_time(self, law: NDArray, shifts: NDArray, times: NDArray) -> Iterator[NDArray]:
+        beyond, levels = len(law) - 1, len(law) // self.states
+        moves = [
+            markov.Move(
+                np.append(np.minimum(np.arange(beyond) + np.tile(shift, levels), beyond), beyond),
+                np.append(np.tile(rate, levels), 0.0),
+            )
+            for shift, rate in zip(shifts, self._rates, strict=True)
+        ]
+        return markov.evolve(moves, law, times)
+
+    def _in_steps(self, law: NDArray, shifts: NDArray, times: NDArray) -> Iterator[NDArray]:
+        assert self.course.dt is not None
+        hazards = np.ascontiguousarray(self.course.dt * self._rates.T)
+        by_state, moving = np.ascontiguousarray(shifts.T), hazards.any(axis=1)
+        steps, outcomes = 0, 0.0
+        for time in times:
+            while steps + 0.5 < time / self.course.dt:
+                if (law[:-1].reshape(-1, self.states) @ moving).sum() < _ALL_OVER:
+                    break
+                law, work = _next_step(law, hazards, by_state)
+                steps, outcomes = steps + 1, outcomes + work + _A_STEP_AT_LEAST
+                if outcomes > _MAX_OUTCOMES:
+                    raise NoExactLaw(
+                        f"the exact law was given up after {steps:,} steps, past the limit of a "
+                        "few minutes; ask for an earlier time, or a lower max_count"
+                    )
+            yield law
+
+    def repeated_cases(self, most: int) -> NDArray:
+        """The law of the final size up to `most`, where nodes can be infected again."""
+        if self.course.dt is not None:
+            return next(self.laws(np.array([np.inf]), most))[:, 0]
+        total, sources = self._rates.sum(axis=0), np.arange(self.states)
+        shares = self._rates / np.where(total > 0, total, 1)
+        targets = sources + self._shifts(counted=False)
+        jump = sparse.csr_array(
+            (shares.ravel(), (targets.ravel(), np.tile(sources, len(shares)))), (self.states,) * 2
+        )
+        # Every case takes two events, of which an index case has had its first.
+        start, law, sizes = self._first_law(1)[:-1], np.zeros(self.states), np.zeros(most + 1)
+        for events in range(2 * most + 1):
+            law = jump @ law
+            if events <= len(self.adjacent):
+                law += start * (self.active == events)
+            sizes[events // 2] += law[0]
+            law[law < 1e-200] = 0.0  # subnormal numbers are slow
+        return sizes
+
+
+@kernel
+def _next_step(law: NDArray, hazards: NDArray, shifts: NDArray) -> tuple[NDArray, int]:
+    """The law a step later, and the number of outcomes. Given the state, nodes move alone."""
+    states, nodes = hazards.shape
+    following, beyond, work = np.zeros_like(law), len(law) - 1, 0
+    targets, chances = np.empty(1 << nodes, dtype=np.int64), np.empty(1 << nodes)
+    for source in range(beyond):
+        if law[source] < _NEGLIGIBLE:
+            continue
+        state, outcomes = source % states, 1
+        targets[0], chances[0] = source, law[source]
+        for node in range(nodes):
+            hazard = hazards[state, node]
+            if hazard > 0:
+                moves, stays, shift = -np.expm1(-hazard), np.exp(-hazard), shifts[state, node]
+                for outcome in range(outcomes):
+                    targets[outcomes + outcome] = targets[outcome] + shift
+                    chances[outcomes + outcome] = chances[outcome] * moves
+                    chances[outcome] *= stays
+                outcomes *= 2
+        for outcome in range(outcomes):
+            following[min(targets[outcome], beyond)] += chances[outcome]
+        work += outcomes
+    return following, work
