@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import theory
-from theory import SIR, Bimodal, Categorical, Changing, Fixed, NegativeBinomial, Poisson
+from theory import Bimodal, Categorical, Changing, NegativeBinomial, Poisson
 
 
 def enumerate_generations(laws, population, initial):
@@ -119,18 +119,9 @@ def test_a_cut_law_keeps_the_rest_as_its_tail_and_a_long_one_is_padded():
     )
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda: theory.active_infections(Poisson(2), 3, population=2001),
-        lambda: theory.extinction_probability(Poisson(2), 3, population=10**9),
-        lambda: theory.final_size(Fixed(2), population=10**9),
-        lambda: theory.active_infections(SIR(2, 1), 1, population=10**5),
-    ],
-)
-def test_populations_past_the_limit_are_refused(call):
+def test_a_population_past_a_billion_is_refused():
     with pytest.raises(theory.NoExactLaw, match="population must be at most"):
-        call()
+        theory.active_infections(Poisson(2), 3, population=10**9 + 1)
 
 
 def test_distances_to_the_pgf_match_the_reference_values():

@@ -12,7 +12,7 @@ from theory.models.base import pgf_of
 from theory.models.multitype import vector_pgf_of
 from theory.pgfs.base import PGF, Schedule
 from theory.regimes.base import Regime, Starts
-from theory.regimes.finite_generations import MAX_POPULATION_BY_GENERATION, FiniteGenerations
+from theory.regimes.finite_generations import FiniteGenerations
 from theory.regimes.generations import Generations
 from theory.regimes.mixture import mixed
 from theory.regimes.multitype import SeveralTypes
@@ -60,7 +60,7 @@ class ChangingLaw(_WellMixed[Changing]):
         return replace(self.model, before=before, after=after)
 
     def largest_quick_population(self, timed: bool) -> int:
-        return MAX_POPULATION_BY_GENERATION
+        return 2000
 
     @property
     def lasting_r0(self) -> float:

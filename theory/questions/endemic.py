@@ -31,15 +31,15 @@ def compartment_means(
     import pandas as pd
 
     times = arguments.ascending("at", at)
-    regime = Question.checked("active_infections", model, times[0], population, initial).regime()
+    regime = Question.checked("active_infections", model, times[-1], population, initial).regime()
     if not isinstance(regime, MasterEquation):
         raise TypeError(f"model must be SIR or SIS with a population, got {model!r}")
     rows = []
-    for time, (active, completed, law) in zip(times, regime.occupation(times), strict=True):
-        susceptible = regime.susceptible(active, completed)
-        rows.append(
-            [time, *(law @ x for x in (susceptible, active, completed, susceptible * active))]
-        )
+    with regime.working("active_infections", times[-1]):
+        for time, (active, completed, law) in zip(times, regime.occupation(times), strict=True):
+            susceptible = regime.rates.susceptible(active, completed)
+            counts = susceptible, active, completed, susceptible * active
+            rows.append([time, *(law @ count for count in counts)])
     return pd.DataFrame(rows, columns=["at", "S", "I", "R", "SI"])
 
 

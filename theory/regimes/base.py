@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 from numpy.typing import NDArray
 
 from theory.pgfs.fixed_point import Fate
+from theory.work import Work
 
 Start = TypeVar("Start")
 Starts = tuple[tuple[Start, float], ...]  # the ways that an outbreak can start, with their chances
@@ -77,6 +78,10 @@ class Regime(ABC):
     def ending(self) -> "Regime | None":
         """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
         return None
+
+    def work(self, question: str, at: float | None) -> Work:
+        """A forecast for an exact law, made in milliseconds. With no `at`, of the final size."""
+        return Work(0.0)
 
     def require(self, question: str, at: float | None) -> None:  # noqa: B027
         """Raise `NoExactLaw` if the question is past this regime's limits."""

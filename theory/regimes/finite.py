@@ -1,24 +1,92 @@
-"""What the exact finite-population regimes share."""
+"""What the exact finite-population regimes share: their limits, and the form of their laws."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
+from theory import arguments, machine
+from theory.numerics.cauchy import ACCURACY
 from theory.regimes.base import Law, Means, NoExactLaw, Regime
+from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, count_that_holds
+from theory.work import MAX_SECONDS, Work, announced
 
+MAX_POPULATION = 10**9  # compartments' counts are 32-bit
+_PADDED_UP_TO = 1_000_000
 _TAIL_THAT_MOVES_A_MEAN = 1e-9
+
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
+
+
+class Cases(NamedTuple):
+    """Some states, as their active and completed infections, and the chance of each."""
+
+    active: NDArray
+    completed: NDArray
+    chance: NDArray
 
 
 @dataclass(frozen=True)
 class FiniteRegime(Regime):
     population: int
 
-    def _limit(self, limit: int, purpose: str) -> None:
-        if self.population > limit:
+    def _is_always_answered(self, question: str) -> bool:
+        """Whether the population is one at which the question is answered whatever it costs."""
+        return False
+
+    def _remedy(self, at: float | None) -> str:
+        return "lower the population" + ("" if at is None else " or ask for an earlier moment")
+
+    def require(self, question: str, at: float | None) -> None:
+        if self._is_always_answered(question):
+            return
+        if self.population > MAX_POPULATION:
             raise NoExactLaw(
-                f"population must be at most {limit:,} for {purpose}, got {self.population:,}; "
-                "leave it out for the PGF's answer"
+                f"population must be at most {MAX_POPULATION:,} for an exact law, got "
+                f"{self.population:,}; leave it out for the PGF's answer"
             )
+        self._afford(self.work(question, at), self._remedy(at))
+
+    def _afford(self, needed: Work, remedy: str) -> None:
+        require_affordable(f"the exact law at N = {self.population:,}", needed, remedy)
+
+    @contextmanager
+    def working(
+        self, question: str, at: float | None, forecast: Callable[[], Work] | None = None
+    ) -> Iterator[None]:
+        """Count and show the work that is done inside, on one thread.
+
+        NumPy's and SciPy's thread pools fight over thousands of small products: 5 times slower.
+        Each use has a limiter of its own. A shared one forgets the user's setting when uses nest.
+        """
+        what = f"the exact law at N = {self.population:,}"
+        overrun = NoExactLaw(f"{what} was given up far past its forecast; {self._remedy(at)}")
+        stop = None if self._is_always_answered(question) else overrun
+        with (
+            announced(what, forecast or partial(self.work, question, at), stop),
+            _thread_pools().limit(limits=1, user_api="blas"),
+        ):
+            yield
+
+    def _law_of(self, counts: NDArray, chances: NDArray, max_count: int | None) -> Law:
+        """By default up to N, unless that is so large that it would be nearly all zeros."""
+        if max_count is None:
+            largest = int(counts.max(initial=0))
+            arguments.within("a count", largest, MAX_COUNT, "a law that is indexed by count")
+            max_count = max(largest, self.population if self.population <= _PADDED_UP_TO else 1)
+        arguments.within("max_count", max_count, MAX_COUNT, "this question")
+        kept = counts <= max_count
+        pmf = np.bincount(counts[kept], chances[kept], max_count + 1).astype(float)
+        return Law(pmf, min(float(chances[~kept].sum()), 1.0))
+
+    def _sizes_as_law(self, sizes: NDArray, max_count: int | None) -> Law:
+        return self._law_of(np.arange(len(sizes)), sizes, max_count)
 
     def means(self, at: float) -> Means:
         return Means(self.mean_active(at), self.mean_completed(at), self.survival(at))
@@ -39,5 +107,54 @@ class FiniteRegime(Regime):
         return _mean(sizes)
 
 
+def require_affordable(what: str, needed: Work, remedy: str) -> None:
+    if needed.seconds > MAX_SECONDS:
+        cost = f"{_duration(needed.seconds)}, over the limit of {MAX_SECONDS / 60:.0f} minutes"
+    elif needed.memory > machine.memory() / 2:
+        cost = f"{needed.memory / 1e9:,.1f} GB, over half of the memory"
+    else:
+        return
+    raise NoExactLaw(
+        f"{what} needs about {_rounded(needed.states)} states and {cost}; {remedy}, or leave "
+        "population out for the PGF's answer"
+    )
+
+
+def joint_law(cases: Cases, max_count: int | None) -> Law:
+    """P[active, completed], made only as large as is asked for."""
+    larger = np.maximum(cases.active, cases.completed)
+    if max_count is None:
+        max_count = count_that_holds(np.bincount(larger, cases.chance, 2), 1.0)
+    limit = max(2 * JOINT_REACH.limit, int(larger.max(initial=0)))
+    arguments.within("max_count", max_count, limit, "this question")
+    machine.fits_in_memory("the joint law", 16 * (max_count + 1) ** 2, "give a lower max_count")
+    kept, size = larger <= max_count, max_count + 1
+    cells = cases.active[kept].astype(np.int64) * size + cases.completed[kept]
+    pmf = np.bincount(cells, cases.chance[kept], size**2).astype(float, copy=False)
+    return Law(pmf.reshape(size, size), min(float(cases.chance[~kept].sum()), 1.0))
+
+
+def require_whole(total: float) -> None:
+    """What was dropped or lost to rounding is the difference from 1, and bounds every error."""
+    if not abs(1 - total) <= ACCURACY:
+        raise ArithmeticError(
+            f"the exact law lost {1 - total:.1e} of its mass, more than its stated accuracy; "
+            "lower the population or ask for an earlier moment"
+        )
+
+
 def _mean(law: Law) -> float:
     return float(law.pmf @ np.arange(len(law.pmf)))
+
+
+def _rounded(number: float) -> str:
+    if number >= 1e15:
+        return f"10^{math.floor(math.log10(min(number, 1e308)))}"
+    return f"{number:,}" if isinstance(number, int) else f"{float(f'{number:.2g}'):,.0f}"
+
+
+def _duration(seconds: float) -> str:
+    for name, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if 2 * length <= seconds < 1000 * length:
+            return f"{_rounded(seconds / length)} {name}"
+    return "years"

@@ -2,42 +2,44 @@
 
 A state is the number of infections so far and the number of recoveries. Every event adds one
 to their sum, so the chance of ever visiting each state follows in one sweep of positive terms.
-That gives the final size, and the states that the master equation can leave out.
+That gives the final size, and the states that the master equation can leave out. A small
+master equation is a sparse matrix on all those, and a large one goes to `mass_action`.
 """
+
+from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from theory import arguments
+from theory import arguments, work
 from theory.models import SIR, MassAction
 from theory.numerics import markov, series
+from theory.numerics.windows import DROPPED, Window
+from theory.pgfs.base import MAX_TABLE, Schedule
 from theory.pgfs.fixed_point import ALIVE, EXTINCT, Fate
+from theory.pgfs.overdispersed import GammaPoissonPGF
 from theory.regimes.base import Law
-from theory.regimes.finite import FiniteRegime
-from theory.regimes.truncation import JOINT_REACH, Reach, cut, truncated
+from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.finite_generations import FiniteGenerations
+from theory.regimes.mass_action import forecast
+from theory.regimes.mass_action.rates import Rates
+from theory.regimes.truncation import JOINT_REACH, Compute, Reach, truncated
+from theory.work import LOADING_KERNELS, Work
 
-MAX_SIR_POPULATION = 2000
-MAX_SIS_POPULATION = 20_000
-MAX_FINAL_SIZE_POPULATION = 100_000
-_DROPPED = 1e-20
+# Up to these, every law is answered.
+_ANY_SIR_TIME, _ANY_SIS_TIME, _ANY_FINAL_SIZE = 2000, 20_000, 100_000
 # In SIS, recoveries and the final size have no bound.
 _SIS_RECOVERIES = Reach(2**11, 10_000)
-_SIS_FINAL_SIZE = Reach(2**14, MAX_FINAL_SIZE_POPULATION)
+_SIS_FINAL_SIZE = Reach(2**14, _ANY_FINAL_SIZE)
+_LARGEST_TABULATED_R0 = MAX_TABLE / 200  # a geometric law's table then has no lump
 _EVENTS_A_PANEL = 4  # for each case; 16 Gauss-Legendre nodes then reach rounding error
 _MAX_EVENTS_A_CASE = 4000
-
-
-class Occupation(NamedTuple):
-    """Some states, as their active and completed infections, and the chance of each."""
-
-    active: NDArray
-    completed: NDArray
-    chance: NDArray
+_FIRST_CLIMB = 1024
+_RECOVERIES_COUNTED = {"completed_infections": _SIS_RECOVERIES, "active_and_completed": JOINT_REACH}
 
 
 @dataclass(frozen=True)
@@ -49,46 +51,107 @@ class MasterEquation(FiniteRegime):
     def immunity(self) -> bool:
         return isinstance(self.model, SIR)
 
-    def require(self, question: str, at: float | None) -> None:
-        if question == "final_size":
-            self._limit(MAX_FINAL_SIZE_POPULATION, "the exact final size")
-        elif self.immunity:
-            self._limit(MAX_SIR_POPULATION, "the SIR master equation")
-        else:
-            self._limit(MAX_SIS_POPULATION, "the SIS master equation")
+    @property
+    def rates(self) -> Rates:
+        beta, gamma = float(self.model.beta), float(self.model.gamma)
+        return Rates(beta, gamma, self.population, self.initial, self.immunity)
 
-    def susceptible(self, active: NDArray, completed: NDArray) -> NDArray:
-        return self.population - active - completed * self.immunity
+    def _is_always_answered(self, question: str) -> bool:
+        timed = _ANY_SIR_TIME if self.immunity else _ANY_SIS_TIME
+        return self.population <= (_ANY_FINAL_SIZE if question == "final_size" else timed)
 
-    def _rates(self, active: NDArray, completed: NDArray) -> tuple[NDArray, NDArray]:
-        contacts = self.model.beta * active / self.population
-        return contacts * self.susceptible(active, completed), self.model.gamma * active
+    def work(self, question: str, at: float | None) -> Work:
+        if at is None:
+            generations = self._same_final_sizes()
+            return generations.work(question, at) if generations else self._work_of_visits()
+        if self.immunity or question not in _RECOVERIES_COUNTED:
+            return self._work_in_time(at, self.population if self.immunity else None)
+        return self._work_in_time(at, _RECOVERIES_COUNTED[question].default)
 
-    def _visits(self, max_completed: int) -> Iterator[Occupation]:
+    def _work_of_visits(self) -> Work:
+        if self.model.gamma == 0:
+            return Work(0.0, 16 * self.population)
+        return forecast.visits(self.population if self.immunity else _SIS_FINAL_SIZE.default)
+
+    def _same_final_sizes(self) -> FiniteGenerations | None:
+        """SIR's final sizes are those of geometric offspring, which may be quicker to find."""
+        visits = self._work_of_visits().seconds
+        if not self.immunity or visits < LOADING_KERNELS or self.model.r0 > _LARGEST_TABULATED_R0:
+            return None
+        laws = Schedule.constant(GammaPoissonPGF(self.model.r0, 1.0))
+        generations = FiniteGenerations(self.population, laws, ((self.initial, 1.0),))
+        return generations if generations.work("final_size", None).seconds < visits else None
+
+    def _work_in_time(self, at: float, max_completed: int | None) -> Work:
+        if self._needs_no_kernels(at, max_completed):
+            return forecast.sparse(self.rates, at, max_completed)
+        if max_completed is None:
+            return forecast.line(self.rates, at)
+        return forecast.lattice(self.rates, at, max_completed)
+
+    def _needs_no_kernels(self, at: float, max_completed: int | None) -> bool:
+        return forecast.sparse(self.rates, at, max_completed).seconds < LOADING_KERNELS
+
+    def _visits(self, max_completed: int) -> Iterator[Cases]:
         """The states after each number of events, with the chance of passing through them."""
         events, first, chance = 0, 0, np.ones(1)
         while chance.size:
             completed = first + np.arange(len(chance))
             active = self.initial + events - 2 * completed
-            yield Occupation(active, completed, chance)
-            infection, recovery = self._rates(active, completed)
+            yield Cases(active, completed, chance)
+            infection, recovery = self.rates.at(active, completed)
             per_rate = chance / np.where(infection + recovery > 0, infection + recovery, np.inf)
             chance = np.append(per_rate * infection, 0.0)
             chance[1:] += per_rate * recovery
-            likely = np.flatnonzero(chance[: max_completed - first + 1] > _DROPPED)
+            likely = np.flatnonzero(chance[: max_completed - first + 1] > DROPPED)
             chance = chance[likely[0] : likely[-1] + 1] if likely.size else chance[:0]
+            work.spend(forecast.AN_EVENT + forecast.A_VISIT * len(chance))
             events, first = events + 1, first + (likely[0] if likely.size else 0)
 
-    def occupation(self, times: NDArray, max_completed: int | None = None) -> Iterator[Occupation]:
+    def occupation(self, times: NDArray, max_completed: int | None = None) -> Iterator[Cases]:
         """The law of the state at each time. SIS counts recoveries only up to `max_completed`."""
-        if self.immunity or max_completed is not None:
-            visits = self._visits(self.population if self.immunity else max_completed or 0)
-            active, completed, _ = map(np.concatenate, zip(*visits, strict=True))
-            counted = 1
-        else:
-            active = np.arange(self._highest_likely_count() + 1)
-            completed, counted = np.zeros_like(active), 0
+        if self.immunity:
+            max_completed = self.population
+        if self._needs_no_kernels(times[-1], max_completed):
+            yield from self._on_every_state(times, max_completed)
+            return
+        from theory.regimes.mass_action import lattice  # loads Numba
 
+        if max_completed is None:
+            laws = self._in_line(times)
+        else:
+            laws = lattice.occupation(self.rates, times, max_completed)
+        for law in laws:
+            if self.immunity or max_completed is None:
+                require_whole(law.chance.sum())
+            yield law
+
+    def _on_every_state(self, times: NDArray, max_completed: int | None) -> Iterator[Cases]:
+        if max_completed is None:
+            start = series.monomial(self.initial, self._highest_likely_count())
+            return self._evolved(_without_recoveries(Window(0, start)), times, counted=False)
+        active, completed, _ = map(np.concatenate, zip(*self._visits(max_completed), strict=True))
+        start = series.monomial(0, len(active) - 1)
+        return self._evolved(Cases(active, completed, start), times, counted=True)
+
+    def _in_line(self, times: NDArray) -> Iterator[Cases]:
+        """SIS without its recoveries. A law that has settled only drains, which takes no ticks."""
+        from theory.regimes.mass_action import line  # loads Numba
+
+        law, now = Window(self.initial, np.ones(1)), 0.0
+        for done, time in enumerate(times):
+            law, left = line.until_settled(self.rates, law, time - now)
+            if left:
+                start = series.resize(law.from_zero(), self._highest_likely_count(law.end) + 1)
+                later = times[done:] - time + left
+                yield from self._evolved(_without_recoveries(Window(0, start)), later, False)
+                return
+            now = time
+            yield _without_recoveries(law)
+
+    def _evolved(self, start: Cases, times: NDArray, counted: bool) -> Iterator[Cases]:
+        """By a sparse matrix on the states of `start`."""
+        active, completed, chances = start
         # The last state collects whatever leaves the ones that are kept.
         index = np.full((active.max() + 2, completed.max() + 2), len(active))
         index[active, completed] = np.arange(len(active))
@@ -97,60 +160,81 @@ class MasterEquation(FiniteRegime):
         targets = index[active + 1, completed], index[active - 1, completed + counted]
         moves = [
             markov.Move(np.append(to, len(active)), np.append(rates, 0.0))
-            for to, rates in zip(targets, self._rates(active, completed), strict=True)
+            for to, rates in zip(targets, self.rates.at(active, completed), strict=True)
         ]
-        start = series.monomial(index[self.initial, 0], len(active))
-        for law in markov.evolve(moves, start, times):
-            yield Occupation(active, completed, law[:-1])
+        for law in markov.evolve(moves, np.append(chances, 0.0), times):
+            yield Cases(active, completed, law[:-1])
 
-    def _highest_likely_count(self) -> int:
+    def _highest_likely_count(self, above: int = 0) -> int:
         """For SIS: each product of the odds of a recovery bounds the chance of climbing past it."""
-        active = np.arange(self.initial, self.population)
-        infection, recovery = self._rates(active, 0 * active)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            unlikely = np.cumsum(np.log(recovery / infection)) > -np.log(_DROPPED / self.population)
-        return int(active[unlikely][0]) if unlikely.any() else self.population
+        first, depth = max(above, self.initial), -np.log(DROPPED / self.population)
+        for doublings in range(self.population.bit_length() + 1):
+            active = np.arange(first, min(first + (_FIRST_CLIMB << doublings), self.population))
+            infection, recovery = self.rates.at(active, 0 * active)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                unlikely = np.cumsum(np.log(recovery / infection)) > depth
+            if unlikely.any():
+                return int(active[unlikely][0])
+            if first + len(active) >= self.population:
+                break
+        return self.population
 
     def eventual(self) -> Fate:
         return EXTINCT if self.model.gamma else ALIVE
 
     def extinction(self, at: NDArray) -> NDArray:
-        return np.minimum([law[active == 0].sum() for active, _, law in self.occupation(at)], 1.0)
+        with self.working("extinction_probability", at[-1]):
+            ended = [law[active == 0].sum() for active, _, law in self.occupation(at)]
+        return np.minimum(ended, 1.0)
 
     def active_infections(self, at: float, max_count: int | None) -> Law:
         active, _, law = _occupation_at(self, at, None)
-        return cut(np.bincount(active, law, self.population + 1), max_count)
+        return self._law_of(active, law, max_count)
 
     def completed_infections(self, at: float, max_count: int | None) -> Law:
-        def compute(count: int | None) -> NDArray:
-            _, completed, law = _occupation_at(self, at, count)
-            return np.bincount(completed, law, (self.population if count is None else count) + 1)
-
         if self.immunity:
-            return cut(compute(None), max_count)
-        return truncated(compute, max_count, _SIS_RECOVERIES)
+            _, completed, law = _occupation_at(self, at, None)
+            return self._law_of(completed, law, max_count)
+
+        def compute(count: int) -> NDArray:
+            _, completed, law = _occupation_at(self, at, count)
+            return np.bincount(completed, law, count + 1)
+
+        return self._with_recoveries("completed_infections", compute, at, max_count)
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
-        def compute(count: int | None) -> NDArray:
-            active, completed, law = _occupation_at(self, at, count)
-            pmf = np.zeros((max(active.max(), completed.max()) + 1,) * 2)
-            pmf[active, completed] = law
-            return pmf if count is None else cut(pmf, count).pmf
-
         if self.immunity:
-            return cut(compute(None), max_count)
-        return truncated(compute, max_count, JOINT_REACH)
+            return joint_law(_occupation_at(self, at, None), max_count)
+
+        def compute(count: int) -> NDArray:
+            return joint_law(_occupation_at(self, at, count), count).pmf
+
+        return self._with_recoveries("active_and_completed", compute, at, max_count)
+
+    def _with_recoveries(
+        self, question: str, compute: Compute, at: float, max_count: int | None
+    ) -> Law:
+        """In SIS the work depends on `max_count` too, which `require` was not told."""
+        reach = _RECOVERIES_COUNTED[question]
+        most = min(reach.default if max_count is None else max_count, reach.limit)
+        if not self._is_always_answered(question):
+            self._afford(self._work_in_time(at, most), "lower max_count")
+        with self.working(question, at, lambda: self._work_in_time(at, most)):
+            return truncated(compute, max_count, reach)
 
     def final_size(self, max_count: int | None) -> Law:
-        if self.immunity or self.model.gamma == 0:
-            return cut(self._sizes(self.population), max_count)
-        return truncated(self._sizes, max_count, _SIS_FINAL_SIZE)
+        if generations := self._same_final_sizes():
+            return generations.final_size(max_count)
+        if self.model.gamma == 0:
+            size = self.population if self.model.beta else self.initial
+            return self._law_of(np.array([size]), np.ones(1), max_count)
+        with self.working("final_size", None):
+            if self.immunity:
+                return self._sizes_as_law(self._sizes(self.population), max_count)
+            return truncated(self._sizes, max_count, _SIS_FINAL_SIZE)
 
     def _sizes(self, max_count: int) -> NDArray:
         sizes = np.zeros(max_count + 1)
-        if self.model.gamma == 0:
-            sizes[self.population if self.model.beta else self.initial] = 1.0
-            return sizes
         for active, completed, chance in self._visits(max_count):
             if active[-1] == 0:
                 sizes[completed[-1]] = chance[-1]
@@ -165,10 +249,17 @@ class MasterEquation(FiniteRegime):
         arguments.within("at times (beta + gamma)", events, _MAX_EVENTS_A_CASE, purpose)
         nodes, weights = np.polynomial.legendre.leggauss(16)
         times = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() * at / panels
-        infectious = [law @ active for active, _, law in self.occupation(times)]
+        with self.working("active_infections", at):
+            infectious = [law @ active for active, _, law in self.occupation(times)]
         return float(self.model.gamma * at / panels / 2 * np.tile(weights, panels) @ infectious)
 
 
 @lru_cache(maxsize=4)
-def _occupation_at(regime: MasterEquation, at: float, max_completed: int | None) -> Occupation:
-    return next(regime.occupation(np.array([at]), max_completed))
+def _occupation_at(regime: MasterEquation, at: float, max_completed: int | None) -> Cases:
+    with regime.working("active_infections", at):
+        return next(regime.occupation(np.array([at]), max_completed))
+
+
+def _without_recoveries(law: Window) -> Cases:
+    active = np.arange(law.first, law.end)
+    return Cases(active, np.zeros_like(active), law.values)

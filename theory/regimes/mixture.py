@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, Means, Regime, Start, Starts
+from theory.regimes.finite import require_affordable
 from theory.regimes.truncation import cut
+from theory.work import Work
 
 _NO_TAIL = 1e-16
 
@@ -68,6 +71,11 @@ class _Mixture(Regime):
     def require(self, question: str, at: float | None) -> None:
         for part, _ in self.parts:
             part.require(question, at)
+        what = f"the exact law from {len(self.parts)} different starts"
+        require_affordable(what, self.work(question, at), "lower the population, or fix initial")
+
+    def work(self, question: str, at: float | None) -> Work:
+        return reduce(Work.then, (part.work(question, at) for part, _ in self.parts))
 
     def eventual(self) -> Fate:
         return Fate(*np.minimum(self._average(lambda part: part.eventual()), 1.0).tolist())

@@ -10,10 +10,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from theory import work
 from theory.compiled import kernel
 from theory.numerics.special import log_negative_binomial
-from theory.regimes.compartments.budget import Budget
-from theory.regimes.compartments.moves import DROPPED, Moves, Occupation
+from theory.numerics.windows import DROPPED
+from theory.regimes.compartments.forecast import A_CALL, A_HASHED_MOVE, A_TERM
+from theory.regimes.compartments.moves import Moves, Occupation
 from theory.regimes.compartments.states import States, grown
 
 _TICKS_A_STRETCH = 600  # then states that were left behind are dropped, and the clock is reset
@@ -21,21 +23,21 @@ _HEADROOM = 1.3  # for states that are faster than any so far
 _FLUSHED = 1e-30  # lost once a state and tick, this is still nothing; subnormal numbers are slow
 
 
-def next_event(moves: Moves, law: Occupation, budget: Budget) -> Occupation:
+def next_event(moves: Moves, law: Occupation) -> Occupation:
     """The law after one more event, whenever that is. Every state must have a move."""
     rates = moves.total_rates(law.rows)
     chances = law.chances[:, None] * rates / rates.sum(axis=1, keepdims=True)
     state, move = np.nonzero(chances > DROPPED / 100)
     states = States(law.rows.shape[1])
     merged = np.bincount(states.add(law.rows[state] + moves.changes[move]), chances[state, move])
-    budget.spend(states.size, 50 * rates.size)
+    work.spend(A_CALL + A_HASHED_MOVE * rates.size)
     return Occupation(states.rows[: states.size], merged)
 
 
-def after(moves: Moves, law: Occupation, span: float, budget: Budget) -> Occupation:
+def after(moves: Moves, law: Occupation, span: float) -> Occupation:
     """The law after a span of time."""
     while span > 0:
-        chain = _Chain(moves, law, budget)
+        chain = _Chain(moves, law)
         if chain.fastest == 0:
             break
         while True:
@@ -51,8 +53,8 @@ def after(moves: Moves, law: Occupation, span: float, budget: Budget) -> Occupat
 class _Chain:
     """State s has the moves `first[s]` to `last[s]`; `last[s]` is 0 until they are known."""
 
-    def __init__(self, moves: Moves, start: Occupation, budget: Budget) -> None:
-        self._moves, self._budget = moves, budget
+    def __init__(self, moves: Moves, start: Occupation) -> None:
+        self._moves = moves
         self.states, self.fastest = States(start.rows.shape[1]), 0.0
         order = np.lexsort(start.rows.T)  # so that neighbours are near each other in memory
         self._start = np.bincount(self.states.add(start.rows[order]), start.chances[order])
@@ -97,7 +99,7 @@ class _Chain:
                 *moves, size, 1 / speed, law, spare, result, weight, DROPPED / max(rest, 1e-300)
             )
             law, spare = spare, law
-            self._budget.spend(size, self._known)
+            work.spend(A_CALL + A_TERM * self._known)
             if len(wanted):
                 self._expand(wanted)
                 if self.fastest > speed:

@@ -10,21 +10,18 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from theory import arguments
 from theory.models.scheme import Phase, Scheme
-from theory.numerics.cauchy import ACCURACY
 from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, NoExactLaw, Starts
-from theory.regimes.compartments import budget, equivalent
+from theory.regimes.compartments import equivalent
 from theory.regimes.compartments.backward import MAX_STEPS
-from theory.regimes.compartments.budget import Budget
+from theory.regimes.compartments.forecast import forecast
 from theory.regimes.compartments.moves import Moves, Occupation
-from theory.regimes.finite import FiniteRegime
-from theory.regimes.truncation import MAX_COUNT, Reach, cut, truncated
+from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.truncation import Reach, truncated
+from theory.work import Work
 
-MAX_POPULATION = 10**9  # counts are 32-bit
 _REPEATED_CASES = Reach(2**10, 100_000)
-_PADDED_UP_TO = 1_000_000
 _ALL_OVER = 1e-14
 _COUNT_CASES = ("completed_infections", "active_and_completed", "final_size")
 
@@ -39,11 +36,19 @@ class FiniteCompartments(FiniteRegime):
     def require(self, question: str, at: float | None) -> None:
         if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
             sizes.require(question, at)
-            return
-        self._limit(MAX_POPULATION, "an exact law")
+        else:
+            super().require(question, at)
+
+    def work(self, question: str, at: float | None) -> Work:
+        if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
+            return sizes.work(question, at)
         largest = np.max([start for start, _ in self.starts], axis=0)
         end = math.inf if at is None else at
-        budget.require_few_states(self.scheme, largest, end, question in _COUNT_CASES)
+        return forecast(self.scheme, tuple(largest.tolist()), end, question in _COUNT_CASES)
+
+    def _remedy(self, at: float | None) -> str:
+        time = "" if at is None else ", the time"
+        return f"lower the population{time} or the number of compartments"
 
     def _moves(self, phase: Phase, count_cases: bool) -> Moves:
         # Where no one is infected twice, counting cases adds no states.
@@ -57,18 +62,18 @@ class FiniteCompartments(FiniteRegime):
         counts, chances = map(np.array, zip(*self.starts, strict=True))
         cases = counts @ self.scheme.is_infected
         law = Occupation(np.column_stack([counts, cases]).astype(np.int32), chances)
-        dt, spent, now = self.scheme.dt, Budget(), 0.0
+        dt, now = self.scheme.dt, 0.0
         for time in times:
             for phase, span in self.scheme.spans(now, time):
                 moves = self._moves(phase, count_cases)
                 if dt is None:
-                    law = events.after(moves, law, span, spent)
+                    law = events.after(moves, law, span)
                     continue
                 for _ in range(round(span / dt)):
                     if not moves.total_rates(law.rows).any():
                         break
-                    law = steps.next_step(moves, dt, law, spent)
-            _require_whole(law.chances.sum())
+                    law = steps.next_step(moves, dt, law)
+            require_whole(law.chances.sum())
             now = time
             yield law
 
@@ -76,37 +81,31 @@ class FiniteCompartments(FiniteRegime):
         return law.rows[:, :-1] @ self.scheme.is_infected.astype(np.int64)
 
     def extinction(self, at: NDArray) -> NDArray:
-        laws = self.occupation(at, count_cases=False)
-        return np.minimum([law.chances[self._active(law) == 0].sum() for law in laws], 1.0)
+        with self.working("extinction_probability", at[-1]):
+            laws = self.occupation(at, count_cases=False)
+            return np.minimum([law.chances[self._active(law) == 0].sum() for law in laws], 1.0)
 
     def active_infections(self, at: float, max_count: int | None) -> Law:
         law = self._at(at, count_cases=False)
-        return self._law_of(self._active(law), law, max_count)
+        return self._law_of(self._active(law), law.chances, max_count)
 
     def compartment(self, name: str, at: float, max_count: int | None) -> Law:
         law = self._at(at, count_cases=False)
-        return self._law_of(law.rows[:, self.scheme.columns(name)].sum(axis=1), law, max_count)
+        return self._law_of(
+            law.rows[:, self.scheme.columns(name)].sum(axis=1), law.chances, max_count
+        )
 
     def completed_infections(self, at: float, max_count: int | None) -> Law:
         law = self._at(at, count_cases=True)
-        return self._law_of(law.rows[:, -1] - self._active(law), law, max_count)
+        return self._law_of(law.rows[:, -1] - self._active(law), law.chances, max_count)
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
         law = self._at(at, count_cases=True)
         active = self._active(law)
-        completed = law.rows[:, -1] - active
-        pmf = np.zeros((max(active.max(), completed.max()) + 1,) * 2)
-        np.add.at(pmf, (active, completed), law.chances)
-        return cut(pmf, max_count)
+        return joint_law(Cases(active, law.rows[:, -1] - active, law.chances), max_count)
 
     def _at(self, at: float, count_cases: bool) -> Occupation:
         return _occupation_at(self, at, count_cases and self.scheme.can_reinfect())
-
-    def _law_of(self, counts: NDArray, law: Occupation, max_count: int | None) -> Law:
-        """Up to N, as other exact laws are, unless that is nearly all zeros."""
-        arguments.within("a count", int(counts.max()), MAX_COUNT, "a law that is indexed by count")
-        length = self.population + 1 if self.population <= _PADDED_UP_TO else 0
-        return cut(np.bincount(counts, law.chances, length), max_count)
 
     def eventual(self) -> Fate:
         late = self.scheme.phases[-1]
@@ -126,33 +125,33 @@ class FiniteCompartments(FiniteRegime):
             return sizes.final_size(max_count)
         if not self.scheme.can_reinfect():
             ended = _ends(self, None)
-            return self._law_of(ended.rows[:, -1], ended, max_count)
+            return self._law_of(ended.rows[:, -1], ended.chances, max_count)
 
         def compute(count: int) -> NDArray:
             ended = _ends(self, count)
             return np.bincount(ended.rows[:, -1], ended.chances, count + 1)
 
-        return truncated(compute, max_count, _REPEATED_CASES)
-
-
-def _require_whole(total: float) -> None:
-    if abs(1 - total) > ACCURACY:
-        raise ArithmeticError(
-            f"the exact law lost {1 - total:.1e} of its mass; ask for an earlier time"
-        )
+        with self.working("final_size", None):
+            return truncated(compute, max_count, _REPEATED_CASES)
 
 
 @lru_cache(maxsize=2)
 def _occupation_at(regime: FiniteCompartments, at: float, count_cases: bool) -> Occupation:
-    return next(regime.occupation(np.array([at]), count_cases))
+    with regime.working("completed_infections" if count_cases else "active_infections", at):
+        return next(regime.occupation(np.array([at]), count_cases))
 
 
 @lru_cache(maxsize=2)
 def _ends(regime: FiniteCompartments, most_cases: int | None) -> Occupation:
+    with regime.working("final_size", None):
+        return _until_over(regime, most_cases)
+
+
+def _until_over(regime: FiniteCompartments, most_cases: int | None) -> Occupation:
     """The states in which outbreaks end, for those with at most `most_cases`."""
     from theory.regimes.compartments import events, steps
 
-    scheme, spent = regime.scheme, Budget()
+    scheme = regime.scheme
     late = scheme.phases[-1]
     moves = Moves.of(scheme, late, regime.population, count_cases=True)
     live = np.array([name in scheme.live(late) for name in (*scheme.names, "")])
@@ -166,7 +165,7 @@ def _ends(regime: FiniteCompartments, most_cases: int | None) -> Occupation:
         if law.chances.sum() < _ALL_OVER:
             return Occupation(*map(np.concatenate, zip(*ends, strict=True)))
         if scheme.dt is None:  # the times between events do not affect where they lead
-            law = events.next_event(moves, law, spent)
+            law = events.next_event(moves, law)
         else:
-            law = steps.next_step(moves, scheme.dt, law, spent)
+            law = steps.next_step(moves, scheme.dt, law)
     raise ArithmeticError(f"outbreaks were still going after {MAX_STEPS:,} events or steps")

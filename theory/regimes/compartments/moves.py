@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from theory.models.scheme import Phase, Rule, Scheme
 
-DROPPED = 1e-20  # even 1e8 such states hold under a tenth of the stated accuracy
-
 
 class Occupation(NamedTuple):
     """States and their chances. A row is each compartment's count, then the cases so far."""

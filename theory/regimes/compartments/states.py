@@ -7,9 +7,11 @@ states that are reached, and not the number that are possible.
 import numpy as np
 from numpy.typing import NDArray
 
+from theory import machine
 from theory.compiled import inlined, kernel
 
 _EMPTY = -1
+_BYTES_A_COLUMN = 30  # with the moves and chances that go with it
 
 
 class States:
@@ -29,6 +31,8 @@ class States:
         """Make room for so many new states."""
         if self.size + more > len(self.rows):
             known, capacity = self.rows[: self.size], 1 << (self.size + more).bit_length()
+            size = capacity * _BYTES_A_COLUMN * self.rows.shape[1]
+            machine.fits_in_memory(f"{capacity:,} states", size, "lower the population or the time")
             self.rows = np.zeros((capacity, self.rows.shape[1]), np.int32)
             self.slots, self.used[0] = np.full(2 * capacity, _EMPTY, np.int32), 0
             _indices(self.rows, self.slots, self.used, known)

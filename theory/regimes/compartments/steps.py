@@ -10,9 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from theory import work
 from theory.compiled import inlined, kernel
-from theory.regimes.compartments.budget import Budget
-from theory.regimes.compartments.moves import DROPPED, Moves, Occupation
+from theory.numerics.windows import DROPPED
+from theory.regimes.compartments.forecast import A_CALL, A_HASHED_MOVE, A_TERM
+from theory.regimes.compartments.moves import Moves, Occupation
 from theory.regimes.compartments.states import States, grown, index_of
 
 _LINE = 64  # states that differ only by the last move share a row of the hash table
@@ -20,7 +22,7 @@ _NEGLIGIBLE = DROPPED / 100  # an outcome; a state gathers hundreds of them
 _STATES_A_CALL = 2048  # so that Ctrl-C acts between calls
 
 
-def next_step(moves: Moves, dt: float, law: Occupation, budget: Budget) -> Occupation:
+def next_step(moves: Moves, dt: float, law: Occupation) -> Occupation:
     if not len(moves.sources):
         return law
     # The susceptibles' moves go first: along the last move's line, its source is counted out.
@@ -44,7 +46,7 @@ def next_step(moves: Moves, dt: float, law: Occupation, budget: Budget) -> Occup
         if finished < len(rows):
             lines.reserve(len(lines.rows))
         done += finished
-        budget.spend(lines.size * 8, terms)
+        work.spend(10 * A_CALL + A_HASHED_MOVE * moving.size + A_TERM * terms)
     line, offset = np.nonzero(mass[: lines.size] > DROPPED)
     rows = lines.rows[line] - offset[:, None].astype(np.int32) * changes[-1]
     return Occupation(rows, mass[line, offset])
