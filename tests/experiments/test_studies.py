@@ -76,7 +76,7 @@ at = 20
 
 
 def test_with_no_exact_law_there_is_a_distance_and_no_verdict(epipgf):
-    result = epipgf("run", study(STUDY.replace('[100, "infinite"]', "1_000_000")))
+    result = epipgf("run", study(STUDY.replace('[100, "infinite"]', "10_000_000_000")))
     assert result.status == 0
     assert pd.read_csv("study-results/checks.csv").empty
     distances = pd.read_csv("study-results/distances.csv")

@@ -397,7 +397,7 @@ IMPORTED = Compartments({"S + I -> I + I": 2, "S -> I": 0.1, "I -> R": 1}, "I")
         (lambda: theory.active_infections(chain(50), 9, population=20), "needs about 10.17 states"),
         (
             lambda: theory.active_infections(SEIR(2, 0.5, 1), 30, population=1000),
-            "167,668,501 states",
+            "needs about 34,000,000 states",
         ),
         (
             lambda: theory.mean_active(Stepped(SIR(1, 1), 0.2), 0.5),

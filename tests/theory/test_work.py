@@ -78,7 +78,7 @@ def test_the_limit_on_memory_is_half_of_what_there_is(monkeypatch):
 
 def test_sis_recoveries_are_refused_by_the_max_count_that_was_given():
     with pytest.raises(theory.NoExactLaw, match="lower max_count"):
-        theory.completed_infections(SIS(2, 1), 20, population=50_000, max_count=10_000)
+        theory.completed_infections(SIS(2, 1), 9, population=50_000, max_count=10_000)
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ def _mean(law: Law) -> float:
 def _rounded(number: float) -> str:
     if number >= 1e15:
         return f"10^{math.floor(math.log10(min(number, 1e308)))}"
-    return f"{number:,}" if isinstance(number, int) else f"{float(f'{number:.2g}'):,.0f}"
+    return f"{float(f'{number:.2g}'):,.0f}"
 
 
 def _duration(seconds: float) -> str:

@@ -31,12 +31,22 @@ def until_settled(rates: Rates, law: Window, span: float) -> tuple[Window, float
         stretch = min(span, ticks / speed)
         weights, low = tick_weights(speed * stretch), alive.first - int(active[0])
         chances = _after_ticks(up / speed, down / speed, alive.values, low, weights)
+        # Each tick's chances sum to 1 only to rounding, which a million ticks would build up.
+        chances *= alive.values.sum() / chances.sum()
         work.spend(A_STRETCH + A_LINE_TICK * len(weights) * len(alive.values))
         law, before, span = Window(int(active[0]), chances), alive, span - stretch
         ended, alive = Window.total([ended, law.between(0, 1)]), law.between(1, law.end).trimmed()
         if span > _MOST_TICKS / speed and not alive.empty and _change(before, alive) < _SETTLED:
-            return Window.total([ended, alive]), span
+            return Window.total([ended, _low_tail(rates, alive), alive]), span
     return Window.total([ended, alive]), 0.0
+
+
+def _low_tail(rates: Rates, settled: Window) -> Window:
+    """The counts that were dropped, by detailed balance. Given long enough, all drains by them."""
+    active = np.arange(1, settled.first + 1)
+    up, down = rates.at(active, 0 * active)
+    odds = np.minimum(down[1:] / np.maximum(up[:-1], DROPPED), 1.0)
+    return Window(1, settled.values[0] * np.cumprod(odds[::-1])[::-1])
 
 
 def _change(before: Window, after: Window) -> float:
