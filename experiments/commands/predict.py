@@ -22,6 +22,7 @@ Numbers = dict[str, float]
 
 _FACTS = {
     "r0": "r0 = {:.6g}",
+    "effective_r0": "With the immune, a case infects {:.6g}.",
     "growth_rate": "Early on, cases grow at the rate {:.4g}.",
     "attack_rate": "An epidemic infects {:.4g} of a large population.",
     "spreader_share": "{:.1%} of cases are behind 80% of transmission.",
@@ -80,10 +81,14 @@ def execute(
     if setting.family.has_outbreak_laws:
         questions = _questions(setting, at, question or [], compartment or [])
         setting = replace(questions[0], compartment=None)
+        questions = _within_reach(questions, notes.append)
+        asked = replace(questions[0], compartment=None)
         timed = next((each.at for each in questions if each.at is not None), None)
         answers = [_answer(each, max_count, within) for each in questions]
-        sides = _sides(setting, notes.append)
+        sides = _sides(asked, notes.append)
         columns = {side: _chances(each, timed, under) for side, each in sides.items()}
+        if "exact" in columns and setting.family.reinfects:
+            notes.append("People can be infected again, so no exact mean final size is given.")
     facts = _facts(setting)
 
     if json:
@@ -106,6 +111,11 @@ def _with_response(
     model: Model, individual: float, population: float, then: str | None, generation: int | None
 ) -> Model:
     later = model if then is None else theory.parse_model(then)
+    if (individual or population) and is_timed(later):
+        raise ValueError(
+            "--individual-control and --population-control need an offspring law; for a model in "
+            "time, lower its rates, or use Changing(before, after, time=t)"
+        )
     if individual or population:
         later = theory.Controlled(Offspring.of(later, "law"), individual, population)
     if then is not None and generation is None:
@@ -118,7 +128,6 @@ def _with_response(
 def _questions(
     setting: Question, at: float | None, given: list[str], compartments: list[str]
 ) -> list[Question]:
-    """Every refusal comes here, before any long work."""
     names = [options.word(name) for name in given]
     if "compartment" in names and not compartments:
         raise ValueError("the question compartment needs --compartment NAME")
@@ -127,12 +136,29 @@ def _questions(
     asked: list[tuple[str, str | None]] = [(name, None) for name in names if name != "compartment"]
     asked += [("compartment", each) for each in compartments]
     start = setting.population, setting.initial, setting.immune
-    questions = [
+    return [
         named_question(setting.model, name, None if name in EVENTUAL else at, *start, each)
         for name, each in asked
     ]
-    for question in questions:
-        question.regime()
+
+
+def _within_reach(questions: list[Question], note: Callable[[str], None]) -> list[Question]:
+    """Every refusal comes here, before any long work."""
+    try:
+        for question in questions:
+            question.regime()
+    except theory.NoExactLaw as reason:
+        # Where the PGF itself rests on the population, it cannot be had by leaving that out.
+        if question.limit().model == question.model:
+            raise
+        limits = [each.limit() for each in questions]
+        try:
+            for each in limits:
+                each.regime()
+        except NoLimit:
+            raise reason from None
+        note(f"There is no exact column: {str(reason).split(';')[0]}.")
+        return limits
     return questions
 
 
@@ -176,10 +202,12 @@ def _facts(setting: Question) -> Numbers:
     """Of a large population, in which the same share is immune."""
     model, population, immune = setting.model, setting.population, setting.immune
     quantities: dict[str, Callable[[], float]] = {
-        "r0": lambda: setting.limit().model.r0,
+        "r0": lambda: replace(setting, immune=0).limit().model.r0,
         "attack_rate": lambda: theory.attack_rate(model, population=population, immune=immune),
         "spreader_share": lambda: theory.spreader_share(Offspring.of(setting.limit().model)),
     }
+    if immune:
+        quantities["effective_r0"] = lambda: setting.limit().model.r0
     if is_timed(model):
         quantities["growth_rate"] = lambda: setting.limit().family.growth_rate
     found = {}

@@ -17,6 +17,7 @@ from sim.flag import Flag
 from sim.generations import offspring
 from sim.records import Record, State
 from theory import models
+from theory.models.starts import refuse_crowding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +72,7 @@ class Simulator(ABC, Generic[M]):
 
     def checked(self, initial: object) -> Start:
         start = models.law_in(initial) or arguments.count("initial", initial, 1)
-        refuse_crowding(self.most_cases(start), self.immune, self.population)
+        refuse_crowding(start, self.most_cases(start), self.immune, self.population)
         return start
 
     def most_cases(self, start: Start) -> int:
@@ -170,21 +171,6 @@ def refuse_population(model: models.Model, population: int | None) -> None:
     if population is not None:
         name = type(model).__name__
         raise ValueError(f"{name} has no population limit, got population={population}")
-
-
-def refuse_crowding(
-    placed: int,
-    immune: int,
-    people: int | None,
-    what: str = "index cases",
-    place: str = "a population",
-) -> None:
-    if people is not None and placed + immune > people:
-        others = f" and {immune} immune people" if immune else ""
-        raise ValueError(
-            f"initial{' and immune' if immune else ''} must be at most population: got "
-            f"{placed} {what}{others} in {place} of {people}"
-        )
 
 
 def numbers_of_cases(law: models.Offspring) -> offspring.Classes:

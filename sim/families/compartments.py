@@ -12,7 +12,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from sim import arguments, stopped
-from sim.families.base import Request, Simulator, Start, refuse_crowding
+from sim.families.base import Request, Simulator, Start
 from sim.families.timed import InTime, horizons, timed
 from sim.flag import Flag
 from sim.gillespie import lanes
@@ -20,6 +20,7 @@ from sim.reactions import CONSTANT, History, Phase, Process, Reaction
 from sim.records import Record
 from sim.stepping import steps, together
 from theory import models
+from theory.models.starts import refuse_crowding
 
 _RUNS_A_STEPPED_BLOCK = 2**12  # pays for a step's calls, and stays in the second cache
 _MAX_STEPS = 10**8
@@ -45,10 +46,9 @@ class AnyCompartments(InTime[models.Model]):
     def checked(self, initial: object) -> Start:
         if isinstance(initial, Mapping):
             counts = models.by_compartment(initial)
-            placed = sum(self._scheme.placed(counts))
-            refuse_crowding(
-                arguments.count("initial", placed), self.immune, self.population, "people placed"
-            )
+            room = self.population and self.population - self.immune
+            placed = arguments.count("initial", sum(self._scheme.placed(counts, room)))
+            refuse_crowding(counts, placed, self.immune, self.population)
             return counts
         self._scheme.placed(0)  # refuses a misspelt compartment
         none = isinstance(initial, int) and initial == 0  # cases may yet be imported

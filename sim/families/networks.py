@@ -14,7 +14,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from sim import arguments, stopped
-from sim.families.base import Request, Simulator, Start, refuse_crowding
+from sim.families.base import Request, Simulator, Start
 from sim.families.timed import horizons, timed
 from sim.flag import Flag
 from sim.generations import offspring
@@ -23,6 +23,7 @@ from sim.networks.setting import Disease, Network, Spread, Starts
 from sim.networks.wiring import Wiring
 from sim.records import UNKNOWN, GenerationRecord, Record, State, TimeRecord
 from theory import machine, models
+from theory.models.starts import refuse_crowding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -318,7 +319,7 @@ class Given(_OnAnyNetwork[models.OnNetwork]):
         if not isinstance(initial, Iterable):
             return super().checked(initial)
         nodes = self.model.graph.checked(initial)
-        refuse_crowding(len(nodes), self.immune, self.population)
+        refuse_crowding(nodes, len(nodes), self.immune, self.population)
         return nodes
 
     def most_cases(self, start: Start) -> int:

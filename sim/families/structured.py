@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sim import arguments
-from sim.families.base import Request, Simulator, Start, apportion, cases_by_kind, refuse_crowding
+from sim.families.base import Request, Simulator, Start, apportion, cases_by_kind
 from sim.families.continuous import Immunising, one_group, recovery
 from sim.families.generations import ByGeneration, WellMixed
 from sim.families.timed import ACTIVE, SUSCEPTIBLE, InTime, horizons, timed
@@ -17,6 +17,7 @@ from sim.gillespie import lanes
 from sim.reactions import Phase, Process, Reaction
 from sim.records import Record, State
 from theory import models
+from theory.models.starts import refuse_crowding
 
 _MAX_CLASSES = 1000
 
@@ -121,7 +122,7 @@ class Groups(InTime[models.MultiGroupSIR]):
             else np.asarray(start)
         )
         for cases, immune, size in zip(most, self._immune, self._sizes, strict=True):
-            refuse_crowding(cases, immune, size, place=place)
+            refuse_crowding(start, cases, immune, size, place=place)
         return start
 
     def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:

@@ -1,5 +1,6 @@
 """Compartment and stepped models, the immune and random starts, in every command."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -101,3 +102,21 @@ def test_a_study_resumes_and_replays_to_the_same_bytes(epipgf, monkeypatch):
 def test_bad_input_is_one_line(epipgf, command, options, words):
     given = ["--model", "Stepped(SEIR(2, 1, 1), 0.5)", "--population", 10]
     epipgf(command, *given, *options).assert_refused(*words)
+
+
+@pytest.mark.parametrize("command", [["predict"], ["simulate", "--runs", 10]])
+@pytest.mark.parametrize(
+    ("initial", "said"), [("S=5,I=1", "places 6 of 10"), ("Poisson(2)", "such as Binomial")]
+)
+def test_a_start_that_does_not_fit_is_explained(epipgf, command, initial, said):
+    result = epipgf(*command, "--model", "SEIR(2, 1, 1)", "--population", 10, "--initial", initial)
+    assert result.status == 2
+    assert said in " ".join(result.err.split())
+
+
+def test_the_pgf_with_immunity_is_shown_where_no_exact_law_is(epipgf):
+    given = ["--population", 10**6, "--immune", 250_000, "--at", 40, "--max-count", 3, "--json"]
+    shown = json.loads(epipgf("predict", "--model", "SEIR(2, 1, 1)", *given).out)
+    assert (shown["r0"], shown["effective_r0"]) == (2, 1.5)
+    assert shown["extinction_probability"] == pytest.approx(2 / 3)
+    assert "no exact column" in shown["notes"][0]

@@ -452,3 +452,40 @@ def test_very_late_times_give_the_closed_form_limits(beta, at):
     assert theory.extinction_probability(model, at) == pytest.approx(min(1, 1 / beta), abs=1e-11)
     alone = theory.completed_infections(model, at, max_count=1).pmf[1]
     assert alone == pytest.approx(1 / (1 + beta), abs=1e-11)
+
+
+def test_a_strain_that_is_never_seeded_infects_no_one():
+    strains = {"S + I -> I + I": 0.5, "S + J -> J + J": 2, "I -> R": 1, "J -> R": 1}
+    assert theory.attack_rate(theory.Compartments(strains, ["I", "J"])) == 0
+
+
+def test_importation_infects_everyone_and_no_more():
+    imported = theory.Compartments({"S + I -> I + I": 1.5, "S -> I": 0.05, "I -> R": 1}, ["I"])
+    assert 1 - 1e-11 < theory.attack_rate(imported) <= 1
+
+
+def test_certain_infection_reaches_everyone():
+    law = theory.final_size(theory.ChainBinomial(1, 0.5), population=8, immune=1, initial=2)
+    assert law.pmf[7] == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("last", "meant"),
+    [("Recovered -> Ss", "S"), ("Ee -> I", "E"), ("I -> Recovred", "Recovered")],
+)
+def test_a_slip_in_a_name_is_refused(last, meant):
+    transitions = {"S + I -> E + I": 2, "E -> I": 1, "I -> Recovered": 1, "E -> Recovered": 1}
+    with pytest.raises(ValueError, match=f"did you mean '{meant}'"):
+        theory.Compartments(transitions | {last: 1}, ["E", "I"])
+    assert theory.Compartments(transitions | {"S -> Sv": 0, "I -> EE": 0}, ["E", "I"]).r0 == 1
+
+
+def test_a_chance_that_takes_the_wrong_arguments_is_named():
+    with pytest.raises(TypeError, match=r"p\(infectious, population\)"):
+        theory.ChainBinomial(lambda infectious: 0.1)
+
+
+def test_rates_may_be_spelled_as_one_over_a_period():
+    assert theory.parse_model("SEIR(1/2, 1/5, 1/8)") == SEIR(0.5, 0.2, 0.125)
+    with pytest.raises(ValueError, match="1 / 0"):
+        theory.parse_model("SEIR(1/0, 1, 1)")

@@ -27,12 +27,13 @@ class Flow:
     """
 
     scheme: Scheme
+    seeded_in: str
     population: int = 1
 
     def start(self, seeded: float, immune: float) -> NDArray:
         shares = np.zeros(len(self.scheme.names) + 1)
         shares[0] = 1 - seeded - immune
-        shares[self.scheme.names.index(self.scheme.first_infector)] += seeded
+        shares[self.scheme.names.index(self.seeded_in)] += seeded
         shares[-1] = shares[:-1] @ self.scheme.is_infected
         return shares
 

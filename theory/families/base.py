@@ -16,6 +16,7 @@ from theory.deterministic.solving import Curves
 from theory.deterministic.theta import ThetaEquation
 from theory.models import Initial, Model, Offspring, law_in
 from theory.models.base import pgf_of, with_r0_scaled
+from theory.models.starts import refuse_crowding
 from theory.pgfs.base import PGF
 from theory.regimes.base import NoExactLaw, Regime, Start, Starts
 
@@ -36,13 +37,8 @@ class People(NamedTuple):
     def at_risk(self) -> int:
         return self.size - self.immune
 
-    def require_room(self, placed: int, what: str = "index cases") -> None:
-        if placed > self.at_risk:
-            others = f" and {self.immune} immune people" if self.immune else ""
-            raise ValueError(
-                f"initial{' and immune' if self.immune else ''} must be at most population: got "
-                f"{placed} {what}{others} in a population of {self.size}"
-            )
+    def require_room(self, placed: int, initial: Initial) -> None:
+        refuse_crowding(initial, placed, self.immune, self.size)
 
 
 def numbers_of_cases(law: Offspring) -> Starts[int]:
@@ -96,7 +92,7 @@ class Family(Generic[M, Start]):
         each = numbers_of_cases(initial) if isinstance(initial, Offspring) else ((initial, 1.0),)
         starts = tuple((self.start(given), chance) for given, chance in each)
         if people is not None:
-            people.require_room(max(self.index_cases(start) for start, _ in starts))
+            people.require_room(max(self.index_cases(start) for start, _ in starts), initial)
         return starts
 
     def index_cases(self, start: Start) -> int:

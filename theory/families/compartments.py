@@ -55,11 +55,11 @@ class AnyCompartments(Family[Model, Counts]):
     def starts(self, initial: Initial, people: People | None) -> Starts[Counts]:
         scheme = self._layout
         each = numbers_of_cases(initial) if isinstance(initial, Offspring) else ((initial, 1.0),)
-        placed = [(scheme.placed(cast(int | Mapping[str, int], given)), p) for given, p in each]
+        room = people.at_risk if people else None
+        placed = [(scheme.placed(cast(int | Mapping[str, int], n), room), p) for n, p in each]
         if people is None:
             return tuple(placed)
-        what = "people placed" if isinstance(initial, Mapping) else "index cases"
-        people.require_room(max(sum(counts) for counts, _ in placed), what)
+        people.require_room(max(sum(counts) for counts, _ in placed), initial)
         return tuple(((people.at_risk - sum(counts[1:]), *counts[1:]), p) for counts, p in placed)
 
     def index_cases(self, start: Counts) -> int:
@@ -108,7 +108,9 @@ class AnyCompartments(Family[Model, Counts]):
         size = people.size if people else None
         scheme = scheme_of(self.model, size)
         scheme.placed(0)  # refuses a misspelt compartment
-        return Flow(scheme, size or 1)
+        # Left in, a strain that is never seeded would grow from the solver's rounding error.
+        seeded = scheme.started_in([scheme.susceptible, scheme.first_infector])
+        return Flow(seeded, scheme.first_infector, size or 1)
 
     def attack_rate(self, seeded: float, people: People | None = None) -> float:
         flow = self._flow(people)
@@ -116,7 +118,8 @@ class AnyCompartments(Family[Model, Counts]):
             raise TypeError(
                 f"people can be infected again in {self.model!r}, so it has no attack rate"
             )
-        return flow.attack_rate(seeded, _immune_share(people))
+        immune = _immune_share(people)
+        return min(flow.attack_rate(seeded, immune), 1 - immune)  # rounding can pass it
 
     def curves(self, at: NDArray, seeded: float, people: People | None = None) -> Curves:
         flow, times = self._flow(people), np.array([self.moment(time) for time in at])

@@ -15,6 +15,7 @@ from theory.models.scheme import Scheme, Transition, find_name
 
 MAX_COMPARTMENTS = 50
 MAX_TRANSITIONS = 500
+_SHORTEST_WORD = 6  # shorter names, such as SIR and SRI, may be codes
 _ARROW = re.compile(r"-+>|=>|→")
 _TERM = re.compile(r"\s*(?:(?P<count>\d{1,3})\s*\*?\s*)?(?P<name>[^\W\d]\w{0,39})\s*")
 # Tables of runs and curves have these columns beside one for each compartment.
@@ -58,6 +59,7 @@ class Compartments(Model):
                 raise ValueError(f"the transition {text!r} is given twice; add its rates")
         names = Scheme.of(moves, ()).names
         _check_names(names)
+        _refuse_slips(names, moves)
         given = [self.infected] if isinstance(self.infected, str) else self.infected
         if not isinstance(given, Iterable) or not (given := list(given)):
             raise ValueError(f"infected must list at least one compartment, got {self.infected!r}")
@@ -141,6 +143,29 @@ def _check_names(names: Sequence[str]) -> None:
                 f"the compartments {spelled[name.casefold()]!r} and {name!r} differ only in "
                 "letter case; spell them alike, or rename one"
             )
+
+
+def _refuse_slips(names: Sequence[str], moves: Sequence[Transition]) -> None:
+    """A name that is used just once, and is a slip of the finger from another, is that other."""
+    uses = Counter(name for t in moves for name in (t.source, t.target, t.infector))
+    for rare, other in itertools.permutations(names, 2):
+        if uses[rare] == 1 and _is_slip(rare, other):
+            raise ValueError(
+                f"{rare!r} is named only once (did you mean {other!r}?); if it is a compartment "
+                "of its own, give it a name that is less alike"
+            )
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """A letter doubled in lower case; or in a word, one dropped inside it, or two swapped."""
+    slips = {
+        meant[: i + 1] + c.lower() + meant[i + 1 :] for i, c in enumerate(meant) if c.isalpha()
+    }
+    if meant.isalpha() and len(meant) >= _SHORTEST_WORD:
+        inner = range(1, len(meant) - 1)
+        slips |= {meant[:i] + meant[i + 1 :] for i in inner}
+        slips |= {meant[:i] + meant[i + 1] + meant[i] + meant[i + 2 :] for i in inner}
+    return typed in slips
 
 
 @dataclass(frozen=True)

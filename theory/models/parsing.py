@@ -8,6 +8,7 @@ import inspect
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 
 from theory import arguments, models
@@ -15,6 +16,7 @@ from theory import arguments, models
 ReadGraph = Callable[[str], object]
 
 _MAX_LENGTH = 100_000
+_QUOTED_TRANSITIONS = """"Compartments({'S + I -> I + I': 2, 'I -> R': 1}, ['I'])", with quotes"""
 _CONSTANTS = {"inf": math.inf, "infinity": math.inf, "nan": math.nan, "none": None}
 _MAX_GRAPH_LENGTH = 200_000_000  # about ten million edges
 _LAST_GRAPH = re.compile(r",\s*(?:graph\s*=\s*)?(?=\[)", re.IGNORECASE)
@@ -46,7 +48,8 @@ def parse_with_files(text: str, read_graph: ReadGraph | None) -> models.Model:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         node = None
     if not isinstance(node, ast.Call):
-        raise ValueError(f"model must be written like 'Poisson(r0=2)', got {text[:80]!r}")
+        example = _QUOTED_TRANSITIONS if "->" in text else "'Poisson(r0=2)'"
+        raise ValueError(f"model must be written like {example}, got {text[:80]!r}")
     model = _build(node, read_graph)
     if not isinstance(model, models.Model):
         raise ValueError(
@@ -152,6 +155,10 @@ def _value(node: ast.expr | None) -> object:
             return _CONSTANTS[name.lower()]
         case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float() as number)):
             return -number
+        case ast.BinOp(
+            ast.Constant(int() | float() as top), ast.Div(), ast.Constant(int() | float() as bottom)
+        ) if bottom and max(top, bottom) < sys.float_info.max:
+            return top / bottom  # rates are often typed as one over a period
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return tuple(_value(item) for item in items)
         case ast.Dict(keys=keys, values=values):
@@ -166,7 +173,7 @@ def _mapping(keys: list[object], values: list[object]) -> dict[object, object]:
         if isinstance(key, dict):
             raise ValueError(f"a key must be a number, text or a list, got {key!r}")
         if keys.count(key) > 1:
-            raise ValueError(f"{key!r} is given twice in the model")
+            raise ValueError(f"{key!r} is given twice")
     return dict(zip(keys, values, strict=True))
 
 

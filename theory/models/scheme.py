@@ -91,7 +91,7 @@ class Scheme:
             ("compartments", sorted(self.names), sorted(later.names)),
             ("first compartment", self.susceptible, later.susceptible),
             ("infected compartments", sorted(self.infected), sorted(later.infected)),
-            ("time step", self.dt, later.dt),
+            ("time step", self.dt or "continuous time", later.dt or "continuous time"),
         ):
             if mine != theirs:
                 raise ValueError(
@@ -164,8 +164,11 @@ class Scheme:
         infectors = (t.infector for phase in self.phases for t in phase.transitions)
         return next(name for name in (*infectors, *self.names) if name in self.infected)
 
-    def placed(self, initial: int | Mapping[str, int]) -> tuple[int, ...]:
-        """`initial` as a count for each of `names`. People start in a compartment's first stage."""
+    def placed(self, initial: int | Mapping[str, int], room: int | None = None) -> tuple[int, ...]:
+        """`initial` as a count for each of `names`, among `room` people who are not immune.
+
+        People start in a compartment's first stage.
+        """
         if not isinstance(initial, Mapping):
             self._refuse_never_entered(excused=())
             return tuple(initial * (name == self.first_infector) for name in self.names)
@@ -173,6 +176,11 @@ class Scheme:
         if len(counts) < len(initial):
             raise ValueError(f"initial names a compartment twice, got {list(initial)}")
         self._refuse_never_entered(excused=counts)
+        if room is not None and self.susceptible in counts and sum(counts.values()) < room:
+            raise ValueError(
+                f"initial places {sum(counts.values())} of {room} people, and the rest would start "
+                f"in {self.susceptible} too; leave {self.susceptible} out, or place everyone"
+            )
         return tuple(counts.get(name, 0) for name in self.names)
 
     def _refuse_never_entered(self, excused: Iterable[str]) -> None:
@@ -185,6 +193,20 @@ class Scheme:
             )
 
     # What can follow from what.
+
+    def started_in(self, occupied: Iterable[str]) -> Scheme:
+        """Without the transitions that can never happen, if people start only in these."""
+        reached, moves = set(occupied), [t for phase in self.phases for t in phase.possible]
+
+        def can_happen(t: Transition) -> bool:
+            return t.source in reached and t.infector in (None, *reached)
+
+        while more := {t.target for t in moves if can_happen(t)} - reached:
+            reached |= more
+        phases = (
+            p._replace(transitions=(*filter(can_happen, p.transitions),)) for p in self.phases
+        )
+        return replace(self, phases=tuple(phases))
 
     def live(self, phase: Phase) -> frozenset[str]:
         """While anyone is in one of these compartments, the outbreak is not over."""

@@ -1,5 +1,6 @@
 """Compartment models in fixed steps of time."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -80,6 +81,8 @@ class ChainBinomial(Model):
     onset: float | None = None
 
     def __post_init__(self) -> None:
+        if callable(self.p):
+            _require_two_arguments(self.p)
         self._store(
             p=self.p if callable(self.p) else arguments.fraction("p", self.p),
             recovery=arguments.fraction("recovery", self.recovery),
@@ -149,3 +152,12 @@ class _Scaled:
     def __repr__(self) -> str:
         name = getattr(self.chance, "__name__", "p").replace("<lambda>", "p")
         return name if self.factor == 1 else f"lambda i, n: 1 - (1 - {name}(i, n)) ** {self.factor}"
+
+
+def _require_two_arguments(p: Callable[..., float]) -> None:
+    try:
+        inspect.signature(p).bind(1, 1)
+    except TypeError:
+        raise TypeError("a function p must take two arguments: p(infectious, population)") from None
+    except ValueError:
+        pass  # some built-in functions have no signature

@@ -193,7 +193,7 @@ def mean_active(
     immune: int = 0,
     given_survival: bool = False,
 ) -> float:
-    """The mean number infectious at `at`, or its mean where any is (Corollary 2.1)."""
+    """The mean number of active infections at `at`, or its mean where any is (Corollary 2.1)."""
     question = Question.checked("active_infections", model, at, population, initial, immune)
     regime = question.regime()
     active = regime.mean_active(question.moment)

@@ -76,7 +76,10 @@ def identities() -> list[Check]:
 def _draw(tables: Tables) -> Figure:
     figure, ((r0, size, laws),) = style.grid(1, 3, 3.2, width_ratios=[1, 1, 1.7])
     limits = tables[""]
-    for ax, column, label in ((r0, "r0", "R₀"), (size, "mean_size", "mean final size")):
+    for ax, column, label in (
+        (r0, "r0", "R₀"),
+        (size, "mean_size", f"mean final size, N = {_POPULATION}"),
+    ):
         ax.plot(limits["dt"], limits[column], color=style.GREY)
         for dt, (colour, marker) in zip((*_SIMULATED, 0), _LOOKS.values(), strict=True):
             ax.plot(dt, np.interp(dt, limits["dt"], limits[column]), marker, c=colour, ms=6)
@@ -94,6 +97,6 @@ def _draw(tables: Tables) -> Figure:
             label=name,
         )
         laws.plot(rows["count"], rows["exact"], c=colour, lw=0.9)
-    laws.set(xlabel="final size", ylabel="probability", xlim=(30, 101), ylim=(0, 0.085))
+    laws.set(xlabel="final size", ylabel="probability", xlim=(30, 101), ylim=(0, None))
     laws.set_title("Epidemics: simulated (markers) and exact")
     return style.legend(figure)

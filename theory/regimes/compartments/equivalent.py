@@ -19,6 +19,7 @@ from theory.regimes.base import Regime, Starts
 from theory.regimes.finite_generations import FiniteGenerations
 
 _SAME_LAW = 1e-14
+_MOST_CONTACTS = 300  # a larger mean comes from chances near 1, where states are the quicker way
 
 
 def born_as(scheme: Scheme) -> int | None:
@@ -57,6 +58,8 @@ def regime(scheme: Scheme, population: int, starts: Starts[tuple[int, ...]]) -> 
     if not people:
         return None
     life = replace(life, births=life.births * people / population)
+    if life.mean_offspring.max() > _MOST_CONTACTS:
+        return None
     late = LifetimePGF(life, born)
     occupied = np.flatnonzero(infected & counts.any(axis=0)).tolist()
     first, *others = [LifetimePGF(life, start) for start in occupied] or [late]
