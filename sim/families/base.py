@@ -17,7 +17,6 @@ from sim.flag import Flag
 from sim.generations import offspring
 from sim.records import Record, State
 from theory import models
-from theory.models.starts import refuse_crowding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +71,7 @@ class Simulator(ABC, Generic[M]):
 
     def checked(self, initial: object) -> Start:
         start = models.law_in(initial) or arguments.count("initial", initial, 1)
-        refuse_crowding(start, self.most_cases(start), self.immune, self.population)
+        models.refuse_crowding(start, self.most_cases(start), self.immune, self.population)
         return start
 
     def most_cases(self, start: Start) -> int:

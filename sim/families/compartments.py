@@ -20,7 +20,6 @@ from sim.reactions import CONSTANT, History, Phase, Process, Reaction
 from sim.records import Record
 from sim.stepping import steps, together
 from theory import models
-from theory.models.starts import refuse_crowding
 
 _RUNS_A_STEPPED_BLOCK = 2**12  # pays for a step's calls, and stays in the second cache
 _MAX_STEPS = 10**8
@@ -48,7 +47,7 @@ class AnyCompartments(InTime[models.Model]):
             counts = models.by_compartment(initial)
             room = self.population and self.population - self.immune
             placed = arguments.count("initial", sum(self._scheme.placed(counts, room)))
-            refuse_crowding(counts, placed, self.immune, self.population)
+            models.refuse_crowding(counts, placed, self.immune, self.population)
             return counts
         self._scheme.placed(0)  # refuses a misspelt compartment
         none = isinstance(initial, int) and initial == 0  # cases may yet be imported

@@ -23,7 +23,6 @@ from sim.networks.setting import Disease, Network, Spread, Starts
 from sim.networks.wiring import Wiring
 from sim.records import UNKNOWN, GenerationRecord, Record, State, TimeRecord
 from theory import machine, models
-from theory.models.starts import refuse_crowding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -319,7 +318,7 @@ class Given(_OnAnyNetwork[models.OnNetwork]):
         if not isinstance(initial, Iterable):
             return super().checked(initial)
         nodes = self.model.graph.checked(initial)
-        refuse_crowding(nodes, len(nodes), self.immune, self.population)
+        models.refuse_crowding(nodes, len(nodes), self.immune, self.population)
         return nodes
 
     def most_cases(self, start: Start) -> int:

@@ -17,7 +17,6 @@ from sim.gillespie import lanes
 from sim.reactions import Phase, Process, Reaction
 from sim.records import Record, State
 from theory import models
-from theory.models.starts import refuse_crowding
 
 _MAX_CLASSES = 1000
 
@@ -122,7 +121,7 @@ class Groups(InTime[models.MultiGroupSIR]):
             else np.asarray(start)
         )
         for cases, immune, size in zip(most, self._immune, self._sizes, strict=True):
-            refuse_crowding(start, cases, immune, size, place=place)
+            models.refuse_crowding(start, cases, immune, size, place=place)
         return start
 
     def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:

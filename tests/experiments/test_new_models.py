@@ -1,6 +1,5 @@
 """Compartment and stepped models, the immune and random starts, in every command."""
 
-import json
 from pathlib import Path
 
 import pandas as pd
@@ -44,7 +43,7 @@ def test_predict_gives_a_chain_binomials_r0_and_says_when_there_is_no_pgf(epipgf
     chain = ("predict", "--model", "ChainBinomial(0.04, 0.4)", "--population", 20, "--json")
     assert epipgf(*chain).json["r0"] == pytest.approx(2)
     assert epipgf(*chain).json["exact"]["mean_final_size"] == pytest.approx(9.674826580676)
-    assert epipgf(*chain, "--immune", 5).json["r0"] == pytest.approx(1.5)
+    assert epipgf(*chain, "--immune", 5).json["effective_r0"] == pytest.approx(1.5)
     assert "no PGF" in epipgf("predict", "--model", IMPORTED, "--population", 10).out
     epipgf("predict", "--model", IMPORTED).assert_refused("no PGF", "give a population")
 
@@ -116,7 +115,7 @@ def test_a_start_that_does_not_fit_is_explained(epipgf, command, initial, said):
 
 def test_the_pgf_with_immunity_is_shown_where_no_exact_law_is(epipgf):
     given = ["--population", 10**6, "--immune", 250_000, "--at", 40, "--max-count", 3, "--json"]
-    shown = json.loads(epipgf("predict", "--model", "SEIR(2, 1, 1)", *given).out)
+    shown = epipgf("predict", "--model", "SEIR(2, 1, 1)", *given).json
     assert (shown["r0"], shown["effective_r0"]) == (2, 1.5)
     assert shown["extinction_probability"] == pytest.approx(2 / 3)
     assert "no exact column" in shown["notes"][0]

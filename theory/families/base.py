@@ -14,9 +14,8 @@ from theory import arguments
 from theory.deterministic import attack
 from theory.deterministic.solving import Curves
 from theory.deterministic.theta import ThetaEquation
-from theory.models import Initial, Model, Offspring, law_in
+from theory.models import Initial, Model, Offspring, law_in, refuse_crowding
 from theory.models.base import pgf_of, with_r0_scaled
-from theory.models.starts import refuse_crowding
 from theory.pgfs.base import PGF
 from theory.regimes.base import NoExactLaw, Regime, Start, Starts
 

@@ -12,7 +12,7 @@ from theory.models.networks import Course, Network, OnNetwork, RandomNetwork
 from theory.models.overdispersed import GammaPoisson, Geometric, NegativeBinomial, Poisson
 from theory.models.periods import Gamma, Lognormal, MixedPoisson
 from theory.models.scheme import Phase, Scheme, Transition, find_name, following
-from theory.models.starts import Initial, by_compartment, law_in
+from theory.models.starts import Initial, by_compartment, law_in, refuse_crowding
 from theory.models.stepped import ChainBinomial, Stepped
 from theory.models.susceptibility import Ancestors, UnequalSusceptibility
 
@@ -66,5 +66,6 @@ __all__ = [
     "following",
     "law_in",
     "population_of",
+    "refuse_crowding",
     "scheme_of",
 ]
