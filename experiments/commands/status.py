@@ -4,6 +4,7 @@ Status 1 means that a check differs. Python, Typer and Rich all use it for failu
 so nothing that they raise is let through.
 """
 
+import errno
 import logging
 import sys
 
@@ -48,6 +49,8 @@ def _reason_to_refuse(error: BaseException) -> str | None:
         return error.format_message()
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return f"the output could not be written: {error.strerror}"
     if isinstance(error, MemoryError):
         return "the request is too large for this machine's memory"
     return str(error) if is_refusal(error) else None

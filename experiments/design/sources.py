@@ -67,6 +67,10 @@ class Source(ABC):
         self, seed: int, block: Block, measures: Sequence[Measure], stop: Flag
     ) -> list[Tally]: ...
 
+    def was_wrong_in(self, streams: int) -> bool:
+        """Whether runs made under that streams version follow a law that has been corrected."""
+        return False
+
     def own_seed(self, seed: int) -> int:
         """A seed that depends on this source alone, and not on what else is being run."""
         return int.from_bytes(hashlib.sha256(f"{seed} {self.key}".encode()).digest()[:16], "little")
@@ -126,6 +130,9 @@ class Simulation(Source):
             return [measure.tally(ensemble) for measure in measures]
         except ValueError as error:
             raise ValueError(f"{self.label}: {error}") from None
+
+    def was_wrong_in(self, streams: int) -> bool:
+        return streams < self._plan.simulator.right_since_streams
 
     @property
     def label(self) -> str:

@@ -54,6 +54,7 @@ class Progress:
         self._done = {source: _Done(0, []) for source in work}
         self._path = directory and directory / f"progress-{fingerprint(study.seed, work)[:16]}.json"
         self._resumed: list[Path] = []
+        self._streams: dict[Source, int] = {}  # of the saved runs that are used
         self._unsaved, self._next_save = False, time.monotonic() + _SAVE_EVERY
         if directory and work:
             self._resume(directory)
@@ -74,6 +75,16 @@ class Progress:
             for source, each in self._done.items()
         )
         return BlockCounts(done, total=done + left)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the report must say about saved runs that were used."""
+        return [
+            f"Some runs of {source.key} were saved by an earlier epipgf, whose law for that model "
+            "was wrong. They are used. For the corrected law alone, run it in a new folder."
+            for source, streams in self._streams.items()
+            if source.was_wrong_in(streams)
+        ]
 
     def add(self, source: Source, tallies: list[Tally]) -> None:
         """Merge the source's next block."""
@@ -109,7 +120,11 @@ class Progress:
     def _as_saved(self, source: Source) -> SavedSource:
         done = self._done[source]
         pairs = zip(self._work[source], done.tallies, strict=True)
-        return SavedSource(blocks=done.blocks, tallies={m.key: tally_to_json(t) for m, t in pairs})
+        return SavedSource(
+            blocks=done.blocks,
+            tallies={measure.key: tally_to_json(tally) for measure, tally in pairs},
+            streams=self._streams.get(source, STREAMS_VERSION),
+        )
 
     def discard(self) -> None:
         """Remove this study's files, once its results are written."""
@@ -129,6 +144,8 @@ class Progress:
         done, total = self.counts
         if done:
             self._notice(f"Resuming: {done:,} of {total:,} blocks were saved.")
+        for warning in self.warnings:
+            _log.warning("%s", warning)
 
     def _read(self, path: Path) -> SavedProgress | None:
         checksum, _, body = path.read_bytes().partition(b"\n")
@@ -153,6 +170,7 @@ class Progress:
                 if found["blocks"] > self.blocks_done(source):
                     tallies = [tally_from_json(found["tallies"][m.key]) for m in measures]
                     self._done[source] = _Done(found["blocks"], tallies)
+                    self._streams[source] = found.get("streams", int(saved["made_with"]["streams"]))
         return taken
 
     def _say_if_made_otherwise(self, saved: SavedProgress) -> None:

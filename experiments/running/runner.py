@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -65,6 +66,7 @@ def run_study(
             else stack.enter_context(Folder(out, study.command, patterns(study)))
         )
         progress = Progress(folder.private if folder else None, study, work, observer.notice)
+        study = replace(study, summary=[*study.summary, *progress.warnings])
         _simulate(study.seed or 0, work, progress, workers, executor, observer)
         report = _judge(study, progress.tallies(), observer)
         if folder:

@@ -1,6 +1,6 @@
 """The format of saved progress."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from experiments.output.tallies import StoredTally
 
@@ -10,6 +10,7 @@ FORMAT = 2
 class SavedSource(TypedDict):
     blocks: int
     tallies: dict[str, StoredTally]  # by the key of each measure
+    streams: NotRequired[int]  # the oldest version among its blocks, if not that of the file
 
 
 class SavedProgress(TypedDict):

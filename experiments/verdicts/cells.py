@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from theory import Distribution
+from theory.questions.question import question_behind
 from theory.regimes.truncation import cut
 from theory.results.tally import Tally
 
@@ -80,12 +81,13 @@ def align(observed: Tally, expected: Distribution | Tally) -> Cells:
     index[inside] = np.ravel_multi_index(tuple(observed.values[inside].T), shape)
     counts = np.zeros(len(mass), dtype=np.int64)
     np.add.at(counts, index, observed.frequencies)
-    counts[-1] += observed.tail + observed.endless
+    barred_endless = observed.endless if observed.endless and _always_ends(expected) else 0
+    counts[-1] += observed.tail + observed.endless - barred_endless
 
     possible, barred = np.flatnonzero(mass), mass[index] == 0
     values = np.column_stack(np.unravel_index(possible % (len(mass) - 1), shape))
     values[possible == len(mass) - 1] = limit + 1
-    lost = observed.tail + observed.endless if mass[-1] == 0 else 0
+    lost = observed.tail + observed.endless if mass[-1] == 0 else barred_endless
 
     counts, unfinished = counts[possible], np.zeros(len(possible) + 1, dtype=np.int64)
     if stopped := observed.at_least:
@@ -97,6 +99,18 @@ def align(observed: Tally, expected: Distribution | Tally) -> Cells:
         unfinished[-2] = 0
     impossible = Tally(observed.values[barred], observed.frequencies[barred], lost, limit)
     return Cells(values, mass[possible], counts, unfinished[:-1], impossible, limit)
+
+
+def _always_ends(law: Distribution) -> bool:
+    """Whether its tail holds finite outcomes alone. Only a law from `theory` can say."""
+    question = question_behind(law)
+    if question is None:
+        return False
+    if question.name != "final_size":
+        return True
+    if question.population is not None:
+        return not question.family.reinfects
+    return question.regime().eventual().survival == 0
 
 
 def cells_of(law: Distribution, max_count: int) -> Cells:

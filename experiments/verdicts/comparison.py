@@ -156,6 +156,8 @@ class Comparison:
             listed += ["..."] * (len(barred.values) > len(first))
             listed += ["censored or endless runs"] * bool(barred.tail)
             yield f"impossible under the law: {', '.join(listed)} ({barred.runs:,} runs)"
+            if self.observed.endless and barred.tail:
+                yield "if Inf marks runs that were stopped at some size, give them as censored"
 
     def _departing_groups(self) -> Iterator[str]:
         coarse, fine = self.to_dataframe(GROUPS_SHOWN), self.to_dataframe()

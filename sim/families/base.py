@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -60,6 +60,8 @@ class Simulator(ABC, Generic[M]):
     model: M
     population: int | None
     immune: int
+
+    right_since_streams: ClassVar[int] = 1  # runs of earlier streams versions had a wrong law
 
     def for_start(self, initial: object) -> Simulator:
         """The simulator to use, for one whose own kernels leave some starts to general ones."""

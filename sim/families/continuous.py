@@ -91,11 +91,11 @@ class _MassAction(_Branching[models.MassAction]):
         )
 
 
-class Immunising(_MassAction):
+class MassActionSIR(_MassAction):
     immunity = True
 
 
-class Recurring(_MassAction):
+class MassActionSIS(_MassAction):
     immunity = False
 
     @property
@@ -108,7 +108,7 @@ class Recurring(_MassAction):
 
 
 @dataclass(frozen=True)
-class Events(_Branching[models.MarkovBranching]):
+class MarkovEvents(_Branching[models.MarkovBranching]):
     def __post_init__(self) -> None:
         refuse_population(self.model, self.population)
 

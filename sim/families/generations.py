@@ -123,7 +123,7 @@ def _extinction_bound(law: models.Offspring) -> float:
     return stopped.bound_for_table(offspring.table(law))
 
 
-class WellMixed(_WellMixed[models.Offspring]):
+class OneLaw(_WellMixed[models.Offspring]):
     change = 0
 
     @property

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from sim import arguments
 from sim.families.base import Request, Simulator, Start, apportion, cases_by_kind
-from sim.families.continuous import Immunising, one_group, recovery
-from sim.families.generations import ByGeneration, WellMixed
+from sim.families.continuous import MassActionSIR, one_group, recovery
+from sim.families.generations import ByGeneration, OneLaw
 from sim.families.timed import ACTIVE, SUSCEPTIBLE, InTime, horizons, timed
 from sim.flag import Flag
 from sim.generations import offspring, steps
@@ -25,9 +25,9 @@ def unequal(model: models.UnequalSusceptibility, population: int | None, immune:
     early = model.early_phase
     if population is None:  # susceptibility never runs short, so it has no effect
         return (
-            Immunising(early, None, 0)
+            MassActionSIR(early, None, 0)
             if isinstance(early, models.SIR)
-            else WellMixed(early, None, 0)
+            else OneLaw(early, None, 0)
         )
     _refuse_many_classes(model.susceptibility)
     if isinstance(early, models.SIR):
@@ -37,7 +37,7 @@ def unequal(model: models.UnequalSusceptibility, population: int | None, immune:
 
 def given_ancestors(model: models.Ancestors, population: int | None, immune: int) -> Simulator:
     if population is None:
-        return WellMixed(model.early_phase, None, 0)
+        return OneLaw(model.early_phase, None, 0)
     _refuse_many_classes(model.law)
     return _GivenAncestors(model, population, immune)
 
@@ -70,6 +70,8 @@ class _UnequalByGeneration(ByGeneration[models.UnequalSusceptibility]):
 class _UnequalInTime(InTime[models.UnequalSusceptibility]):
     population: int
     sir: models.SIR
+
+    right_since_streams = 2
 
     def process(self, starts: NDArray, rng: Generator) -> Process:
         kappas, shares = offspring.classes_of(self.model.susceptibility)

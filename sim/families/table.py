@@ -16,13 +16,13 @@ def _changing(model: models.Changing, population: int | None, immune: int) -> An
 
 
 SIMULATORS: dict[type[models.Model], Callable[[Any, int | None, int], AnySimulator]] = {
-    models.Offspring: generations.WellMixed,
+    models.Offspring: generations.OneLaw,
     models.Changing: _changing,
     models.MultiType: generations.IndependentTypes,
     models.JointOffspring: generations.JointTypes,
-    models.SIR: continuous.Immunising,
-    models.SIS: continuous.Recurring,
-    models.MarkovBranching: continuous.Events,
+    models.SIR: continuous.MassActionSIR,
+    models.SIS: continuous.MassActionSIS,
+    models.MarkovBranching: continuous.MarkovEvents,
     models.UnequalSusceptibility: structured.unequal,
     models.Ancestors: structured.given_ancestors,
     models.MultiGroupSIR: structured.Groups,

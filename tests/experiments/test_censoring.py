@@ -133,3 +133,12 @@ def test_check_keeps_censored_rows_apart_and_replays_how_they_were_stopped(epipg
     assert check(rows, "--censoring", "by-size", "--out", "out").status == 1
     assert epipgf("run", "out", "--out", "again").status == 1
     assert "censoring must be" in check(rows, "--censoring", "time").err
+
+
+@pytest.mark.parametrize(("r0", "verdict"), [(0.7, "differ"), (1, "differ"), (1.01, "agree")])
+def test_a_run_that_never_ends_is_impossible_up_to_the_threshold(r0, verdict):
+    law = theory.final_size(theory.NegativeBinomial(r0, 0.3), max_count=30)
+    counts = np.rint(5000 * np.append(law.pmf, law.tail)).astype(int)
+    result = compare(Tally.of([*range(32), math.inf], [*counts, 1]), law)
+    assert result.verdict == verdict
+    assert ("endless runs" in result.explanation) == (verdict == "differ")

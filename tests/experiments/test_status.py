@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import theory
 from experiments.commands import terminal
 from theory import arguments
 
@@ -41,7 +40,7 @@ BUGS = {
 
 @pytest.mark.parametrize("name", BUGS)
 def test_an_unforeseen_failure_is_status_4_with_a_way_to_the_traceback(epipgf, monkeypatch, name):
-    monkeypatch.setattr(theory, "parse_model", BUGS[name])
+    monkeypatch.setattr("experiments.commands.predict.read_model", BUGS[name])
     monkeypatch.delenv("EPIPGF_TRACEBACK", raising=False)
     result = epipgf(*PREDICT)
     cause, remedy = result.err.strip().splitlines()
@@ -92,10 +91,10 @@ def test_a_message_that_cannot_be_given_leaves_the_status(closed_pipe):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
-def test_output_to_a_full_disk_is_a_failure():
+def test_output_to_a_full_disk_is_a_file_that_cannot_be_written():
     with open("/dev/full", "wb") as full:
         ended = command("--help", stdout=full)
-    assert (ended.returncode, b"No space left" in ended.stderr) == (4, True)
+    assert (ended.returncode, b"No space left" in ended.stderr) == (2, True)
 
 
 def test_a_cp1252_terminal_shows_what_it_can():

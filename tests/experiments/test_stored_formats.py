@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
-from experiments.running import progress_1
+from experiments.running import progress, progress_1
 
 STUDY = """
 title = "Stored"
@@ -72,3 +73,23 @@ def test_the_manifest_of_each_command(epipgf):
     }.items():
         assert epipgf("run", manifest(command, inputs), "--out", command).status == 0
         assert list(Path(command, "figures").glob("*.png"))
+
+
+@pytest.mark.parametrize(
+    ("model", "was_wrong"),
+    [("UnequalSusceptibility(SIR(2, 1), Geometric(1))", True), ("SIR(2, 1)", False)],
+)
+def test_saved_runs_of_a_corrected_law_are_used_with_a_warning(
+    epipgf, monkeypatch, model, was_wrong
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    section = f"model = '{model}'\npopulation = 10\nquestions = ['final_size']\nruns = 50"
+    Path("study.toml").write_text(f"[[experiment]]\n{section}", "utf-8")
+    with monkeypatch.context() as earlier:
+        earlier.setattr(progress, "STREAMS_VERSION", 1)
+        earlier.setattr(progress.Progress, "tallies", interrupt)
+        assert epipgf("run", "study.toml", "--out", "out").status == 130
+    assert "Resuming: 1 of 1" in epipgf("run", "study.toml", "--out", "out").err
+    assert ("was wrong" in Path("out/report.html").read_text("utf-8")) == was_wrong

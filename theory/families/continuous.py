@@ -40,7 +40,7 @@ class _MassAction(OneType[MassAction]):
         return Geometric(self.model.r0)
 
 
-class Immunising(_MassAction):
+class MassActionSIR(_MassAction):
     model: SIR
 
     def largest_quick_population(self, timed: bool) -> int:
@@ -53,7 +53,7 @@ class Immunising(_MassAction):
         return ThetaEquation.of(self.model, pgf_of(Fixed(1)), seeded)
 
 
-class Recurring(_MassAction):
+class MassActionSIS(_MassAction):
     reinfects = True
 
     def largest_quick_population(self, timed: bool) -> int:
@@ -65,7 +65,7 @@ class Recurring(_MassAction):
         return {"at": at, "S": 1 - active, "I": active, "R": 0 * active}
 
 
-class Events(OneType[MarkovBranching]):
+class MarkovEvents(OneType[MarkovBranching]):
     def thinned(self, share: float) -> MarkovBranching:
         return self.model  # it has no exact law to be set against
 

@@ -9,7 +9,7 @@ from theory.deterministic import attack, groups
 from theory.deterministic.solving import Curves
 from theory.deterministic.theta import ThetaEquation
 from theory.families.base import Family, OneType
-from theory.families.continuous import Immunising
+from theory.families.continuous import MassActionSIR
 from theory.families.generations import OneLaw, thinned_law
 from theory.models import SIR, Ancestors, MultiGroupSIR, UnequalSusceptibility
 from theory.models.base import pgf_of
@@ -21,7 +21,7 @@ class Unequal(OneType[UnequalSusceptibility]):
     @property
     def _early(self) -> Family:
         early = self.model.early_phase
-        return Immunising(early) if isinstance(early, SIR) else OneLaw(early)
+        return MassActionSIR(early) if isinstance(early, SIR) else OneLaw(early)
 
     def unlimited(self, starts: Starts[int]) -> Regime:
         return self._early.unlimited(starts)

@@ -237,6 +237,11 @@ class ScipyPGF(_KnownByPmf):
     def _summed(self, purpose: str, values: NDArray) -> float:
         """The mean of the values, if the far half of the table has next to no part in it."""
         parts = self._head * values
+        if self._lumped > _TYPED_DIGITS and not parts[MAX_TABLE // 2 :].any():
+            raise ValueError(
+                f"an offspring law's probabilities must sum to 1, got {self._head.sum():.10g} for "
+                f"the counts below {MAX_TABLE:,}"
+            )
         if self._lumped or parts[MAX_TABLE // 2 :].sum() > _SURE * parts.sum():
             raise TailTooHeavy(purpose)
         return float(parts.sum())

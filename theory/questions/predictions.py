@@ -201,7 +201,10 @@ def mean_active(
         return active
     survival = regime.survival(question.moment)
     if survival < (_LEAST_SURVIVAL if question.population is None else _LEAST_ABSOLUTE_SURVIVAL):
-        raise ValueError(f"given_survival needs a chance of surviving to {at}, got {survival:g}")
+        raise ValueError(
+            f"given_survival needs a chance of surviving to {at} that is large enough to compute; "
+            "ask for an earlier moment"
+        )
     return active / survival
 
 
