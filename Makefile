@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: results test lint benchmarks clean
+.PHONY: results test lint benchmarks peers clean
 
 results: .venv/installed
 	$(BIN)/epipgf reproduce --out results
@@ -19,6 +19,15 @@ benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[peers]"
 	$(BIN)/python -m benchmarks
 
+# The simulators have an environment of their own, since they bring a hundred packages.
+peers: .venv-peers/installed
+	set -e; for script in examples/check_*.py; do echo "== $$script"; .venv-peers/bin/python $$script; done
+
+.venv-peers/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -e ".[peers,simulators]"
+	touch $@
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e .
@@ -29,4 +38,4 @@ benchmarks: .venv/installed
 	touch $@
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv .venv-peers build dist *.egg-info

@@ -16,6 +16,7 @@ BENCHMARKS = {
         growth.ensembles,
         growth.studies,
         growth.files,
+        growth.trajectories,
         growth.line_lists,
         growth.billion,
     )

@@ -27,6 +27,13 @@ start = time.process_time()
 read_clusters(pathlib.Path(sys.argv[1]), Request())
 print(time.process_time() - start)
 """
+VALIDATE = """
+import sys, time, experiments, theory
+start = time.process_time()
+_, place, model, people = sys.argv
+result = experiments.validate(place, theory.parse_model(model), population=int(people))
+print(f"{result.verdict}, {time.process_time() - start:.1f} s")
+"""
 # The header, and the row for case i.
 LISTS = {
     "a row a case": ("case,cluster", lambda i: f"{i},{i // 3}"),
@@ -85,6 +92,41 @@ def files():
         whole = seconds(lambda: command("fit", file), 5)
         start_up = seconds(lambda: process("-c", "import experiments.commands.fit"), 5)
         print(f"epipgf fit: start-up {start_up:.2f} s; in all {whole:.2f} s")
+
+
+def trajectories():
+    """Processor time and peak memory to validate a simulator's output, as it grows."""
+    model, people = theory.Stepped(theory.SIR(0.6, 0.3), 1), 1000
+    times = range(100)
+
+    def frame(runs, seed):
+        ensemble = sim.simulate(model, runs=runs, population=people, times=times, rng=seed)
+        wide = ensemble.to_dataframe()
+        counts = {c: wide[[f"{c}_at_{t}" for t in times]].to_numpy(int).ravel() for c in "SIR"}
+        first = seed * runs
+        run = np.repeat(range(first, first + runs), len(times))
+        return pd.DataFrame({"run": run, "time": np.tile(times, runs), **counts})
+
+    def report(what, place):
+        _, peak, printed = process("-c", VALIDATE, place, repr(model), people)
+        print(f"{what}: {printed.strip()}, {peak:.0f} MB")
+
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "runs.csv")
+        for form, runs in (("wide", 10_000), ("long", 3334)):
+            file.unlink(missing_ok=True)
+            for part in range(10):
+                rows = frame(runs, part)
+                if form == "long":
+                    rows = rows.melt(["run", "time"]).sort_values("run", kind="stable")
+                rows.to_csv(file, mode="a", header=not part, index=False)
+                if part in (0, 9):
+                    report(f"{form}, {(part + 1) * len(rows):,} rows", file)
+        file.unlink()
+        for run, rows in frame(10_000, 0).groupby("run"):
+            rows.drop(columns="run").to_csv(Path(folder, f"{run}.csv"), index=False)
+            if run + 1 in (1000, 10_000):
+                report(f"{run + 1:,} files of {len(rows)} rows", folder)
 
 
 def line_lists():

@@ -1,22 +1,28 @@
-"""Check EoN's SIR on a complete graph against the exact final size. Needs `pip install EoN`."""
+"""EoN's SIR, by every event on a complete graph, and on the Petersen graph. `pip install EoN`."""
 
 import EoN
 import networkx as nx
 import numpy as np
 
 import experiments
-import theory
+from theory import SIR, OnNetwork
 
-PEOPLE, RUNS = 30, 3000
-model = theory.SIR(beta=2.0, gamma=1.0)
-graph = nx.complete_graph(PEOPLE)
-rng = np.random.default_rng(1)
 
-# Infection at rate beta S I / N is a rate of beta / N along each edge, not beta / (N - 1).
-rate = model.beta / PEOPLE
-sizes = [
-    EoN.Gillespie_SIR(graph, rate, model.gamma, initial_infecteds=[0], rng=rng)[3][-1]
-    for _ in range(RUNS)
-]
+def on(graph, rate):
+    def run(seed):
+        events = EoN.fast_SIR(
+            graph, rate, 1, initial_infecteds=[0], rng=np.random.default_rng(seed)
+        )
+        return dict(zip(["time", "S", "I", "R"], events, strict=True))
 
-print(experiments.assert_agrees(sizes, theory.final_size(model, population=PEOPLE)))
+    return run
+
+
+if __name__ == "__main__":
+    # Infection at rate beta S I / N is a rate of beta / N along each edge, not beta / (N - 1).
+    print(
+        experiments.assert_valid(on(nx.complete_graph(30), 2 / 30), SIR(2, 1), population=30, rng=1)
+    )
+    petersen = nx.petersen_graph()
+    model = OnNetwork(SIR(1, 1), petersen)
+    print(experiments.assert_valid(on(petersen, 1), model, initial=[0], r0_error=0.1, rng=1))

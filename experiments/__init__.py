@@ -11,14 +11,30 @@ import _epipgf
 if TYPE_CHECKING:
     from experiments.design.experiment import Report
     from experiments.library import reproduce, run
+    from experiments.validation.result import Validation
+    from experiments.validation.validate import assert_valid, validate
     from experiments.verdicts.comparison import Comparison, assert_agrees, compare
     from experiments.verdicts.power import runs_needed
 
-__all__ = ["Comparison", "Report", "assert_agrees", "compare", "reproduce", "run", "runs_needed"]
+__all__ = [
+    "Comparison",
+    "Report",
+    "Validation",
+    "assert_agrees",
+    "assert_valid",
+    "compare",
+    "reproduce",
+    "run",
+    "runs_needed",
+    "validate",
+]
 
 _HOMES = {
     "Comparison": "verdicts.comparison",
     "Report": "design.experiment",
+    "Validation": "validation.result",
+    "assert_valid": "validation.validate",
+    "validate": "validation.validate",
     "assert_agrees": "verdicts.comparison",
     "compare": "verdicts.comparison",
     "reproduce": "library",

@@ -101,9 +101,14 @@ def run(
 
 @app.command()
 def check(
-    file: File,
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="PATH...", help="Files (CSV, TSV, xlsx, Parquet), folders or globs."),
+    ],
     model: ModelText,
-    question: Annotated[str, Option(help="What the file holds, such as final_size.")],
+    question: Annotated[
+        str | None, Option(help="Ask only this, such as final_size, of a row a run.")
+    ] = None,
     population: Population = None,
     at: At = None,
     initial: Initial = "1",
@@ -112,7 +117,11 @@ def check(
         str | None, Option(metavar="NAME", help="Which one, for the question compartment.")
     ] = None,
     use: Annotated[
-        list[str] | None, _use("Roles: size, value, active, completed, count, censored, ended.")
+        list[str] | None,
+        _use(
+            "Roles: run, time, each compartment, state, value, size, length, count, censored, "
+            "ended, infector, infectee, generation; with --question, active and completed."
+        ),
     ] = None,
     column: Annotated[
         list[str] | None, Option(help="The column of outcomes; twice for active_and_completed.")
@@ -128,7 +137,7 @@ def check(
     formats: Formats = None,
     json: Json = False,
 ) -> int:
-    """Judge another simulator's outcomes: a row a run, or value,count."""
+    """Judge another simulator's output by everything that it can answer."""
     options = dict(locals())
     from experiments.commands.check import execute
 

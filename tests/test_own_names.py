@@ -31,6 +31,18 @@ def test_judging_works_beside_the_users_own_sim(tmp_path, file):
     assert ended.stdout.startswith("agree\na different r0"), ended.stderr
 
 
+def test_validating_works_beside_the_users_own_sim_and_says_what_that_leaves_out(tmp_path):
+    code = """
+import experiments, pandas, sim, theory as t
+sizes = pandas.DataFrame({"size": [1] * 750 + [2] * 250})
+print(experiments.validate(sizes, t.Binomial(1, 0.5), population=2).verdict)
+print(experiments.validate(sizes, t.RandomNetwork(t.SIR(1, 1), t.Fixed(1)), population=2))
+"""
+    ended = python(tmp_path, code, "sim.py")
+    assert ended.stdout.startswith("agree\ninconclusive"), ended.stderr
+    assert "a second sample needs epipgf's 'sim'" in ended.stdout
+
+
 def test_data_folders_with_our_names_hide_nothing(tmp_path):
     files = [f"{name}/data.csv" for name in ("theory", "sim", "experiments")]
     ended = python(tmp_path, f"from sim import Estimate, Tally\n{JUDGE}", *files)

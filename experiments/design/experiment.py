@@ -76,7 +76,11 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Study:
-    """Experiments, and the JSON-ready `inputs` from which `command` would make them again."""
+    """Experiments, and the JSON-ready `inputs` from which `command` would make them again.
+
+    `verdict` is for checks that are all of the same runs, where one that is inconclusive does not
+    undo the others' "agree".
+    """
 
     command: str
     title: str
@@ -85,6 +89,7 @@ class Study:
     seed: int | None = None
     alpha: float = 1e-3
     summary: Sequence[str] = ()
+    verdict: str | None = None
 
 
 @dataclass(frozen=True)
@@ -104,8 +109,10 @@ class Report:
     checks: pd.DataFrame
     distances: pd.DataFrame
     tables: dict[str, Tables] = field(repr=False)
+    _verdict: str | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def verdict(self) -> str:
-        """The worst verdict of any check."""
-        return next((v for v in VERDICTS if (self.checks["verdict"] == v).any()), "agree")
+        """The worst verdict of any check, unless they are all of one simulator's runs."""
+        worst = next((v for v in VERDICTS if (self.checks["verdict"] == v).any()), "agree")
+        return self._verdict or worst

@@ -18,7 +18,7 @@ from theory.observations.vocabulary import Headers
 from theory.results.tally import Tally
 
 MAX_BYTES = 20_000_000_000
-_FINAL_SIZE = Role(
+SIZE = Role(
     ("size", "value", "final_size"),
     "final size",
     vocabulary.FINAL_SIZE,
@@ -27,7 +27,7 @@ _FINAL_SIZE = Role(
 )
 _EXTINCT = Role(("value", "extinct"), "extinct flag", vocabulary.EXTINCT, Holds.FLAGS)
 _EPIDEMIC = Role(("value", "epidemic"), "epidemic flag", vocabulary.EPIDEMIC, Holds.FLAGS)
-_NOT_RUNS = (
+NOT_RUNS = (
     Sign(vocabulary.INFECTOR.plain, "a row a pair of cases"),
     Sign(vocabulary.PERSON.plain, "a row a case"),
     Sign(vocabulary.OFFSPRING.plain, "a row a case"),
@@ -59,7 +59,7 @@ def outcome_roles(
     active = count("active", "I", vocabulary.ACTIVE)
     completed = count("completed", "R", vocabulary.COMPLETED)
     return {
-        "final_size": [_FINAL_SIZE],
+        "final_size": [SIZE],
         "active_infections": [active],
         "completed_infections": [completed],
         "active_and_completed": [active, completed],
@@ -80,10 +80,10 @@ def read_outcomes(
 ) -> Outcomes:
     """A row a run, or a value and a count. `use` maps roles to columns."""
     use, wanted = use or {}, outcome_roles(question, at, compartment)
-    has_censoring = wanted == [_FINAL_SIZE]
+    has_censoring = wanted == [SIZE]
     roles = [*wanted, COUNT, *([CENSORED, ENDED] if has_censoring else [])]
     table = read_table(path, partial(is_header, roles=roles, use=use), MAX_BYTES, sheet)
-    reader = Reader(table, choose(table, roles, use, _NOT_RUNS))
+    reader = Reader(table, choose(table, roles, use, NOT_RUNS))
     tally = Tally.of(np.zeros((0, len(wanted)), dtype=int))
     for rows in reader.chunks():
         outcomes = np.column_stack([rows[role] for role in wanted])

@@ -1,4 +1,4 @@
-"""A file as a table, as people save them: CSV, TSV, xlsx or a bare list."""
+"""A file as a table, as people save them: CSV, TSV, xlsx, Parquet or a bare list."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.files import layout, text
+from experiments.files import layout, parquet, text
 from experiments.files.layout import IsHeader, Rows
 from experiments.files.workbook import worksheet
 from theory.observations.cells import is_comment, looks_numeric, tidy
@@ -69,7 +69,10 @@ def read_table(
     `is_header` says whether a cell names a column of numbers that is wanted, and `is_id_header`
     the same for ids. A table is found by its numbers if it can be, and by a header of ids if not.
     """
-    grid, *others = _grids(path, is_header, max_bytes, sheet, is_id_header)
+    start = text.start_of(path, max_bytes)
+    if start.startswith(parquet.MARK) and b"\0" in start:
+        return parquet.parquet_table(path, CommandLine())
+    grid, *others = _grids(path, start, is_header, sheet, is_id_header)
     header = layout.find_header(grid.tidied, is_header)
     names = layout.names_over_numbers(grid.tidied, header)
     for other in [] if any(map(is_header, names)) else others:
@@ -83,7 +86,8 @@ def read_table(
 
 def read_table_of_labels(path: Path, is_header: IsHeader, max_bytes: int) -> Table:
     """For a table in which any cell may be any text, so that only known names mark a header."""
-    by_numbers, *by_labels = _grids(path, is_header, max_bytes, None, is_header)
+    start = text.start_of(path, max_bytes)
+    by_numbers, *by_labels = _grids(path, start, is_header, None, is_header)
     for grid in by_labels:
         header = layout.find_id_header(grid.tidied, is_header)
         if header is not None and sum(map(is_header, grid.tidied[header])) > 1:
@@ -94,10 +98,9 @@ def read_table_of_labels(path: Path, is_header: IsHeader, max_bytes: int) -> Tab
 
 
 def _grids(
-    path: Path, is_header: IsHeader, max_bytes: int, sheet: str | None, is_id_header: IsHeader
+    path: Path, start: bytes, is_header: IsHeader, sheet: str | None, is_id_header: IsHeader
 ) -> list[_Grid]:
     """The file as its numbers suggest cutting it, and then each way to look for ids in it."""
-    start = text.start_of(path, max_bytes)
     if start.startswith(_OLD_OFFICE):
         raise ValueError(f"{path} is an old .xls or a locked workbook; save it as .xlsx or CSV")
     if start.startswith(_ZIP):

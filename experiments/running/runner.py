@@ -144,6 +144,7 @@ def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
         _table_of_checks(rows, study.alpha, observer),
         pd.DataFrame(distances, columns=DISTANCE_COLUMNS),
         tables,
+        _verdict=study.verdict,
     )
 
 

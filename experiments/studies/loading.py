@@ -7,7 +7,7 @@ from typing import cast
 from experiments.design.experiment import Study
 from experiments.output import manifest
 from experiments.refusals import is_refusal
-from experiments.studies import check, evidence, reproduce
+from experiments.studies import check, check_all, evidence, reproduce
 from experiments.studies.fit import estimation
 from experiments.studies.fit.inputs import Inputs
 from experiments.studies.run import sweep
@@ -38,7 +38,7 @@ def _replayed(command: str, inputs: manifest.Inputs, source: str) -> Study:
         case "evidence":
             return evidence.study(**inputs)
         case "check":
-            return check.study(inputs)
+            return check.study(inputs) if "question" in inputs else check_all.study(inputs)
         case "fit":
             return estimation.Estimation(cast(Inputs, inputs)).study()
     raise ValueError(f"{source} is from an unknown command, {command!r}")

@@ -4,7 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 LARGEST = 10**15  # whole numbers up to here are exact as floats
 ENDLESS = 2**63 - 1  # stands for Inf among whole numbers
@@ -14,6 +18,8 @@ _LONGEST_NUMBER = 60  # longer text is prose, on which the patterns would be slo
 _LONGEST_SHOWN = 40
 _AT_LEAST = r"(?P<sign>>=|≥|⩾|=>|>|at least)?\s*(?P<number>.*?)\s*(?P<plus>\+|or more)?"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|[' ]\d{3}\b)*[.,]?|[.,]\d+)(e[-+]?\d{1,3})?")
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?(e[-+]?[0-9]{1,3})?")  # as programs write them
+_CELLS_REMEMBERED = 2**14  # finding a table's layout asks about each of its first cells many times
 _YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai"}
 _NO = {"", "0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux"}
 
@@ -25,7 +31,7 @@ class Number(NamedTuple):
 
 def tidy(cell: str) -> str:
     """Without padding, invisible marks, or a spreadsheet's marks for text."""
-    if cell.isascii() and cell.isalnum():
+    if (cell.isascii() and cell.isalnum()) or _PLAIN.fullmatch(cell):
         return cell
     cell = re.sub("[¹²³⁰⁴-⁹]", "*", cell)  # a footnote mark is no digit
     cell = re.sub("[\ufeff\u200b-\u200f\x1a]", "", unicodedata.normalize("NFKC", cell)).strip()
@@ -50,8 +56,9 @@ def _parts(cell: str) -> re.Match[str] | None:
     return match if match and _NUMBER.fullmatch(match["number"]) else None
 
 
+@lru_cache(maxsize=_CELLS_REMEMBERED)
 def looks_numeric(cell: str) -> bool:
-    if _parts(cell) or _INFINITY.fullmatch(tidy(cell)):
+    if _PLAIN.fullmatch(cell) or _parts(cell) or _INFINITY.fullmatch(tidy(cell)):
         return True
     return cell == UNCALCULATED or cell.strip().lower() in ("true", "false")
 
@@ -75,7 +82,27 @@ def is_padded(column: Iterable[str]) -> bool:
     return all(re.search(r"[.,]000\s*$", cell) or _INFINITY.search(cell) for cell in column)
 
 
-def whole_number(cell: str, decimal_comma: bool, padded: bool) -> Number:
+def as_text(value: object) -> str:
+    """A data frame's value as a file would have it."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def plain_numbers(column: NDArray, whole: bool = False) -> NDArray[np.float64] | None:
+    """All at once, if each cell is a number as programs write them. Otherwise None."""
+    if column.dtype == object:
+        text = "\n".join(column) + "\n"
+        may_be_thousands = whole and ".000\n" in text
+        if may_be_thousands or re.search(r"[^-+.0-9eE\n]", text):
+            return None
+    try:
+        numbers = column.astype(float)
+    except ValueError:
+        return None
+    fine = np.isfinite(numbers).all() and not (whole and np.any(numbers % 1))
+    return numbers if fine else None
+
+
+def whole_number(cell: str, decimal_comma: bool, padded: bool, signed: bool = False) -> Number:
     """Each error completes "the value ...". `decimal_comma` says that the table could use one."""
     if cell.isdecimal() and len(cell) < len(str(LARGEST)):
         return Number(int(cell))
@@ -89,9 +116,9 @@ def whole_number(cell: str, decimal_comma: bool, padded: bool) -> Number:
         value = Decimal(_without_grouping(parts["number"], decimal_comma, padded))
     except ArithmeticError:
         raise ValueError("is not a number") from None
-    if value < 0:
+    if value < 0 and not signed:
         raise ValueError("is negative")
-    if value > LARGEST:
+    if abs(value) > LARGEST:
         raise ValueError(f"is over the limit of {LARGEST:,}")
     if value != int(value):
         raise ValueError("is not a whole number")

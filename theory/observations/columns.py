@@ -18,6 +18,10 @@ _SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
 Use = Mapping[str, str]  # the user's word: from the name of a role to a column, or to "none"
 
 
+class RowsAreTimes(ValueError):
+    """A table of outbreaks was wanted, and this is a time series."""
+
+
 class Basis(Enum):
     """Why a column has its role."""
 
@@ -251,10 +255,11 @@ class _Chooser:
             return
         for column in headed(table, vocabulary.CLOCK.plain):
             if column in self.free and is_clock(table.first_cells(column)):
-                raise table.unclear(
+                error = table.unclear(
                     f"{table.label(column)} suggests a row for each time, not for each outbreak",
                     f"{table.use(role.name, self.columns[role])} if each row is a separate one",
                 )
+                raise RowsAreTimes(str(error))
 
     def settle_counts(self) -> None:
         """Is this a row a run, or a table of counts? In a table, no outcome is listed twice."""

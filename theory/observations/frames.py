@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
-from theory.observations.cells import tidy
+from theory.observations.cells import as_text, tidy
 from theory.observations.clusters import Observations, observed_in
 from theory.observations.columns import NONE
 from theory.observations.request import Request
@@ -34,14 +35,19 @@ def read_frame(
     min_size: int,
 ) -> Observations:
     """The arguments are those of `theory.log_likelihood`, and of `Request`."""
+    use = use_of(columns)
+    mark = None if no_link is None else str(no_link)
+    return observed_in(table_of(frame), Request(statistic, use, unlinked, mark, all_seen, min_size))
+
+
+def use_of(columns: Mapping[str, Hashable] | None) -> dict[str, str]:
+    """The library's `columns`, as the command line would give them."""
     if not isinstance(columns, Mapping | None):
         raise TypeError(f"columns must map roles to names, as in {{'size': 'n'}}, got {columns!r}")
-    use = {
+    return {
         str(role): NONE if name is None else tidy(str(name))
         for role, name in (columns or {}).items()
     }
-    mark = None if no_link is None else str(no_link)
-    return observed_in(table_of(frame), Request(statistic, use, unlinked, mark, all_seen, min_size))
 
 
 def table_of(frame: pd.DataFrame) -> Table:
@@ -55,14 +61,14 @@ def table_of(frame: pd.DataFrame) -> Table:
     def chunks() -> Iterator[pd.DataFrame]:
         step = max(_CELLS_A_CHUNK // frame.shape[1], 1)
         for start in range(0, len(frame), step):
-            yield _as_text(frame.iloc[start : start + step], start)
+            yield cells_of(frame.iloc[start : start + step], start)
 
-    first_rows = _as_text(frame.head(SAMPLE_ROWS), 0).to_numpy().tolist()
+    first = [_tidied(column) for _, column in cells_of(frame.head(SAMPLE_ROWS), 0).items()]
     return Table(
         source="the data frame",
         name="the data frame",
         names=[tidy(str(name)) for name in frame.columns],
-        sample=[[tidy(cell) for cell in row] for row in first_rows],
+        sample=[list(row) for row in zip(*first, strict=True)],
         chunks=chunks,
         options=Keywords(),
         has_gaps=False,
@@ -70,15 +76,24 @@ def table_of(frame: pd.DataFrame) -> Table:
     )
 
 
-def _as_text(frame: pd.DataFrame, start: int) -> pd.DataFrame:
-    def text(value: object) -> str:
-        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+def cells_of(frame: pd.DataFrame, start: int) -> pd.DataFrame:
+    """A chunk whose rows are numbered from `start`. Columns of numbers with no gap stay so."""
 
-    columns = {
-        position: [
-            text(value) if present else ""
-            for value, present in zip(column.tolist(), column.notna(), strict=True)
-        ]
-        for position, (_, column) in enumerate(frame.items())
-    }
-    return pd.DataFrame(columns, range(start, start + len(frame)), dtype=object)
+    def cells(column: pd.Series) -> pd.Series:
+        if column.to_numpy().dtype.kind in "iuf" and not column.hasnans:
+            return pd.Series(column.to_numpy(), rows)
+        which, different = pd.factorize(column.map(str, "ignore") if _nested(column) else column)
+        texts = np.array([*map(as_text, different.tolist()), ""], dtype=object)
+        return pd.Series(texts[which], rows, dtype=object)
+
+    rows = pd.RangeIndex(start, start + len(frame))
+    return pd.DataFrame({i: cells(column) for i, (_, column) in enumerate(frame.items())})
+
+
+def _nested(column: pd.Series) -> bool:
+    """Lists and the like cannot be hashed."""
+    return column.dtype == object and not all(map(pd.api.types.is_hashable, column))
+
+
+def _tidied(column: pd.Series) -> list[str]:
+    return list(map(tidy if column.dtype == object else as_text, column.tolist()))

@@ -13,6 +13,7 @@ from theory.observations.columns import NONE, Basis, Choice
 from theory.observations.ids import Ids
 from theory.observations.roles import CENSORED, ENDED, Holds, Role
 from theory.observations.table import Table
+from theory.observations.times import Calendar, as_numbers
 
 _LONGEST_TITLE = 200
 _MOST_WORDS_IN_AN_ID = 5
@@ -29,10 +30,10 @@ class Rows:
     """Some rows of a table. `censored` is true where a value or a flag says "at least"."""
 
     numbers: NDArray[np.int64]
-    values: dict[Role, NDArray[np.int64]]
+    values: dict[Role, NDArray]
     censored: NDArray[np.bool_]
 
-    def __getitem__(self, role: Role) -> NDArray[np.int64]:
+    def __getitem__(self, role: Role) -> NDArray:
         return self.values[role]
 
     def __contains__(self, role: Role) -> bool:
@@ -57,6 +58,7 @@ class Reader:
     table: Table
     choice: Choice
     ids: Ids = field(default_factory=Ids)
+    calendar: Calendar | None = None
     rows: int = field(default=0, init=False)
     comments: int = field(default=0, init=False)
 
@@ -90,7 +92,7 @@ class Reader:
                 self._refuse_joined_rows(frame[column])
             for column in ids:
                 self._refuse_second_header(frame, column)
-            if 0 in ids and len(self.table.filled) > 1:
+            if 0 in ids and len(self.table.filled) > 1 and frame[0].dtype == object:
                 self._refuse_footnotes(frame)
             self.rows += len(frame)
             rows = self._parsed(frame)
@@ -108,6 +110,8 @@ class Reader:
     def _without_gaps(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Drop blank rows and comments. Neither starts with a letter or a digit, or holds data."""
         role, column = next(iter(self.columns.items()))
+        if role.holds is not Holds.IDS and cells.plain_numbers(frame[column].unique()) is not None:
+            return frame
         is_datum = _starts_plainly if role.holds is Holds.IDS else _is_number
         suspects = frame[column].isin([c for c in frame[column].unique() if not is_datum(c)])
         if role.holds is Holds.IDS:  # after a comma, a comment's words could pass for ids
@@ -144,7 +148,8 @@ class Reader:
         words_only = vocabulary.STATUS.name(table.words[column]) and not role.is_hinted(
             table.words[column]
         )
-        for cell in frame[column].unique():
+        for given in frame[column].unique():
+            cell = cells.as_text(given)
             if words_only and cells.tidy(cell).lower() not in role.words:
                 continue
             try:
@@ -153,7 +158,7 @@ class Reader:
                 continue
             if value != role.default:
                 raise table.error(
-                    frame.index[frame[column] == cell][0],
+                    frame.index[frame[column] == given][0],
                     f"{table.label(column)} may say {role.says}; "
                     f"give {table.use(role.name, column)}, or {table.options.use(role.name, NONE)}",
                 )
@@ -176,21 +181,41 @@ class Reader:
         values, censored = {}, np.zeros(len(frame), dtype=bool)
         for role, column in self.columns.items():
             which, different = pd.factorize(frame[column].to_numpy())
-            padded = cells.is_padded(different)
-            numbers, at_least = np.empty(len(different), np.int64), np.zeros(len(different), bool)
-            for index, cell in enumerate(different):
-                try:
-                    if role.holds is Holds.IDS:
-                        numbers[index] = self.ids.code(cell)
-                    else:
-                        numbers[index], at_least[index] = self._value(role, cell, padded)
-                except ValueError as error:
-                    raise self._bad(role, cell, frame.index[which == index][0], error) from None
+            if (numbers := _at_once(role, different)) is None:
+                texts = [cells.as_text(cell) for cell in different.tolist()]
+                numbers, at_least = self._one_by_one(role, texts, frame.index, which)
+                censored |= at_least[which]
             values[role] = numbers[which]
-            censored |= at_least[which]
         for flag in {CENSORED, ENDED} & values.keys():
             censored |= values[flag] != flag.default
         return Rows(frame.index.to_numpy(), values, censored)
+
+    def _one_by_one(
+        self, role: Role, different: list[str], rows: pd.Index, which: NDArray
+    ) -> tuple[NDArray, NDArray[np.bool_]]:
+        """Each different cell's value, and whether it says "at least"."""
+        numbers, at_least = np.empty(len(different), np.int64), np.zeros(len(different), bool)
+        if role.holds is Holds.TIMES:
+            return self._times(role, different, rows, which), at_least
+        padded = cells.is_padded(different)
+        for index, cell in enumerate(different):
+            try:
+                if role.holds is Holds.IDS:
+                    numbers[index] = self.ids.code(cell)
+                else:
+                    numbers[index], at_least[index] = self._value(role, cell, padded)
+            except ValueError as error:
+                raise self._bad(role, cell, rows[which == index][0], error) from None
+        return numbers, at_least
+
+    def _times(self, role: Role, different: list[str], rows: pd.Index, which: NDArray) -> NDArray:
+        if self.calendar:
+            times, fault = self.calendar.times(different), "is not a date like those above it"
+        else:
+            times, fault = as_numbers(different, self.table.decimal_comma), "is not a finite number"
+        for index in np.flatnonzero(~np.isfinite(times)):
+            raise self._bad(role, different[index], rows[which == index][0], ValueError(fault))
+        return times
 
     def _bad(self, role: Role, cell: str, row: int, error: ValueError) -> ValueError:
         shown = (
@@ -208,7 +233,18 @@ class Reader:
         cells.refuse_uncalculated(cell)
         if role.holds is Holds.FLAGS:
             return Number(_flag(role, cell))
-        return _within_limits(role, cells.whole_number(cell, self.table.decimal_comma, padded))
+        number = cells.whole_number(cell, self.table.decimal_comma, padded, role.minimum < 0)
+        return _within_limits(role, number)
+
+
+def _at_once(role: Role, different: NDArray) -> NDArray | None:
+    """Most of a simulator's columns need no look at each cell."""
+    if role.holds is Holds.TIMES:
+        return cells.plain_numbers(different)
+    numbers = cells.plain_numbers(different, whole=True) if role.holds is Holds.NUMBERS else None
+    if numbers is None or np.any((numbers < role.minimum) | (numbers > role.maximum)):
+        return None
+    return numbers.astype(np.int64)
 
 
 def _starts_plainly(cell: str) -> bool:

@@ -15,6 +15,7 @@ class Holds(Enum):
     NUMBERS = auto()
     FLAGS = auto()
     IDS = auto()
+    TIMES = auto()
 
 
 @dataclass(frozen=True)

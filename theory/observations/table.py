@@ -43,7 +43,7 @@ class Table:
     sample
         The first rows of data, tidied.
     chunks
-        Gives frames of text, indexed by row number. It may be called again.
+        Gives frames of text or numbers, indexed by row number. It may be called again.
     title
         The text above the header.
     separator

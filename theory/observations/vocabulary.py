@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 NOTHING = r"(?!)"
 
 
+@lru_cache(maxsize=1024)  # a folder's files have the same headers
 def words_of(header: str) -> str:
     """In lower case, without accents or marks.
 
@@ -118,6 +120,48 @@ ACTIVE = Headers(
 COMPLETED = Headers(plain=r"^completed", likely=_COMPLETED, possible=_OUTCOME)
 EXTINCT = Headers(plain=r"^(is |went )?extinct", likely=_OUTCOME, never=_OTHER_EVENTS)
 EPIDEMIC = Headers(plain=r"^(is |went )?epidemic", likely=_OUTCOME, never=_OTHER_EVENTS)
+
+# A simulator's runs in time
+_RUN = r"(run|sim|simulation|rep|replicate|replication|repetition|reali[sz]ation|trial|trajectory)"
+_STEP = r"(time ?)?steps?|ticks?|ti|iterations?|iter"
+RUN = Headers(
+    plain=rf"^(n |id )?{_RUN}( ?(id|no|nr|num|number|index|idx))?$|^nsim$",
+    likely=r"^((rand|random|rng) )?seed$|^(traj|sample|particle|path|draw)( id)?$",
+    possible=r"^(id|iteration|iter|chain|outbreak)( id)?$",
+)
+TIME = Headers(
+    plain=r"^(t|times?|timevec|tspan)$",
+    likely=r"^(dates?|datetime|timestamp|days?|weeks?|years?|yearvec|(time ?)?steps?|ticks?)$"
+    r"|^(generation|gen)$|^(t|time) (in )?(days?|d|weeks?|years?|hours?|h|s)$",
+    possible=rf"^({_STEP})$|^(sim|simulation|model|event|current) (time|t|date|day|step)$",
+)
+STEP = rf"\b({_STEP})$"
+STATE = Headers(
+    plain=r"^(states?|compartments?|variables?|species|status)$",
+    likely=r"^(name|key|var|class|series|label|measure|(disease|health|infection) (state|status))$",
+)
+STATE_COUNT = Headers(
+    plain=r"^(values?|counts?)$", likely=r"^(n|num|number|people|individuals|agents|size|y)$"
+)
+CASES_SO_FAR = Headers(
+    plain=r"^((outbreak|epidemic) )?size$",
+    likely=r"\b(cum|cumulative|total) (cases|infections|infected|incidence)$",
+)
+UNNAMED_VALUES = r"^(|x|v1|0|data)$"  # what R and pandas call a bare list
+# Each line has the usual names of one compartment.
+COMPARTMENTS = (
+    "s|sus|susceptibles?",
+    "e|exposed|latent",
+    "i|inf|infecteds?|infectious|infectives?",
+    "r|rec|recovereds?|removed",
+    "d|dead|deceased",
+    "v|vaccinated",
+    "h|hospitali[sz]ed",
+)
+NOT_A_COMPARTMENT = (
+    r"\b(new|newly|daily|cum|cumulative|ever|to|p|prob|rate|frac|fraction|percent|share|prop"
+    r"|proportion|mean|median|sd|peak|max|min|init|initial|time|date|day|at|by|is)\b|^total "
+)
 
 # Either
 COUNT = Headers(

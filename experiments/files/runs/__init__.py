@@ -1,0 +1,1 @@
+"""Whatever another simulator wrote, in any shape, as a stream of runs."""

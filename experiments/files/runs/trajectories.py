@@ -1,0 +1,189 @@
+"""Trajectories, streamed from a table in wide or long form."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from experiments.files.runs.layout import STATE, VALUE, Layout
+from experiments.files.runs.output import RUN, TIME, Clock, Output, Shape
+from experiments.files.runs.regrouping import regrouped
+from theory.observations import cells
+from theory.observations.columns import NONE
+from theory.observations.ids import BLANK
+from theory.observations.reader import Reader
+from theory.observations.table import Table
+from theory.results.trajectories import Trajectories
+
+# Each row's number, run, time, and place among the labels; and its counts, or its one value.
+Records = NDArray[np.void]
+
+
+def trajectories_in(table: Table, layout: Layout) -> Output:
+    stream = _Stream(table, layout)
+    compartments = frozenset(layout.labels or layout.parts)
+    return Output(Shape.TRAJECTORIES, stream.batches(), stream.describe, layout.clock, compartments)
+
+
+def _changes(values: NDArray) -> NDArray[np.bool_]:
+    """Which differ from the one before; the first does."""
+    return np.append(True, values[1:] != values[:-1])
+
+
+class _Stream:
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self.table, self.layout = table, layout
+        self.labels = [label for labels in layout.labels.values() for label in labels]
+        self.roles = [role for roles in layout.parts.values() for role in roles] or [VALUE]
+        source = replace(table, chunks=self._labelled_rows) if self.labels else table
+        self.reader = Reader(source, layout.choice, calendar=layout.calendar)
+        self.other_labels: dict[str, None] = {}
+        self.first_time: float | None = None
+        self.latest: dict[int, tuple[int, float]] = {}  # each label's last run and time
+
+    def describe(self) -> list[str]:
+        lines, layout = self.reader.describe(), self.layout
+        if layout.labels:
+            read = (f"{name} is {' + '.join(map(repr, of))}" for name, of in layout.labels.items())
+            others = ", ".join(map(cells.quoted, islice(self.other_labels, 8)))
+            lines.append(f"{', '.join(read)}{f'; not used: {others}' * bool(others)}.")
+        if layout.calendar:
+            lines.append(f"Dates are counted in {layout.calendar.unit}, from each run's first.")
+        if layout.clock is Clock.NONE:
+            lines.append("Each run has one state, which is taken for its last.")
+        return lines
+
+    def _labelled_rows(self) -> Iterator[pd.DataFrame]:
+        """Other labels' values need not be counts, so they are never read."""
+        state = self.layout.choice.columns[STATE]
+        for chunk in self.table.chunks():
+            found = {cell: cells.tidy(cells.as_text(cell)) for cell in chunk[state].unique()}
+            others = (text for text in found.values() if text and text not in self.labels)
+            self.other_labels |= dict.fromkeys(others)
+            yield chunk[chunk[state].isin([c for c, text in found.items() if text in self.labels])]
+
+    def _records(self) -> Iterator[Records]:
+        fields = [("row", int), ("run", int), ("time", float), ("label", int)]
+        kind = np.dtype([*fields, ("counts", np.int64, (len(self.roles),))])
+        for rows in self.reader.chunks():
+            if not len(rows.numbers):
+                continue
+            records = np.zeros(len(rows.numbers), kind)
+            records["row"] = rows.numbers
+            records["counts"] = np.column_stack([rows[role] for role in self.roles])
+            for place, label in enumerate(self.labels):
+                records["label"][rows[STATE] == self.reader.ids.code(label)] = place
+            if TIME in rows:
+                records["time"] = rows[TIME]
+            elif self.layout.clock is Clock.ROW:
+                records["time"] = np.arange(self.reader.rows - len(records), self.reader.rows)
+            if RUN not in rows:
+                self._number_runs(records)
+            elif np.any(blank := rows[RUN] == BLANK):
+                raise self.table.error(rows.numbers[blank], "the run is blank")
+            else:
+                records["run"] = rows[RUN]
+            yield records
+
+    def _number_runs(self, records: Records) -> None:
+        """With no column of runs, one begins whenever the time is back at the table's first."""
+        if self.first_time is None:
+            self.first_time = records["time"][0]
+        for label in np.unique(records["label"]).tolist():
+            own = records["label"] == label
+            run, time = self.latest.get(label, (0, -np.inf))
+            times = records["time"][own]
+            begins = times == self.first_time
+            if np.any(astray := (np.diff(times, prepend=time) < 0) & ~begins):
+                remedy = f"sort the rows, or give {self.table.options.use('run')}"
+                cause = f"the time goes back, but not to the first; {remedy}"
+                raise self.table.error(int(records["row"][own][astray][0]), cause)
+            records["run"][own] = run + begins.cumsum()
+            self.latest[label] = (run + int(begins.sum()), times[-1])
+
+    def _stretches(self) -> Iterator[Records]:
+        """Whole runs, but for one that is so long that it has to be cut between two times."""
+        chunks = self._records()
+        first, second = next(chunks, None), next(chunks, None)
+        if first is None or second is None:
+            yield from [] if first is None else [first]
+        elif self._is_by_run(first):
+            yield from self._in_order(chain([first, second], chunks))
+        else:
+            heaps = regrouped(chain([first, second], chunks), lambda records: records["run"])
+            yield from map(np.concatenate, heaps)
+
+    def _is_by_run(self, records: Records) -> bool:
+        runs = records["run"][_changes(records["run"])]
+        opening = records[records["run"] == runs[0]]
+        has_every_label = len(np.unique(opening["label"])) >= len(self.labels)
+        by_time = np.all(records["time"] == records["time"][0])
+        return len(np.unique(runs)) == len(runs) and has_every_label and not by_time
+
+    def _in_order(self, chunks: Iterator[Records]) -> Iterator[Records]:
+        held, past = next(chunks), np.zeros(0, dtype=np.int64)
+        for chunk in chain(chunks, [None]):
+            starts = np.flatnonzero(_changes(held["run"]))
+            if RUN in self.layout.choice.columns:
+                runs = held["run"][starts]
+                if np.any(again := np.isin(runs, past)):
+                    cause = "this run's rows began earlier, before other runs'; sort them by run"
+                    raise self.table.error(int(held["row"][starts[again][0]]), cause)
+                past = np.append(past, runs[:-1])
+            if chunk is None:
+                yield held
+                return
+            cut, last = starts[-1], held[starts[-1] :]
+            in_time_order = np.all(np.diff(last["time"]) >= 0)
+            if in_time_order and len(np.unique(last["label"])) >= len(self.labels):
+                cut += np.searchsorted(last["time"], last["time"][-1])
+            if cut:
+                yield held[:cut]
+            held = np.concatenate([held[cut:], chunk])
+
+    def batches(self) -> Iterator[Trajectories]:
+        run, time, origin = None, -np.inf, 0.0
+        for records in self._stretches():
+            records = records[np.lexsort((records["time"], pd.factorize(records["run"])[0]))]
+            records, counts = (
+                self._widened(records) if self.labels else (records, records["counts"])
+            )
+            times, begins = records["time"], _changes(records["run"])
+            begins[0] = records["run"][0] != run
+            if not begins[0] and times[0] < time:
+                raise self._second_start(int(records["row"][0]))
+            if np.any(twice := begins[:-1] & ~begins[1:] & (times[1:] == times[:-1])):
+                raise self._second_start(int(records["row"][1:][twice][0]))
+            run, time = records["run"][-1], times[-1]
+            if self.layout.clock in (Clock.DATE, Clock.ROW):
+                origins = np.append(origin, times[begins])
+                times, origin = times - origins[begins.cumsum()], origins[-1]
+            yield Trajectories(times.copy(), self._summed(counts), begins, "grid")
+
+    def _second_start(self, row: int) -> ValueError:
+        use = self.table.options.use
+        return self.table.error(
+            row,
+            "this run has started already, as if the rows were for several groups or scenarios; "
+            f"keep one, or give {use('run')}, or {use('run', NONE)} if the runs follow one another",
+        )
+
+    def _widened(self, records: Records) -> tuple[Records, NDArray[np.int64]]:
+        """A record for each moment, with its labels' values. Events may share a time."""
+        moments = (_changes(records["run"]) | _changes(records["time"])).cumsum() - 1
+        keys = moments * len(self.labels) + records["label"]
+        seen = np.bincount(keys, minlength=(moments[-1] + 1) * len(self.labels))
+        seen = seen.reshape(-1, len(self.labels))
+        for moment, label in np.argwhere(seen < seen.max(axis=1, keepdims=True)):
+            cause = f"this run and time have no row for {self.labels[label]!r}; add it, even if 0"
+            raise self.table.error(int(records["row"][moments == moment][0]), cause)
+        each = [records[records["label"] == label] for label in range(len(self.labels))]
+        return each[0], np.column_stack([own["counts"][:, 0] for own in each])
+
+    def _summed(self, counts: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
+        widths = {name: len(of) for name, of in (self.layout.labels or self.layout.parts).items()}
+        parts = np.split(counts, np.cumsum(list(widths.values()))[:-1], axis=1)
+        return {name: part.sum(axis=1) for name, part in zip(widths, parts, strict=True)}

@@ -1,0 +1,1 @@
+"""Asking of another simulator everything that its output can answer."""

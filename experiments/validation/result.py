@@ -1,0 +1,97 @@
+"""What validating a simulator finds."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from experiments.verdicts.causes import Diagnosis
+from experiments.verdicts.checks import Check
+from experiments.verdicts.sequential import verdict_of_family
+
+_COLUMNS = ["name", "verdict", "pvalue", "distance", "runs", "detail"]
+_DIFFERENCES_SHOWN = 4
+_DEPARTURES_SHOWN = 3  # of each difference; its row of the table has them all
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The result of `validate`. Printing it gives the explanation.
+
+    Attributes
+    ----------
+    verdict
+        "differ" if any check does; "agree" if none does, and some test had the power to catch a
+        gross error; otherwise "inconclusive".
+    likely_cause
+        For "differ": a simple mistake under which the output earns "agree", if there is one.
+    runs
+        How many were judged.
+    checks
+        A row for each, with its name, verdict, pvalue, distance, runs and detail.
+    explanation
+        The verdict, what was and was not tested, and how the output was read.
+    """
+
+    verdict: str
+    likely_cause: str | None
+    runs: int
+    checks: pd.DataFrame = field(repr=False)
+    explanation: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.explanation
+
+
+def validation_of(
+    checks: Sequence[Check],
+    diagnosis: Diagnosis,
+    runs: int,
+    alpha: float,
+    reading: Sequence[str],
+    notes: Sequence[str],
+) -> Validation:
+    verdict, cause = verdict_of_family(checks), diagnosis.likely_cause
+    head = (
+        f"{verdict}: {_counted(runs, 'run')}, {_counted(len(checks), 'check')} at alpha = {alpha:g}"
+    )
+    lines = [head, *diagnosis.lines, *_differences(checks), *_others(checks), *filter(None, notes)]
+    table = pd.DataFrame(
+        [[getattr(c, name) for name in _COLUMNS] for c in checks], columns=_COLUMNS
+    )
+    return Validation(verdict, cause, runs, table, "\n".join(["\n  ".join(lines), *reading]))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _differences(checks: Sequence[Check]) -> Iterator[str]:
+    """Broken invariants come first, and then the surest."""
+    failed = [check for check in checks if check.verdict == "differ"]
+    failed.sort(key=lambda check: -1 if math.isnan(check.pvalue) else check.pvalue)
+    for check in failed[:_DIFFERENCES_SHOWN]:
+        evidence = "" if math.isnan(check.pvalue) else f" (p = {check.pvalue:.2g})"
+        detail = "; ".join(check.detail.split("; ")[:_DEPARTURES_SHOWN])
+        yield f"differs: {check.name}{evidence}: {detail}"
+    if others := failed[_DIFFERENCES_SHOWN:]:
+        yield f"also differ: {'; '.join(check.name for check in others)}"
+
+
+def _others(checks: Sequence[Check]) -> Iterator[str]:
+    if passed := [check for check in checks if check.verdict == "agree"]:
+        yield f"tested, and agree: {'; '.join(check.name for check in passed)}"
+    for check in (check for check in passed if check.comparison and check.of_counts):
+        yield from (
+            f"{check.name}: {part}" for part in check.detail.split("; ") if "not tested" in part
+        )
+    doubts = defaultdict(list)
+    for check in (check for check in checks if check.verdict == "inconclusive"):
+        parts = check.detail.split("; ")
+        doubts[parts[0] if check.comparison else parts[-1]].append(check.name)
+    for doubt, names in doubts.items():
+        yield f"inconclusive: {'; '.join(names)} ({doubt})"
