@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import compartments, generations, gillespie, growth, machine, networks
+from benchmarks import compartments, exact, generations, gillespie, growth, machine, networks
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -11,6 +11,7 @@ BENCHMARKS = {
         gillespie.sir,
         compartments.compartments,
         networks.networks,
+        exact.exact_laws,
         machine.start_up,
         machine.vectors,
         growth.ensembles,

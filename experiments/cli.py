@@ -158,11 +158,14 @@ def fit(
     given_extinction: Annotated[
         bool, Option("--given-extinction", help="Only outbreaks that ended are reported.")
     ] = False,
+    population: Annotated[
+        int | None, _whole("The people in each cluster's household, ward or ship.")
+    ] = None,
     use: Annotated[
         list[str] | None,
         _use(
-            "Roles: size, length, offspring, count, index, censored, ended, cluster, case, "
-            "infector, infectee, generation."
+            "Roles: size, length, offspring, count, index, censored, ended, population, cluster, "
+            "case, infector, infectee, generation."
         ),
     ] = None,
     unlinked: Annotated[

@@ -20,6 +20,7 @@ def execute(
     min_size: int | None,
     seen: float,
     given_extinction: bool,
+    population: int | None,
     use: list[str] | None,
     unlinked: int | None,
     no_link: str | None,
@@ -42,6 +43,14 @@ def execute(
     )
     request = Request(statistic, columns, unlinked, no_link, all_seen=seen == 1, min_size=min_size)
     observed = read_clusters(file, request, sheet)
+    data = observed.data.copy()
+    if population is not None:
+        if "population" in data:
+            raise ValueError(
+                f"{file.name} has a column of populations: leave out --population, or give "
+                "--use population=none"
+            )
+        data["population"] = [population] * len(data["sizes"])
     observation = Observation(
         statistic=statistic,
         min_size=int(statistic != "offspring") if min_size is None else min_size,
@@ -56,7 +65,7 @@ def execute(
             r0=r0,
             k=k,
             observation=observation,
-            data=observed.data,
+            data=data,
         )
     )
     if out is not None:

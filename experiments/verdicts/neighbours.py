@@ -1,8 +1,7 @@
 """The laws of questions near the one that was asked, computed within a budget.
 
 The budget counts work and not seconds, so that a search gives the same answer on any machine.
-Its unit is an exact law at the largest population that the model's family calls quick, which
-takes about half a second.
+Its unit is half a second, as theory forecasts it.
 """
 
 from dataclasses import dataclass, replace
@@ -14,8 +13,8 @@ from theory.questions.question import DISTRIBUTIONS, Question
 
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick
-# A master equation at a moment costs several times as much as other laws at its family's limit.
-_SHARE_FOR_MASTER_EQUATION = 0.4
+_SECONDS_A_UNIT = 0.5
+_LARGEST_SEARCHED = 100_000  # longer laws cost more to compare than to compute
 # The cells of a PGF's law that cost one unit. Final sizes come from shorter recurrences.
 _CELLS_AT_A_MOMENT, _CELLS_OF_FINAL_SIZE = 30_000, 300_000
 
@@ -26,16 +25,12 @@ class NotTried(Exception):
 
 def largest_affordable_population(question: Question) -> int:
     """The N whose exact law costs one unit."""
-    timed = question.at is not None
-    quick = question.family.largest_quick_population(timed=timed)
-    return (
-        round(quick * _SHARE_FOR_MASTER_EQUATION) if timed and question.model.continuous else quick
-    )
+    return question.largest_population_within(_SECONDS_A_UNIT, _LARGEST_SEARCHED)
 
 
 def _cost(question: Question, max_count: int | None) -> float:
     if question.population is not None:
-        return (question.population / largest_affordable_population(question)) ** 2
+        return question.work().seconds / _SECONDS_A_UNIT
     cells = (max_count or 0) ** (2 if question.name == "active_and_completed" else 1)
     return cells / (_CELLS_OF_FINAL_SIZE if question.at is None else _CELLS_AT_A_MOMENT)
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import theory
 from theory import Bimodal, Categorical, Changing, NegativeBinomial, Poisson
+from theory.questions import finite_effects
 
 
 def enumerate_generations(laws, population, initial):
@@ -143,7 +144,14 @@ def test_the_smallest_population_is_the_first_that_is_close_enough():
     assert distance(needed.population) <= 0.02 < distance(needed.population - 1)
 
 
-def test_past_the_limit_the_smallest_population_is_extrapolated_and_says_so():
+def test_a_smallest_population_in_the_millions_is_computed():
+    needed = theory.smallest_population(Poisson(2), "active_infections", at=3, distance=1e-6)
+    assert not needed.extrapolated
+    assert needed.population == pytest.approx(9.86611e6, rel=1e-5)
+
+
+def test_past_the_quick_laws_the_smallest_population_is_extrapolated_and_says_so(monkeypatch):
+    monkeypatch.setattr(finite_effects, "MAX_POPULATION", 10_000)
     needed = theory.smallest_population(Poisson(0.5), "final_size", distance=4e-5)
     assert needed.extrapolated
     assert "extrapolated" in str(needed)

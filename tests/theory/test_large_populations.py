@@ -27,6 +27,7 @@ from theory import (
     Poisson,
     Stepped,
 )
+from theory.models.base import pgf_of
 from theory.regimes import finite_generations, master_equation
 from theory.regimes.contacts import tiles
 
@@ -194,3 +195,12 @@ def test_small_requests_do_not_load_numba():
         "sys.exit('numba' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_long_table_is_thinned_to_the_known_law():
+    law = stats.nbinom(0.5, 1 / 401)  # 18,000 terms; thinning keeps its shape
+    found = pgf_of(theory.Controlled(law, individual=0.2, population=0.3)).table
+    expected = 0.8 * stats.nbinom.pmf(range(len(found)), 0.5, 1 / 281)
+    expected[0] += 0.2
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
+    assert found.sum() == pytest.approx(1, abs=1e-13)

@@ -127,13 +127,16 @@ class Family(Generic[M, Start]):
             "leave population out for the PGF's answer"
         )
 
-    def largest_quick_population(self, timed: bool) -> int:
-        """The N up to which a search may try exact laws, at a moment or of the final size."""
-        return 2000 if timed else 10_000
-
     def offspring_law(self) -> Offspring:
         """The offspring law whose outbreaks have the same final sizes."""
         raise TypeError(f"model must be an offspring law such as Poisson(2.0), got {self.model!r}")
+
+    def contacts_among(self, population: int) -> Offspring:
+        """The offspring law whose outbreaks have the same final sizes in a population of N."""
+        raise TypeError(
+            "with a population, model must be an offspring law, or a model such as SIR in which "
+            f"everyone mixes alike and no one is infected twice, got {self._name}"
+        )
 
     @property
     def lasting_r0(self) -> float:

@@ -73,18 +73,12 @@ class AnyCompartments(Family[Model, Counts]):
     def finite(self, people: People, starts: Starts[Counts]) -> Regime:
         return FiniteCompartments(people.size, scheme_of(self.model, people.size), starts)
 
-    def largest_quick_population(self, timed: bool) -> int:
-        if not timed and equivalent.born_as(self._layout) is not None:
-            return 10_000
-        # As many people as make about 100,000 states.
-        freedom = max(len(self._layout.names) - 1, 1)
-        return int((100_000 * math.factorial(freedom)) ** (1 / freedom))
-
     def offspring_law(self) -> Offspring:
-        scheme = scheme_of(self.model)
-        if (born := equivalent.born_as(scheme)) is None:
-            return super().offspring_law()
-        return Categorical(LifetimePGF(scheme.life(scheme.phases[0]), born).table.tolist())
+        return _equivalent_law(scheme_of(self.model)) or super().offspring_law()
+
+    def contacts_among(self, population: int) -> Offspring:
+        law = _equivalent_law(scheme_of(self.model, population))
+        return law or super().contacts_among(population)
 
     @property
     def lasting_r0(self) -> float:
@@ -124,6 +118,12 @@ class AnyCompartments(Family[Model, Counts]):
     def curves(self, at: NDArray, seeded: float, people: People | None = None) -> Curves:
         flow, times = self._flow(people), np.array([self.moment(time) for time in at])
         return {"at": at} | flow.curves(flow.start(seeded, _immune_share(people)), times)
+
+
+def _equivalent_law(scheme: Scheme) -> Offspring | None:
+    if (born := equivalent.born_as(scheme)) is None:
+        return None
+    return Categorical(LifetimePGF(scheme.life(scheme.phases[0]), born).table.tolist())
 
 
 def _immune_share(people: People | None) -> float:

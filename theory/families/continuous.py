@@ -43,8 +43,8 @@ class _MassAction(OneType[MassAction]):
 class MassActionSIR(_MassAction):
     model: SIR
 
-    def largest_quick_population(self, timed: bool) -> int:
-        return 1000 if timed else 10_000
+    def contacts_among(self, population: int) -> Offspring:
+        return self.offspring_law()
 
     def ancestors(self) -> PGF:
         return attack.well_mixed_ancestors(self.model.r0)
@@ -55,9 +55,6 @@ class MassActionSIR(_MassAction):
 
 class MassActionSIS(_MassAction):
     reinfects = True
-
-    def largest_quick_population(self, timed: bool) -> int:
-        return 10_000
 
     def _curves(self, at: NDArray, seeded: float) -> Curves:
         beta, growth = self.model.beta, self.model.beta - self.model.gamma

@@ -45,6 +45,9 @@ class OneLaw(_WellMixed[Offspring]):
     def offspring_law(self) -> Offspring:
         return self.model
 
+    def contacts_among(self, population: int) -> Offspring:
+        return self.model
+
     def ancestors(self) -> PGF:
         return attack.well_mixed_ancestors(self.model.r0)
 
@@ -58,9 +61,6 @@ class ChangingLaw(_WellMixed[Changing]):
     def thinned(self, share: float) -> Changing:
         before, after = (thinned_law(law, share) for law in (self.model.before, self.model.after))
         return replace(self.model, before=before, after=after)
-
-    def largest_quick_population(self, timed: bool) -> int:
-        return 2000
 
     @property
     def lasting_r0(self) -> float:

@@ -79,11 +79,6 @@ class Given(_OnAnyNetwork[OnNetwork, Seeds]):
     def finite(self, people: People, starts: Starts[Seeds]) -> Regime:
         return GivenGraph(people.size, self.model, starts, people.immune)
 
-    def largest_quick_population(self, timed: bool) -> int:
-        if timed or self.model.recurring:
-            return 10
-        return 500 if len(self.model.graph.edges) < len(self.model.graph) else 14
-
     def _no_limit(self, *given: object, **named: object) -> NoReturn:
         raise NoLimit(
             "a given graph has no PGF and no large-population limit; "

@@ -91,6 +91,36 @@ class Clusters:
         return joined(self.exact, self.censored, self.endless)
 
 
+def by_population(
+    population: ArrayLike | None,
+    sizes: Observed,
+    index_cases: ArrayLike,
+    censored: ArrayLike,
+    counts: ArrayLike,
+    smallest: int,
+) -> dict[int, Clusters]:
+    """The clusters in each different population; none if the population is unlimited."""
+    if population is None or np.array_equal(population, math.inf):
+        return {}
+    if np.ndim(population) == 0:
+        groups = {arguments.whole("population", np.asarray(population).item(), 1): counts}
+    elif table_of_counts(sizes, "sizes") is not None:
+        raise ValueError("sizes is a table of counts, which takes one number for population")
+    else:
+        people = _whole_numbers("population", population, 1, _floats("sizes", sizes).size)
+        weights = _whole_numbers("counts", counts, 0, len(people))
+        groups = {n: weights * (people == n) for n in np.unique(people[weights > 0]).tolist()}
+    found = {n: Clusters.of(sizes, index_cases, censored, w, smallest) for n, w in groups.items()}
+    for size, clusters in found.items():
+        cases = max(clusters.all.values.max(), clusters.all.index_cases.max())
+        if clusters.endless.counts.size or cases > size:
+            raise ValueError(
+                f"a cluster has {'inf' if clusters.endless.counts.size else cases} cases in a "
+                f"population of {size}; population counts everyone, index cases included"
+            )
+    return found
+
+
 def joined(*parts: Rows) -> Rows:
     return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -17,12 +17,14 @@ from theory.inference.likelihood import Likelihood, Observation
 from theory.inference.search import R0, K, Search
 from theory.models import NegativeBinomial
 from theory.numerics.quadrature import log_integral
+from theory.work import Work, announced
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FAMILIES = {"negative_binomial": None, "geometric": 1.0, "poisson": math.inf}
 _MAX_TERMS = 100_000
+_LAWS_FOR_ONE, _LAWS_FOR_BOTH = 100, 3000  # about how many a search weighs, by its parameters
 _PRIOR_R0 = (0.0, 10.0)
 _PRIOR_K = (0.01, 100.0)
 
@@ -85,7 +87,8 @@ class Fit:
         """The posterior P(r0 > 1) under `prior`. For any other prior, use `posterior`."""
         if self.r0.held:
             return float(self.r0.estimate > 1)
-        below, above = self._log_mass(R0.low, 1.0), self._log_mass(1.0, _PRIOR_R0[1])
+        with announced("P(r0 > 1)"):
+            below, above = self._log_mass(R0.low, 1.0), self._log_mass(1.0, _PRIOR_R0[1])
         return float(special.expit(above - below))
 
     def _log_mass(self, low: float, high: float) -> float:
@@ -132,9 +135,13 @@ def fit(
     r0 = None if r0 is None else arguments.number("r0", r0)
     confidence = arguments.level("confidence", confidence)
     likelihood = Likelihood(sizes, **observation)
-    what = "the largest censored size, or the different sizes summed and divided by seen,"
-    arguments.within(what, likelihood.terms, _MAX_TERMS, "a fit")
-    return _fitted(Search(likelihood, r0, k), confidence)
+    if not likelihood.populations:
+        what = "the largest censored size, or the different sizes summed and divided by seen,"
+        arguments.within(what, likelihood.terms, _MAX_TERMS, "a fit")
+    laws = _LAWS_FOR_BOTH if r0 is None and k is None else _LAWS_FOR_ONE
+    likelihood.require(laws, "hold k or r0 fixed, or censor the largest clusters")
+    with announced("the fit", lambda: Work(laws * likelihood.work.seconds)):
+        return _fitted(Search(likelihood, r0, k), confidence)
 
 
 def compare_families(

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import Protocol, TypedDict
+from functools import reduce
+from typing import NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
 from theory.families.table import family_of
+from theory.inference.closed import ClosedSizes
 from theory.inference.complete import CompleteLikelihood
-from theory.inference.data import Clusters, LogChances, Observed, Rows, is_data_frame, joined
+from theory.inference.data import (
+    Clusters,
+    LogChances,
+    Observed,
+    Rows,
+    by_population,
+    is_data_frame,
+    joined,
+)
 from theory.inference.laws import Laws, NegativeBinomials, OneLaw
 from theory.inference.lengths import Lengths
 from theory.inference.offspring import OffspringCounts
 from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
+from theory.regimes.finite import require_affordable
+from theory.work import Work, announced
 
 STATISTICS = ("size", "length", "offspring")
 _ACCURACY = 1e-7  # of a log-likelihood whose probabilities come from Cauchy sums
@@ -37,6 +49,7 @@ class Observation(TypedDict, total=False):
     columns: Mapping[str, Hashable] | None
     unlinked: int | None
     no_link: str | int | None
+    population: ArrayLike | None
 
 
 def log_likelihood(
@@ -53,6 +66,7 @@ def log_likelihood(
     columns: Mapping[str, Hashable] | None = None,
     unlinked: int | None = None,
     no_link: str | int | None = None,
+    population: ArrayLike | None = None,
 ) -> float:
     """The log-probability of independent observations, for any offspring law or SIR.
 
@@ -83,6 +97,9 @@ def log_likelihood(
         For a data frame, how many more cases were in no pair or cluster.
     no_link
         What a data frame has in place of an infector or a cluster, such as 0 or "blank".
+    population
+        For all clusters or for each: the people in its household, ward or ship, index cases
+        included. Sizes then follow the exact law at that N. A data frame may have it as a column.
 
     Examples
     --------
@@ -102,6 +119,7 @@ def log_likelihood(
         columns=columns,
         unlinked=unlinked,
         no_link=no_link,
+        population=population,
     )
     return likelihood.of_model(model)
 
@@ -123,6 +141,16 @@ _WHOLLY_SEEN: dict[str, Callable[[Rows, Rows], _Statistic]] = {
 }
 
 
+class _Part(NamedTuple):
+    """The clusters that share a population, which may be unlimited."""
+
+    clusters: Clusters
+    bounds: Rows
+    chances: _Statistic
+    population: int | None = None
+    work: Work = Work(0.0)
+
+
 class Likelihood:
     """Checked data, ready to be evaluated for many laws."""
 
@@ -140,6 +168,7 @@ class Likelihood:
         columns: Mapping[str, Hashable] | None = None,
         unlinked: int | None = None,
         no_link: str | int | None = None,
+        population: ArrayLike | None = None,
     ) -> None:
         if statistic not in STATISTICS:
             raise ValueError(f"statistic must be one of {', '.join(STATISTICS)}, got {statistic!r}")
@@ -156,23 +185,39 @@ class Likelihood:
             found = read_frame(
                 sizes, statistic, columns, unlinked, no_link, self.seen == 1, self.min_size
             )
-            self.clusters, self.remarks = (
-                Clusters.of(**found.data, smallest=smallest),
-                found.remarks,
-            )
-        elif columns is None and unlinked is None and no_link is None:
-            self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
-        else:
+            if np.ndim(population) or (population is not None and "population" in found.data):
+                raise ValueError(
+                    "with a data frame, population is one number or one of its columns, and not "
+                    "both: give columns={'population': ...}, with None for no column"
+                )
+            data, self.remarks = found.data, found.remarks
+            sizes, index_cases = data["sizes"], data["index_cases"]
+            censored, counts = data["censored"], data["counts"]
+            population = data.get("population", population)
+        elif not (columns is None and unlinked is None and no_link is None):
             raise ValueError(
                 f"columns, unlinked and no_link apply to a data frame, got {type(sizes).__name__}"
             )
+        self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
         self._refuse_contradictions()
-
-        # A censored cluster multiplies by the chance of its bound. Truncation divides by one.
-        self._bounds = joined(self.clusters.censored, self._truncation())
-        self._chances = self._chances_of_statistic()
-        self.terms = self._chances.terms
+        closed = by_population(population, sizes, index_cases, censored, counts, smallest)
+        if closed and (statistic != "size" or self.given_extinction):
+            given = "given_extinction" if statistic == "size" else f"statistic={statistic!r}"
+            raise ValueError(
+                f"population applies to sizes, and every outbreak in one ends; got it with {given}"
+            )
+        self.populations = list(closed)
+        self._parts = [self._part(clusters, size) for size, clusters in closed.items()]
+        self._parts = self._parts or [self._part(self.clusters, None)]
+        self.terms = max(part.chances.terms for part in self._parts)
+        self.work = reduce(Work.then, (part.work for part in self._parts))  # for one law
         self.complete = self._complete()
+        self.require(1)
+
+    def require(self, laws: int, remedy: str = "leave out the largest clusters") -> None:
+        """Refuse now if weighing so many laws would take too long."""
+        needed = self.work._replace(seconds=laws * self.work.seconds)
+        require_affordable("the likelihood of sizes this large in a population", needed, remedy)
 
     def _refuse_contradictions(self) -> None:
         values, starts, _ = self.clusters.finite
@@ -192,32 +237,44 @@ class Likelihood:
         if self.clusters.endless.counts.size and self.given_extinction:
             raise ValueError("given_extinction says that every outbreak ended, got a size of inf")
 
-    def _truncation(self) -> Rows:
+    def _part(self, clusters: Clusters, population: int | None) -> _Part:
+        # A censored cluster multiplies by the chance of its bound. Truncation divides by one.
+        bounds = joined(clusters.censored, self._truncation(clusters))
+        if population is not None:
+            closed = ClosedSizes(clusters.exact, bounds, population, self.seen)
+            return _Part(clusters, bounds, closed, population, closed.work)
+        if self.seen < 1:
+            return _Part(clusters, bounds, PartlySeenSizes(clusters.exact, bounds, self.seen))
+        return _Part(clusters, bounds, _WHOLLY_SEEN[self.statistic](clusters.exact, bounds))
+
+    def _truncation(self, clusters: Clusters) -> Rows:
         """`min_size`, with a negative count for the clusters that could have been below it."""
-        _, starts, counts = self.clusters.all
+        _, starts, counts = clusters.all
         least = {"size": starts * (self.seen == 1), "length": 1, "offspring": 0}[self.statistic]
         cut = np.full(len(starts), self.min_size) > least
         return Rows.merged(np.full(cut.sum(), self.min_size), starts[cut], -counts[cut])
 
-    def _chances_of_statistic(self) -> _Statistic:
-        if self.seen < 1:
-            return PartlySeenSizes(self.clusters.exact, self._bounds, self.seen)
-        return _WHOLLY_SEEN[self.statistic](self.clusters.exact, self._bounds)
-
     def _complete(self) -> CompleteLikelihood | None:
         values, starts, counts = self.clusters.exact
-        hidden = self._bounds.counts.size or self.clusters.endless.counts.size or self.seen < 1
-        if hidden or self.given_extinction or self.statistic == "length":
+        hidden = (
+            self._parts[0].bounds.counts.size or self.clusters.endless.counts.size or self.seen < 1
+        )
+        if hidden or self.populations or self.given_extinction or self.statistic == "length":
             return None
         if self.statistic == "offspring":
             return CompleteLikelihood(starts, values, counts)
         return CompleteLikelihood(values, values - starts, counts, counts @ np.log(starts / values))
 
     def of_model(self, model: ModelLike) -> float:
-        mu = pgf_of(family_of(Model.of(model)).offspring_law())
-        found = self._of_laws(OneLaw(mu)).item()
+        with announced("the likelihood", lambda: self.work):
+            return math.fsum(self._of_model(part, Model.of(model)) for part in self._parts)
+
+    def _of_model(self, part: _Part, model: Model) -> float:
+        family, size = family_of(model), part.population
+        mu = pgf_of(family.offspring_law() if size is None else family.contacts_among(size))
+        found = self._of_part(part, OneLaw(mu)).item()
         if not mu.pmf_is_exact:
-            at_most = self._of_laws(OneLaw(mu, at_most=True)).item()
+            at_most = self._of_part(part, OneLaw(mu, at_most=True)).item()
             if not math.isclose(found, at_most, rel_tol=_ACCURACY, abs_tol=_ACCURACY):
                 raise ValueError(
                     f"the data rest on probabilities too small to read from the PGF of {model!r}; "
@@ -244,11 +301,14 @@ class Likelihood:
         return np.concatenate([self._of_laws(laws.only(batch)) for batch in rows])
 
     def _of_laws(self, laws: Laws) -> NDArray:
+        return reduce(np.add, (self._of_part(part, laws) for part in self._parts))
+
+    def _of_part(self, part: _Part, laws: Laws) -> NDArray:
         with np.errstate(divide="ignore", invalid="ignore"):
             laws = laws.given_extinction() if self.given_extinction else laws
-            exactly, at_least = self._chances(laws)
-            total = exactly @ self.clusters.exact.counts + at_least @ self._bounds.counts
-            if (endless := self.clusters.endless).counts.size:
+            exactly, at_least = part.chances(laws)
+            total = exactly @ part.clusters.exact.counts + at_least @ part.bounds.counts
+            if (endless := part.clusters.endless).counts.size:
                 total += laws.log_endless(endless.index_cases) @ endless.counts
         # Where nothing could reach `min_size`, nor could the data.
         return np.where((at_least == -np.inf).any(axis=1), -np.inf, total)

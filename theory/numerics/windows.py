@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,12 +11,14 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from theory import work
+from theory.numerics.special import log_binomial
 
 DROPPED = 1e-20  # even 1e8 such states hold under a tenth of the stated accuracy
 TAIL_DEPTH = 46  # -log(DROPPED)
 _FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
 _SHORT = 400  # terms; a longer convolution is quicker by FFT
 _FFT_NOISE = 1e-15  # of the whole mass, summed over one end of the result
+_THINNED_AT_ONCE = 1024
 
 # Seconds.
 A_CONVOLUTION, A_CONVOLVED_COUNT = 4e-5, 2.5e-8
@@ -84,6 +87,26 @@ class Window(NamedTuple):
 
 
 NOTHING = Window(0, np.zeros(0))
+
+
+def thinned(law: NDArray, kept: float) -> NDArray:
+    """The law of how many of a count are kept, each with the same chance, for a very long law.
+
+    A count is a multiple of a block's length and a remainder, which are thinned apart.
+    """
+    counts = np.arange(_THINNED_AT_ONCE)
+    blocks = np.pad(law, (0, -len(law) % len(counts))).reshape(-1, len(counts))
+    remainders = blocks @ np.exp(log_binomial(counts, counts[:, None], kept))
+    parts = []
+    for block, remainder in enumerate(remainders):
+        trials = block * len(counts)
+        reach = math.sqrt(2 * TAIL_DEPTH * trials * kept * (1 - kept)) + TAIL_DEPTH
+        likely = np.arange(
+            max(int(trials * kept - reach), 0), min(int(trials * kept + reach), trials) + 1
+        )
+        of_multiple = Window(int(likely[0]), np.exp(log_binomial(likely, trials, kept)))
+        parts.append(Window(0, remainder).convolved(of_multiple))
+    return np.maximum(Window.total(parts).from_zero(), 0.0)  # an FFT's noise has either sign
 
 
 class Tile(NamedTuple):

@@ -6,10 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK, NO_LINK
 from theory.observations.reader import Reader, Rows
-from theory.observations.request import CASE, CASES_IN_ROW, CLUSTER, GENERATION, INDEX_FLAG
+from theory.observations.request import (
+    CASE,
+    CASES_IN_ROW,
+    CLUSTER,
+    GENERATION,
+    INDEX_FLAG,
+    POPULATION,
+)
 
 Integers = NDArray[np.int64]
 
@@ -21,6 +29,13 @@ class Groups:
     values: Integers
     index_cases: Integers
     censored: NDArray[np.bool_]
+    populations: Integers | None = None
+
+    @property
+    def keys(self) -> list[Integers]:
+        """What makes two of them alike."""
+        closed = [] if self.populations is None else [self.populations]
+        return [self.values, self.index_cases, self.censored.astype(np.int64), *closed]
 
 
 def numbered(*keys: Integers) -> Integers:
@@ -74,7 +89,33 @@ def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
     if statistic == "length":
         values = largest(rows[GENERATION], clusters) - rows[GENERATION].min() + 1
     kept = sizes > 0
-    return Groups(values[kept], starts[kept], (totals(rows.censored, clusters) > 0)[kept])
+    populations = _populations(reader, rows, clusters, sizes)[kept] if POPULATION in rows else None
+    censored = totals(rows.censored, clusters) > 0
+    return Groups(values[kept], starts[kept], censored[kept], populations)
+
+
+def _populations(reader: Reader, rows: Rows, clusters: Integers, sizes: Integers) -> Integers:
+    populations = largest(rows[POPULATION], clusters)
+    if np.any(torn := rows[POPULATION] != populations[clusters]):
+        first = torn.argmax()
+        raise reader.table.error(
+            rows.numbers[clusters == clusters[first]],
+            f"the cluster {reader.ids.quoted(rows[CLUSTER][first])} has two different populations; "
+            f"make them agree, or give {reader.table.options.use(POPULATION.name, NONE)}",
+        )
+    refuse_overcrowding(reader, rows, sizes[clusters])
+    return populations
+
+
+def refuse_overcrowding(reader: Reader, rows: Rows, sizes: Integers) -> None:
+    """`sizes` has the size of each row's cluster."""
+    if np.any(crowded := (sizes > rows[POPULATION]) | (sizes == ENDLESS)):
+        remedy = reader.table.options.use(POPULATION.name, NONE)
+        raise reader.table.error(
+            rows.numbers[crowded][0],
+            f"there are more cases than the population of {rows[POPULATION][crowded][0]}: it "
+            f"counts everyone, index cases included; or give {remedy}",
+        )
 
 
 def _index_cases(rows: Rows) -> NDArray[np.bool_] | None:

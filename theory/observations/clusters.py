@@ -3,19 +3,19 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
-from theory.observations.cases import Groups, clusters_of_cases, numbered
+from theory.observations.cases import Groups, clusters_of_cases, numbered, refuse_overcrowding
 from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK, NO_LINK, Ids
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader, Rows
-from theory.observations.request import CLUSTER, INDEX_CASES, Request
+from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, Request
 from theory.observations.roles import COUNT
 from theory.observations.shapes import Shape, columns_for, shape_of
 from theory.observations.table import Table
@@ -30,6 +30,7 @@ class Data(TypedDict):
     index_cases: list[int]
     censored: list[int]
     counts: list[int]
+    population: NotRequired[list[int]]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class _Kind(NamedTuple):
     value: int
     index_cases: int
     censored: int
+    population: int = 0  # unlimited
 
 
 def observed_in(table: Table, request: Request) -> Observations:
@@ -76,6 +78,11 @@ def observed_in(table: Table, request: Request) -> Observations:
         )
     if request.unlinked is not None:
         lone = arguments.whole("unlinked", request.unlinked)
+        if lone and POPULATION in reader.columns:
+            raise ValueError(
+                "unlinked cases have no population: give each a row of its own, or give "
+                f"{table.options.use(POPULATION.name, NONE)}"
+            )
         kinds[_Kind(request.value.minimum, 1, 0)] += lone
         summary.append(f"Added {lone:,} unlinked cases.")
     if alike := reader.ids.differing_in_case():
@@ -87,7 +94,10 @@ def _stated(reader: Reader, request: Request) -> Counter[_Kind]:
     kinds: Counter[_Kind] = Counter()
     by_cluster = CLUSTER in reader.columns
     for rows in [reader.whole()] if by_cluster else reader.chunks():
-        groups = Groups(rows[request.value], rows.or_ones(INDEX_CASES), rows.censored)
+        values, populations = rows[request.value], rows.values.get(POPULATION)
+        groups = Groups(values, rows.or_ones(INDEX_CASES), rows.censored, populations)
+        if populations is not None:
+            refuse_overcrowding(reader, rows, values)
         if request.statistic == "size" and request.all_seen:
             _refuse_too_many_index_cases(reader.table, rows, groups)
         counts = rows.or_ones(COUNT)
@@ -111,7 +121,7 @@ def _first_of_cluster(reader: Reader, rows: Rows, groups: Groups) -> NDArray[np.
     unnamed = np.isin(rows[CLUSTER], (BLANK, NO_LINK))
     clusters = numbered(rows[CLUSTER], np.where(unnamed, rows.numbers, 0))
     first = np.unique(clusters, return_index=True)[1][clusters]
-    kinds = numbered(groups.values, groups.index_cases, groups.censored.astype(np.int64))
+    kinds = numbered(*groups.keys)
     if len(torn := np.flatnonzero(kinds != kinds[first])):
         raise reader.table.error(
             rows.numbers[[first[torn[0]], torn[0]]],
@@ -122,7 +132,7 @@ def _first_of_cluster(reader: Reader, rows: Rows, groups: Groups) -> NDArray[np.
 
 
 def _kinds(groups: Groups, counts: NDArray[np.int64] | None = None) -> Counter[_Kind]:
-    keys = (groups.values, groups.index_cases, groups.censored.astype(np.int64))
+    keys = groups.keys
     which = numbered(*keys)
     totals = np.bincount(which, counts)
     example = np.empty(len(totals), dtype=np.int64)
@@ -156,9 +166,12 @@ def _data(table: Table, kinds: Counter[_Kind]) -> Data:
             f"{table.source} must hold 1 to {_MAX_CLUSTERS:,} clusters, got {kinds.total():,}"
         )
     found = sorted(kinds)
-    return Data(
+    data = Data(
         sizes=[math.inf if kind.value == ENDLESS else kind.value for kind in found],
         index_cases=[kind.index_cases for kind in found],
         censored=[kind.censored for kind in found],
         counts=[kinds[kind] for kind in found],
     )
+    if found[0].population:
+        data["population"] = [kind.population for kind in found]
+    return data

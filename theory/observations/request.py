@@ -42,6 +42,9 @@ INDEX_CASES = Role(
     minimum=1,
     maximum=MAX_SIZE,
 )
+POPULATION = Role(
+    ("population",), "population", vocabulary.POPULATION, default=0, check_cells=True, minimum=1
+)
 INDEX_FLAG = Role(
     INDEX_CASES.names,
     "index flag",
@@ -97,7 +100,12 @@ class Request:
     @property
     def value_roles(self) -> list[Role]:
         """Those of a table that states its values."""
-        return [self.value, COUNT, INDEX_CASES, CENSORED, ENDED]
+        return [self.value, COUNT, INDEX_CASES, CENSORED, ENDED, *self.size_roles]
+
+    @property
+    def size_roles(self) -> list[Role]:
+        """Those that only a fit to sizes has a use for."""
+        return [POPULATION] if self.value is SIZE else []
 
     @property
     def id_roles(self) -> list[Role]:

@@ -66,7 +66,7 @@ def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
         return choice
     if shape is Shape.CASES:
         roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED]
-        choice = choose(table, roles, request.use)
+        choice = choose(table, roles + request.size_roles, request.use)
         _refuse_doubtful_header(table, request, choice)
         _refuse_what_cases_cannot_give(table, request, choice)
         return choice
@@ -196,7 +196,7 @@ def _repeated_ids(table: Table, column: int, stated: Match | None) -> pd.DataFra
 
 def _unexplained_numbers(table: Table, request: Request) -> list[int]:
     """Columns that would have no part in a list of cases, and so may hold the values."""
-    roles = (CLUSTER, CASE, INDEX_FLAG, GENERATION, CENSORED)
+    roles = (CLUSTER, CASE, INDEX_FLAG, GENERATION, CENSORED, *request.size_roles)
     found = (find(table, role, use) for role in roles for use in (request.use, {}))
     explained = [column for match in found if match for column in match.columns]
     others = (i for i in table.columns if i not in explained and "0" not in table.first_cells(i))

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from theory.numerics import series
+from theory.numerics import series, windows
 from theory.pgfs.base import MAX_TABLE, PGF
 from theory.pgfs.external import FunctionPGF, GivenPGF
+
+_LONG_TABLE = 4096  # a Cauchy sum over a longer one takes seconds
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,15 @@ class ControlledPGF(PGF):
         if prevented:
             return self.compose(series.monomial(1, int(counts.max())))[counts]
         return self.isolated * (counts == 0) + (1 - self.isolated) * mu.pmf(counts)
+
+    @cached_property
+    def table(self) -> NDArray:
+        mu, prevented = self._unisolated
+        if not prevented or mu.holds_past_one or len(mu.table) < _LONG_TABLE:
+            return super().table
+        table = (1 - self.isolated) * windows.thinned(mu.table, 1 - prevented)
+        table[0] += self.isolated
+        return table
 
     def survival(self, u: float) -> float:
         return (1 - self.isolated) * self.free.survival((1 - self.prevented) * u)

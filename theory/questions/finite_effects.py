@@ -18,13 +18,17 @@ from theory.questions.question import (
     named_question,
 )
 from theory.regimes.base import NoExactLaw
-from theory.regimes.truncation import count_that_holds, cut
+from theory.regimes.finite import MAX_POPULATION
+from theory.regimes.truncation import MAX_COUNT, count_that_holds, cut
+from theory.work import announced
 
 _LIMITING_ORDER = -1.0  # early on the distance falls more slowly than 1 / N, if at all
 _SLOWEST_STEADY_ORDER = -0.2
 _NEARLY_HALVED = 0.6
 _ROUNDING = 1e-10  # a distance this small is the error of the laws themselves
 _PROBES_A_DOUBLING = 4
+_SECONDS_A_LAW = 5.0  # a search takes a dozen laws near its answer
+_LARGEST_TRIED_IN_FULL = 200_000
 _GUESSES = 6  # where the distance is flat they creep, so bisection takes over
 
 
@@ -32,8 +36,8 @@ _GUESSES = 6  # where the distance is flat they creep, so bisection takes over
 class PopulationNeeded:
     """The smallest population from which the PGF stays close enough.
 
-    If `extrapolated`, it lies past the exact laws' limits, and `distance` is a forecast from
-    the power of N, `order`, at which the distance was falling there.
+    If `extrapolated`, it lies where each exact law would take many seconds, and `distance` is a
+    forecast from the power of N, `order`, at which the distance was falling before that.
     """
 
     population: int
@@ -80,7 +84,8 @@ def distance_of(exact: Question) -> float:
     if exact.name not in DISTRIBUTIONS:
         return abs(limit.chance() - exact.chance())
     limit.regime()  # a model with no PGF says so before any long work
-    law = exact.distribution(comparable_size(exact) if exact.name == "final_size" else None)
+    most = min(comparable_size(exact), MAX_COUNT) if exact.name == "final_size" else None
+    law = exact.distribution(most)
     # Past the exact law's own mass the two cannot overlap, so that part can be one outcome.
     pmf, beyond = cut(law.pmf, count_that_holds(law.pmf, 1 - law.tail))
     other = limit.distribution(len(pmf) - 1)
@@ -123,11 +128,18 @@ def smallest_population(
     def gap(population: int) -> float:
         return distance_of(replace(asked, population=population))
 
-    largest = asked.family.largest_quick_population(timed=at is not None)
+    with announced("the search for the smallest population"):
+        return _search(asked, gap, target)
+
+
+def _search(asked: Question, gap: Callable[[int], float], target: float) -> PopulationNeeded:
+    largest = asked.largest_population_within(_SECONDS_A_LAW, MAX_POPULATION)
+    # Only this error changes sign, so every doubling must be tried.
+    if erratic := asked.name == "epidemic_probability":
+        largest = min(largest, _LARGEST_TRIED_IN_FULL)
     arguments.within("initial", asked.people_placed, largest // 2, "a search of exact laws")
     ladder = [min(8 * asked.people_placed, largest)]
-    # Only this error changes sign. Any other distance may be left once it falls as 1 / N.
-    erratic = question == "epidemic_probability"
+    # Any other distance may be left once it falls as 1 / N.
     while ladder[-1] < largest and (erratic or not _falls_for_good(gap, ladder, target)):
         ladder.append(min(2 * ladder[-1], largest))
     if erratic:

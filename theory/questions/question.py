@@ -12,8 +12,9 @@ from theory.families.base import People
 from theory.families.table import AnyFamily, family_of
 from theory.models import Initial
 from theory.models.base import Model, ModelLike, limit_of, population_of
-from theory.regimes.base import Regime, Starts
+from theory.regimes.base import NoExactLaw, Regime, Starts
 from theory.results.distribution import Distribution, origin_of
+from theory.work import Work
 
 DISTRIBUTIONS = (
     "active_infections",
@@ -24,6 +25,7 @@ DISTRIBUTIONS = (
 )
 QUESTIONS = (*DISTRIBUTIONS, "extinction_probability", "epidemic_probability")
 EVENTUAL = ("final_size", "epidemic_probability")  # these take no `at`
+_SEARCH_FACTORS = (8, 2, 1.2)
 
 
 def people_of(population: float | None, immune: int) -> People | None:
@@ -131,6 +133,29 @@ class Question:
         elif self.at is not None:
             regime.require(self.name, self.at)
         return regime
+
+    def work(self) -> Work:
+        """A forecast for the exact law; infinite if there is none."""
+        name = self.name if self.at is not None else "final_size"
+        try:
+            if self.people is not None:
+                return self.family.finite(self.people, self.starts).work(name, self.at)
+        except NoExactLaw:
+            return Work(math.inf)
+        return Work(0.0)
+
+    def largest_population_within(self, seconds: float, at_most: int) -> int:
+        """About the N up to which the exact law is forecast to take no longer than this."""
+        if (fixed := population_of(self.model, None)) is not None:
+            return fixed if replace(self, population=fixed).work().seconds <= seconds else 0
+        found = max(self.people_placed + self.immune, 2)
+        for factor in _SEARCH_FACTORS:
+            while found < at_most:
+                larger = min(math.ceil(found * factor), at_most)
+                if replace(self, population=larger).work().seconds > seconds:
+                    break
+                found = larger
+        return found
 
     def distribution(self, max_count: int | None = None) -> Distribution:
         if max_count is not None:

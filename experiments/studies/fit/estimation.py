@@ -58,6 +58,7 @@ class Estimation:
         return [
             *self.inputs["reading"],
             f"{fit.observations:,} {things}, {censored:,} of them censored{never_ended}.",
+            *self._populations(),
             f"Maximum likelihood, {family}, with 95% profile intervals:",
             f"  r0 = {fit.r0}",
             f"  k = {fit.k}",
@@ -65,6 +66,12 @@ class Estimation:
             f"P(r0 > 1) = {chance}, with the prior {fit.prior}.",
             *fit.notes,
         ]
+
+    def _populations(self) -> list[str]:
+        if not (people := self.data.get("population")):
+            return []
+        sizes = " to ".join(f"{n:,}" for n in sorted({min(people), max(people)}))
+        return [f"Sizes follow the exact law in populations of {sizes}."]
 
     def study(self) -> Study:
         from experiments.studies.fit import figures

@@ -64,11 +64,13 @@ def shares_at_least(data: Data, observation: Observation, families: pd.DataFrame
     values = np.unique([*spread.round(), smallest]).astype(int)
     table = pd.DataFrame({"value": values, "observed": _kaplan_meier(clusters, values)})
 
-    starts = clusters.groupby("index_cases")["counts"].sum() / clusters["counts"].sum()
+    clusters["population"] = data.get("population", math.inf)
+    kinds = clusters.groupby(["index_cases", "population"])["counts"].sum()
+    shares = kinds / kinds.sum()
     for row in families.itertuples():
         law = fitted_law(row.r0, row.k)
         table[row.family] = [
-            sum(share * _tail(law, value, start, observation) for start, share in starts.items())
+            sum(share * _tail(law, value, *kind, observation) for kind, share in shares.items())
             for value in values
         ]
     return table[["value", "observed", *FAMILIES]]
@@ -86,12 +88,23 @@ def _kaplan_meier(clusters: pd.DataFrame, values: NDArray[np.int64]) -> NDArray[
     return steps.reindex(values, method="ffill").fillna(1).to_numpy()
 
 
-def _tail(law: theory.Offspring, value: int, index_cases: int, observation: Observation) -> float:
+def _tail(
+    law: theory.Offspring, value: int, index_cases: int, population: float, observation: Observation
+) -> float:
     statistic = observation["statistic"]
     least = index_cases if statistic == "size" and observation["seen"] == 1 else 0
     if value <= max(least, observation["min_size"]):
         return 1.0
+    if value > population:
+        return 0.0
     index_cases = 1 if statistic == "offspring" else index_cases
     return math.exp(
-        theory.log_likelihood(law, [value], index_cases=index_cases, censored=True, **observation)
+        theory.log_likelihood(
+            law,
+            [value],
+            index_cases=index_cases,
+            censored=True,
+            population=population,
+            **observation,
+        )
     )

@@ -3,7 +3,6 @@
 import math
 from functools import cache, partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -18,19 +17,26 @@ from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import fitted_order, has_order
 from theory import SIR, Bimodal, Model, NegativeBinomial, Poisson
 from theory.models.base import label_of
+from theory.questions.question import Question
 
 _MODELS = (*ensembles.MODELS, NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
 _VIEWS = {
     "Active infections at generation or time 2": (
         "active_infections",
         2,
-        (30, 60, 125, 250, 500, 1000),
+        (30, 60, 125, 250, 500, 1000, 8000, 64_000, 512_000),
     ),
-    "Final size": ("final_size", None, (30, 60, 125, 250, 500, 1000, 2000, 4000, 8000)),
+    "Final size": (
+        "final_size",
+        None,
+        (30, 60, 125, 250, 500, 1000, 2000, 8000, 32_000, 128_000, 512_000),
+    ),
 }
+_SIMULATED_POPULATION = 128_000
 _TOLERATED = 0.05
 _FAILING = (Poisson(2.0), Bimodal(2.0), NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
-_FAILING_POPULATIONS = (32, 64, 128, 256, 512, 1024)
+_FAILING_POPULATIONS = (32, 64, 128, 256, 512, 1024, 4096, 16_384, 131_072)
+_ALWAYS_FOLLOWED, _SECONDS_A_LAW = 1024, 2.0  # past that N, a line ends where its laws turn slow
 
 
 def _distances() -> pd.DataFrame:
@@ -48,29 +54,39 @@ def _distances() -> pd.DataFrame:
 
 
 def order_checks(table: pd.DataFrame) -> list[Check]:
-    # The subcritical bimodal final size reaches its order only far past the exact law's limit.
-    early = table[table["panel"] == next(iter(_VIEWS))]
-    claim = "distance to the PGF of active_infections at 2 falls as 1/N"
-    return [
-        has_order(f"{claim}: {model}", rows["population"], rows["distance"], -1)
-        for model, rows in early.groupby("model", sort=False)
-    ]
+    checks = []
+    for (panel, model), rows in table.groupby(["panel", "model"], sort=False):
+        question, at, _ = _VIEWS[panel]
+        claim = f"distance to the PGF of {question}{f' at {at}' if at else ''} falls as 1/N"
+        checks.append(has_order(f"{claim}: {model}", rows["population"], rows["distance"], -1))
+    return checks
 
 
-def against_population(_: Settings) -> Experiment:
+def against_population(settings: Settings) -> Experiment:
     def analyse(_: object) -> Findings:
         table = _distances()
         return Findings({"": table}, order_checks(table))
 
+    asked = []
+    for model in _MODELS:
+        # An epidemic in continuous time takes an event for each case.
+        runs, times = (
+            (settings.share(250), (2.0, math.inf))
+            if model.continuous
+            else (settings.share(5), None)
+        )
+        source = Simulation(model, runs, _SIMULATED_POPULATION, times=times)
+        asked += [Probe(source, "active_infections", 2), Probe(source, "final_size")]
     return Experiment(
         "distance_against_population",
         "The PGF's error against N",
         "Finite-population effects",
         "The error falls as 1/N; the fitted powers are beside the lines. A bimodal model lies "
-        "highest, since one wasted transmission takes a count off the PGF's lattice. For the "
-        "subcritical one's final size, the power has not yet reached −1 at N = 8000.",
+        "highest, since one wasted transmission takes a count off the PGF's lattice. The checks "
+        f"hold the exact laws against simulation at N = {_SIMULATED_POPULATION:,}.",
         analyse,
         _draw_distances,
+        asked,
     )
 
 
@@ -85,18 +101,23 @@ def _draw_distances(tables: Tables) -> Figure:
             ends.append((rows["distance"].iloc[-1], rows["order"].iloc[-1], line.get_color()))
         largest, height = table["population"].max(), 0.0
         for distance, order, colour in sorted(ends):
-            height = max(distance, 1.4 * height)  # keeps neighbouring labels apart
+            height = max(distance, 1.9 * height)  # keeps neighbouring labels apart
             ax.text(
-                1.15 * largest,
+                1.3 * largest,
                 height,
                 f"{order:.2f}".replace("-", "−"),
                 c=colour,
                 va="center",
                 size=9,
             )
-        ax.set(xlabel="population, N", xlim=(None, 2.6 * largest))
+        ax.set(xlabel="population, N", xlim=(None, 5 * largest))
     axes[0, 0].set_ylabel("total variation distance")
     return style.legend(figure, 3)
+
+
+def _is_quick(model: Model, population: int, at: float) -> bool:
+    work = Question.checked("active_infections", model, at, population, 1).work()
+    return population <= _ALWAYS_FOLLOWED or work.seconds <= _SECONDS_A_LAW
 
 
 def _failures(model: Model) -> pd.DataFrame:
@@ -108,8 +129,10 @@ def _failures(model: Model) -> pd.DataFrame:
         distance = cache(
             partial(theory.distance_to_limit, model, "active_infections", population=people)
         )
-        while distance(at=at) <= _TOLERATED:
+        while _is_quick(model, people, at) and distance(at=at) <= _TOLERATED:
             at += step
+        if not _is_quick(model, people, at):
+            break
         above, below = distance(at=at), distance(at=at - step)
         early = step * math.log(above / _TOLERATED) / math.log(above / below) if at > step else 0
         rows.append((label_of(model), people, at - early))
@@ -131,7 +154,8 @@ def failing_generation(settings: Settings) -> Experiment:
         "Finite-population effects",
         "The generation (for SIR, the time) at which the PGF's error for active infections passes "
         "0.05. It grows only as log N: with r0 = 2, doubling the population buys less than one "
-        "generation. The checks are of the exact laws that the figure rests on.",
+        "generation. A line ends where its exact laws take seconds each. The checks are "
+        "of the exact laws that the figure rests on.",
         lambda _: Findings({"": pd.concat(map(_failures, _FAILING))}),
         _draw_failures,
         asked,
@@ -144,8 +168,6 @@ def _draw_failures(tables: Tables) -> Figure:
         style.MARKERS, tables[""].groupby("model", sort=False), strict=False
     ):
         ax.semilogx(rows["population"], rows["at"], marker=marker, label=model)
-    ax.set_xticks(_FAILING_POPULATIONS, np.array(_FAILING_POPULATIONS).astype(str))
-    ax.minorticks_off()
     ax.set(
         xlabel="population, N",
         ylabel="generation or time at which the error is 0.05",

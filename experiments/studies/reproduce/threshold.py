@@ -17,8 +17,11 @@ from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import has_order
 from theory import Geometric, NegativeBinomial, Offspring, Poisson
+from theory.results.tally import Tally
 
-_WINDOW_POPULATIONS = (125, 1000, 8000)
+_WINDOW_POPULATIONS = (125, 1000, 8000, 125_000, 1_000_000)
+_POINTS_A_DECADE = 40
+_FAINTEST = 1e-7
 _DIP = 0.1
 _FAMILIES: dict[str, Callable[[float], Offspring]] = {
     "Poisson": Poisson,
@@ -34,16 +37,13 @@ def critical_window(settings: Settings) -> Experiment:
     ]
 
     def analyse(tallies: Tallies) -> Findings:
-        sizes = side_by_side(asked, tallies, lambda _: "")
-        for column in ("simulated", "exact"):
-            sizes[column] = sizes[::-1].groupby("population")[column].cumsum()
         means = [
             (str(n), x, theory.mean_final_size(Poisson(1 + x / n ** (1 / 3)), population=n))
             for n in _WINDOW_POPULATIONS
             for x in np.linspace(-3, 3, 13)
         ]
         tables = {
-            "at least": sizes.drop(columns=["panel", "pgf"]),
+            "at least": pd.concat(_at_least(probe, tallies[probe]) for probe in asked),
             "means": pd.DataFrame(means, columns=["population", "offset", "mean_size"]),
         }
         return Findings(tables, identities())
@@ -54,17 +54,29 @@ def critical_window(settings: Settings) -> Experiment:
         "Finite-population effects",
         "Within about N^(−1/3) of r0 = 1 there is no sharp threshold. Mean sizes are of order "
         "N^(1/3) there (left), and the largest outbreaks of order N^(2/3) (right, at r0 = 1), "
-        "where the PGF has a power law without end. Offspring are Poisson.",
+        "where the PGF has a power law without end. On these scales the curves for N = 125,000 and "
+        "1,000,000 fall together. Offspring are Poisson.",
         analyse,
         _draw_window,
         asked,
     )
 
 
+def _at_least(probe: Probe, tally: Tally) -> pd.DataFrame:
+    """The chance of each size or more, at sizes evenly spaced on a log scale."""
+    seen, exact = tally.values[:, 0], probe.law().pmf[::-1].cumsum()[::-1]
+    largest = max(int(np.count_nonzero(exact > _FAINTEST)) - 1, 2)
+    spread = np.geomspace(1, largest, round(_POINTS_A_DECADE * math.log10(largest)))
+    counts = np.unique(spread.round().astype(int))
+    simulated = (seen >= counts[:, None]) @ tally.frequencies / tally.runs
+    labels = {"population": str(probe.source.population), "runs": tally.runs}
+    return pd.DataFrame(labels | {"count": counts, "simulated": simulated, "exact": exact[counts]})
+
+
 def identities() -> list[Check]:
-    sizes = (2000, 4000, 8000)
+    sizes = (250_000, 500_000, 1_000_000)
     # Differences remove the constant that follows the leading term.
-    means = [theory.mean_final_size(Poisson(1.0), population=n) for n in (1000, *sizes)]
+    means = [theory.mean_final_size(Poisson(1.0), population=n) for n in (125_000, *sizes)]
     return [has_order("mean final size at r0 = 1 grows as N^(1/3)", sizes, np.diff(means), 1 / 3)]
 
 
@@ -81,11 +93,11 @@ def _draw_window(tables: Tables) -> Figure:
         seen = rows[rows["simulated"] > 0]
         look = {"color": colour, "mfc": "none", "markevery": 0.05, "label": f"simulated, {name}"}
         tails.loglog(seen["count"] / scale**2, seen["simulated"] * scale, marker, **look)
-    x = np.array([2e-3, 10])
+    x = np.array([1e-4, 10])
     tails.loglog(x, np.sqrt(2 / (math.pi * x)), "--", color=style.INK, label="PGF, for large sizes")
     means.set(xlabel="(R₀ − 1) $N^{1/3}$", ylabel="mean final size / $N^{1/3}$")
     tails.set(
-        xlabel="size / $N^{2/3}$", ylabel="P(at least this size) × $N^{1/3}$", ylim=(1e-3, 30)
+        xlabel="size / $N^{2/3}$", ylabel="P(at least this size) × $N^{1/3}$", ylim=(1e-3, 150)
     )
     return style.legend(figure)
 
