@@ -70,6 +70,12 @@ def test_too_much_work_is_refused_with_its_size_and_a_remedy(call):
         call()
 
 
+@pytest.mark.parametrize("model", [Poisson(2), SIR(2, 1), SEIR(2, 0.5, 1)], ids=repr)
+def test_final_sizes_too_large_for_a_law_are_refused_before_the_work(model):
+    with pytest.raises(theory.NoExactLaw, match="could pass 10,000,000"):
+        theory.final_size(model, population=5 * 10**7)
+
+
 def test_the_limit_on_memory_is_half_of_what_there_is(monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: 10**8)
     with pytest.raises(theory.NoExactLaw, match="GB, over half of the memory"):

@@ -185,7 +185,7 @@ class Likelihood:
             found = read_frame(
                 sizes, statistic, columns, unlinked, no_link, self.seen == 1, self.min_size
             )
-            if np.ndim(population) or (population is not None and "population" in found.data):
+            if population is not None and (np.ndim(population) or "population" in found.data):
                 raise ValueError(
                     "with a data frame, population is one number or one of its columns, and not "
                     "both: give columns={'population': ...}, with None for no column"

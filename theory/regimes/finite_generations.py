@@ -14,10 +14,11 @@ from theory import machine
 from theory.numerics.windows import Tile
 from theory.pgfs.base import Schedule
 from theory.pgfs.fixed_point import EXTINCT, Fate
-from theory.regimes.base import Law, Starts
+from theory.regimes.base import Law, NoExactLaw, Starts
 from theory.regimes.contacts import band, forecast
 from theory.regimes.contacts.sums import Sums
 from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.truncation import MAX_COUNT
 from theory.work import LOADING_KERNELS, Work
 
 # Up to these, every law is answered.
@@ -64,6 +65,18 @@ class FiniteGenerations(FiniteRegime):
         return (
             self._plan_generations(self.laws.change).work.then(late) if self.laws.change else late
         )
+
+    def require(self, question: str, at: float | None) -> None:
+        super().require(question, at)
+        if (
+            at is None
+            and self.population > MAX_COUNT
+            and self.work(question, at).states > MAX_COUNT
+        ):
+            raise NoExactLaw(
+                f"final sizes at N = {self.population:,} could pass {MAX_COUNT:,}, the most that a "
+                "law holds; lower the population, or leave it out for the PGF's answer"
+            )
 
     def _is_always_answered(self, question: str) -> bool:
         if question != "final_size" or self.laws.change:
@@ -129,7 +142,10 @@ class FiniteGenerations(FiniteRegime):
 
     def sizes_from(self, state: State) -> NDArray:
         """The final sizes, if every case from this state on has the late law."""
-        if self.population <= _TOO_SMALL_TO_FORECAST or self._plan_final_sizes().banded:
+        quick = (
+            forecast.band_final_sizes_at_worst(self.laws.late, self.population) < LOADING_KERNELS
+        )
+        if quick or self._plan_final_sizes().banded:
             start = Tile.total([Tile(0, 0, np.zeros((1, 1))), *state]).values
             return band.final_sizes(start, self.laws.late, self.population)
         from theory.regimes.contacts import queue, tiles  # these load Numba

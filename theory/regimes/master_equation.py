@@ -27,7 +27,7 @@ from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
 from theory.regimes.finite_generations import FiniteGenerations
 from theory.regimes.mass_action import forecast
 from theory.regimes.mass_action.rates import Rates
-from theory.regimes.truncation import JOINT_REACH, Compute, Reach, truncated
+from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Compute, Reach, truncated
 from theory.work import LOADING_KERNELS, Work
 
 # Up to these, every law is answered.
@@ -59,6 +59,11 @@ class MasterEquation(FiniteRegime):
     def _is_always_answered(self, question: str) -> bool:
         timed = _ANY_SIR_TIME if self.immunity else _ANY_SIS_TIME
         return self.population <= (_ANY_FINAL_SIZE if question == "final_size" else timed)
+
+    def require(self, question: str, at: float | None) -> None:
+        super().require(question, at)
+        if at is None and self.population > MAX_COUNT and (generations := self._same_final_sizes()):
+            generations.require(question, at)
 
     def work(self, question: str, at: float | None) -> Work:
         if at is None:

@@ -70,7 +70,10 @@ def shares_at_least(data: Data, observation: Observation, families: pd.DataFrame
     for row in families.itertuples():
         law = fitted_law(row.r0, row.k)
         table[row.family] = [
-            sum(share * _tail(law, value, *kind, observation) for kind, share in shares.items())
+            sum(
+                share * _tail(law, value, start, people, observation)
+                for (start, people), share in shares.items()
+            )
             for value in values
         ]
     return table[["value", "observed", *FAMILIES]]

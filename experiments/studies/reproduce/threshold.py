@@ -55,7 +55,7 @@ def critical_window(settings: Settings) -> Experiment:
         "Within about N^(−1/3) of r0 = 1 there is no sharp threshold. Mean sizes are of order "
         "N^(1/3) there (left), and the largest outbreaks of order N^(2/3) (right, at r0 = 1), "
         "where the PGF has a power law without end. On these scales the curves for N = 125,000 and "
-        "1,000,000 fall together. Offspring are Poisson.",
+        "1,000,000 nearly coincide. Offspring are Poisson.",
         analyse,
         _draw_window,
         asked,

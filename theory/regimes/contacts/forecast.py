@@ -108,6 +108,8 @@ def _course(shape: _Shape, population: int, initial: int) -> _Course:
     for _ in range(_GENERATIONS_FOLLOWED):
         active = (population - infected) * -math.expm1(-r0 * active / population)
         infected, peak = infected + active, max(peak, active)
+        if active < 1:
+            break
     if r0 > 1:
         attack = 1 + special.lambertw(-r0 * math.exp(-r0)).real / r0
         infected = max(infected, float(np.nan_to_num(attack)) * population)
@@ -198,6 +200,13 @@ def _is_lumped(shape: _Shape, population: int) -> bool:
     return shape.length > MAX_TABLE < population * (math.log(population) + TAIL_DEPTH / 2)
 
 
+def band_final_sizes_at_worst(mu: PGF, population: int) -> float:
+    """In seconds. This is far quicker than a forecast, and settles most small requests."""
+    length = len(mu.table)
+    a_row = A_CASE + A_BAND_TERM * population * min(length, population)
+    return (population + length) * a_row
+
+
 def band_final_sizes(mu: PGF, population: int, initial: int) -> Work:
     shape = _shape(mu)
     course, columns = _course(shape, population, initial), min(shape.length, population)
@@ -225,4 +234,4 @@ def queued_final_sizes(mu: PGF, population: int, initial: int) -> Work:
     steps = course.last_steps if short < shape.length * TAIL_DEPTH else ending
     bulk = course.cases * (A_CONVOLUTION / WAITS_A_LEAF * 3 + A_WAIT_TERM * 300)
     memory = 8 * (4 * course.cases + 10 * (widest + shape.width(course.cases)))
-    return Work(steps * a_step + bulk, memory, course.cases)
+    return Work(steps * a_step + bulk, memory, max(course.cases, widest))
