@@ -30,7 +30,7 @@ def largest_affordable_population(question: Question) -> int:
 
 def _cost(question: Question, max_count: int | None) -> float:
     if question.population is not None:
-        return question.work().seconds / _SECONDS_A_UNIT
+        return question.work().seconds / _SECONDS_A_UNIT or 1.0  # an engine may give no forecast
     cells = (max_count or 0) ** (2 if question.name == "active_and_completed" else 1)
     return cells / (_CELLS_OF_FINAL_SIZE if question.at is None else _CELLS_AT_A_MOMENT)
 

@@ -59,9 +59,9 @@ def test_a_search_past_its_budget_computes_no_costly_law(monkeypatch):
     monkeypatch.setattr(
         Question, "distribution", lambda asked, n: computed.append(asked) or compute(asked, n)
     )
-    costly = Distribution(LAW.pmf, _origin=Question("final_size", SIR(2, 1), None, 100_000))
+    costly = Distribution(LAW.pmf, _origin=Question("final_size", SIR(2, 1), None, 10**8))
     explanation = compare([1] * 100, costly).explanation
-    assert "a different r0 (its laws take too long to compute for N = 100,000)" in explanation
+    assert "a different r0 (its laws take too long to compute for N = 100,000,000)" in explanation
     assert [asked.population for asked in computed] == [None]
 
 

@@ -48,7 +48,7 @@ class PopulationNeeded:
     def __str__(self) -> str:
         if self.extrapolated:
             return (
-                f"about {self.population:,} people: extrapolated past the exact law's limit, "
+                f"about {self.population:,} people: extrapolated past the quick exact laws, "
                 f"with the distance falling as N^{self.order:.2f}"
             )
         return f"{self.population:,} people, where the distance is {self.distance:.3g}"
@@ -202,7 +202,7 @@ def _refuse_if_the_worst_is_to_come(
     exact = replace(asked, population=largest).chance()
     if exact > limit or gap(largest) > gap(largest // 2):
         raise NoExactLaw(
-            f"the distance is {gap(largest):.3g} at the exact law's limit of {largest:,} people, "
+            f"the distance is {gap(largest):.3g} at the search's limit of {largest:,} people, "
             "and has yet to reach its peak: r0 is too near 1 to say where it stays small"
         )
 
@@ -211,7 +211,7 @@ def _extrapolated(gap: Callable[[int], float], largest: int, target: float) -> P
     order = max(math.log2(gap(largest) / gap(largest // 2)), _LIMITING_ORDER)
     if order > _SLOWEST_STEADY_ORDER:
         raise NoExactLaw(
-            f"the distance is still {gap(largest):.3g} at the exact law's limit of {largest:,} "
+            f"the distance is still {gap(largest):.3g} at the search's limit of {largest:,} "
             "people, and is not yet falling steadily enough to extrapolate"
         )
     needed = math.ceil(largest * (target / gap(largest)) ** (1 / order))
