@@ -17,6 +17,7 @@ from theory.compiled import inlined, kernel
 
 # A node's status. One that is HIT becomes a case when the step ends. A case's is CASE + its stage.
 UNSEEN, SUSCEPTIBLE, REMOVED, HIT, CASE = range(5)
+FROM, TO, END = range(3)  # an open edge's case, its other node, and its place among `neighbours`
 
 
 @inlined
@@ -109,11 +110,11 @@ def in_time(
     In steps the same clock runs with the state frozen, and the moves are made at the step's end.
     """
     nodes, drawn, offsets = network.nodes, network.kind == DRAWN, network.offsets
-    neighbours, leaving, recurring = wiring.neighbours, disease.leaving, disease.recurring
-    stages, infectious = len(leaving), CASE + disease.latent
-    seen, movers = np.empty((2, nodes), dtype=np.int32)
-    members, counts = np.empty((stages, nodes), dtype=np.int32), np.zeros(stages, dtype=np.int64)
-    edges = np.empty((len(neighbours) + 1, 2), dtype=np.uint32)  # a case, and its end of the edge
+    edge_rate, leaving, latent_stages, stepped, recurring, _ = disease
+    neighbours, stages, last_time = wiring.neighbours, len(leaving), times[-1]
+    seen, movers = np.empty((2, nodes), dtype=np.uint32)
+    members, counts = np.empty((stages, nodes), dtype=np.uint32), np.zeros(stages, dtype=np.int64)
+    edges = np.empty((len(neighbours) + 1, 3), dtype=np.uint32)
     for run in range(len(starts.cases)):
         if drawn:
             begin(wiring, run)
@@ -121,8 +122,8 @@ def in_time(
         for move in range(moves):
             movers[move] = seen[move]
         counts.fill(0)
-        size = active = latent = moment = open_edges = 0
-        now, immune, first_stage = 0.0, starts.immune, disease.latent
+        size = active = latent = peak = moment = open_edges = 0
+        now, last_recovery, immune, first_stage = 0.0, 0.0, starts.immune, latent_stages
         while moment < len(times):
             # Make the moves that are due.
             for move in range(moves):
@@ -130,61 +131,58 @@ def in_time(
                 stage = status[node] + 1 - CASE
                 if status[node] == HIT:
                     stage, size, active = first_stage, size + 1, active + 1
-                    latent += stage < disease.latent
-                elif stage == disease.latent:
+                    latent += stage < latent_stages
+                elif stage == latent_stages:
                     latent -= 1
                 if stage == stages:
                     status[node] = SUSCEPTIBLE if recurring else REMOVED
-                    active, out.clock[run] = active - 1, now
+                    active, last_recovery = active - 1, now
                     continue
                 status[node], members[stage, counts[stage]] = CASE + stage, node
                 counts[stage] += 1
-                if stage != disease.latent:
+                if stage != latent_stages:
                     continue
                 if drawn:
                     first, last = reveal(wiring, run, np.int64(node), rng)
                 else:
                     first, last = offsets[node], offsets[node + 1]
                 for end in range(first, last):
-                    edges[open_edges, 0], edges[open_edges, 1] = node, end
+                    other = np.uint32(neighbours[end])
+                    edges[open_edges, FROM], edges[open_edges, TO] = node, other
+                    edges[open_edges, END] = end
                     if recurring:
                         open_edges, listed[end] = open_edges + (not listed[end]), True
                     else:
-                        open_edges += status[np.uint32(neighbours[end])] == UNSEEN
-            out.peak[run] = max(out.peak[run], active)
+                        open_edges += status[other] == UNSEEN
+            peak = max(peak, active)
             if size > limit:
                 break
 
             # Find the next ones.
             moves, due, first_stage = 0, math.inf, 0
             while active and not is_set(stop):
-                total = on_edges = disease.edge_rate * open_edges
+                total = on_edges = edge_rate * open_edges
                 for stage in range(stages):
                     total += leaving[stage] * counts[stage]
-                now += wait(total, False, rng)
-                if now >= due:
-                    break
-                if now > times[-1]:
-                    due = now
+                now += rng.standard_exponential() / total if total else math.inf
+                if now >= due or now > last_time:
+                    due = min(due, now)
                     break
                 pick = rng.random() * total
                 if pick < on_edges:
-                    place = below(open_edges, rng)
-                    live, end = status[edges[place, 0]] >= infectious, edges[place, 1]
+                    place = min(int(pick / edge_rate), open_edges - 1)
+                    live, node = status[edges[place, FROM]] >= CASE, edges[place, TO]
                     if not (recurring and live):
-                        open_edges -= 1
-                        edges[place, 0], edges[place, 1] = (
-                            edges[open_edges, 0],
-                            edges[open_edges, 1],
-                        )
                         if recurring:
-                            listed[end] = False
-                    node = neighbours[end]
+                            listed[edges[place, END]] = False
+                        open_edges -= 1
+                        for column in range(3):
+                            edges[place, column] = edges[open_edges, column]
                     if not live or status[node] > SUSCEPTIBLE:
                         continue
                     if status[node] == UNSEEN:
                         seen[reached], reached = node, reached + 1
-                        if immune and below(nodes - reached + 1, rng) < immune:
+                        if immune and rng.random() * (nodes - reached + 1) < immune:
                             status[node], immune = REMOVED, immune - 1
                             continue
                     status[node] = HIT
@@ -193,14 +191,13 @@ def in_time(
                     while pick >= passed and stage + 1 < stages:
                         stage += 1
                         passed += leaving[stage] * counts[stage]
-                    place, counts[stage] = below(counts[stage], rng), counts[stage] - 1
-                    node, members[stage, place] = (
-                        members[stage, place],
-                        members[stage, counts[stage]],
-                    )
+                    place = int(rng.random() * counts[stage])
+                    node = members[stage, place]
+                    counts[stage] -= 1
+                    members[stage, place] = members[stage, counts[stage]]
                 movers[moves], moves = node, moves + 1
-                due = np.floor(now) + 1 if disease.stepped else now
-                if not disease.stepped:
+                due = np.floor(now) + 1 if stepped else now
+                if not stepped:
                     break
 
             now = due
@@ -209,7 +206,8 @@ def in_time(
                 out.counts[0, moment, run] = latent
                 moment += 1
         out.sizes[run], out.last_active[run], out.recorded[run] = size, active, moment
+        out.peak[run], out.clock[run] = peak, last_recovery
         for place in range(reached):
             status[seen[place]] = UNSEEN
         for place in range(open_edges * recurring):
-            listed[edges[place, 1]] = False
+            listed[edges[place, END]] = False

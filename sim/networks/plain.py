@@ -112,6 +112,8 @@ def by_generation(
     sizes, last_active, lengths = np.zeros((3, runs), dtype=np.int64)
     new, used = [0][:0], 0
     for run in range(runs):
+        if is_set(stop):
+            break
         graph = _graph(network, rng)
         cases, taken = _start(network, starts, run, rng)
         sizes[run] = len(cases)
@@ -171,6 +173,8 @@ def in_time(
     """Fill `out`, and `lines` with each run's contacts yet to come. Return any `logged` events."""
     log = [(0.0, 0, 0)][:0]  # an empty list whose type the compiler can tell
     for run in range(len(starts.cases)):
+        if is_set(stop):
+            break
         graph = _graph(network, rng)
         cases, taken = _start(network, starts, run, rng)
         queue = [(0.0, INDEX_CASE, node) for node in cases]

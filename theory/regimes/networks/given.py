@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 MAX_NODES = 16  # for the final size: 3**16 states
 MAX_TREE = 20_000
 MAX_TREE_TERMS = 400_000  # nodes, times the numbers of uniform index cases and of the immune
-MAX_STATES = 2**21
+MAX_STATES = 2**20  # a gigabyte or two
 MAX_STEP_OUTCOMES = 3 * 10**8  # under a second
 _MAX_IMMUNE_SETS = 20_000
 _MAX_STATES_IN_ALL = 2**24  # over the different graphs that the immune leave

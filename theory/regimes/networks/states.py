@@ -24,6 +24,8 @@ _NEGLIGIBLE = 1e-30
 _MAX_OUTCOMES = 5e10  # in all steps together: a few minutes
 _A_STEP_AT_LEAST = 1e4  # the cost of its calls, in outcomes
 
+Room = tuple[NDArray, NDArray]  # for the places and chances of one state's outcomes
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
@@ -97,16 +99,21 @@ class Chain:
         ]
         return markov.evolve(moves, law, times)
 
+    def _for_steps(self, shifts: NDArray) -> tuple[NDArray, NDArray, Room]:
+        """A step's hazards and shifts, as [state, node]."""
+        hazards, outcomes = self._rates.T * (self.course.dt or 0), 1 << len(self.adjacent)
+        room = np.empty(outcomes, dtype=np.int64), np.empty(outcomes)
+        return np.ascontiguousarray(hazards), np.ascontiguousarray(shifts.T), room
+
     def _in_steps(self, law: NDArray, shifts: NDArray, times: NDArray) -> Iterator[NDArray]:
         assert self.course.dt is not None
-        hazards = np.ascontiguousarray(self.course.dt * self._rates.T)
-        by_state, moving = np.ascontiguousarray(shifts.T), hazards.any(axis=1)
+        tables, moving = self._for_steps(shifts), self._rates.any(axis=0)
         steps, outcomes = 0, 0.0
         for time in times:
             while steps + 0.5 < time / self.course.dt:
                 if (law[:-1].reshape(-1, self.states) @ moving).sum() < _ALL_OVER:
                     break
-                law, work = _next_step(law, hazards, by_state)
+                law, work = _next_step(law, *tables)
                 steps, outcomes = steps + 1, outcomes + work + _A_STEP_AT_LEAST
                 if outcomes > _MAX_OUTCOMES:
                     raise NoExactLaw(
@@ -118,7 +125,9 @@ class Chain:
     def repeated_cases(self, most: int) -> NDArray:
         """The law of the final size up to `most`, where nodes can be infected again."""
         if self.course.dt is not None:
-            return next(self.laws(np.array([np.inf]), most))[:, 0]
+            law = self._first_law(most + 1)
+            _run_to_the_end(law, *self._for_steps(self._shifts(counted=True)))
+            return law[: -1 : self.states]
         total, sources = self._rates.sum(axis=0), np.arange(self.states)
         shares = self._rates / np.where(total > 0, total, 1)
         targets = sources + self._shifts(counted=False)
@@ -137,26 +146,44 @@ class Chain:
 
 
 @kernel
-def _next_step(law: NDArray, hazards: NDArray, shifts: NDArray) -> tuple[NDArray, int]:
-    """The law a step later, and the number of outcomes. Given the state, nodes move alone."""
-    states, nodes = hazards.shape
-    following, beyond, work = np.zeros_like(law), len(law) - 1, 0
-    targets, chances = np.empty(1 << nodes, dtype=np.int64), np.empty(1 << nodes)
-    for source in range(beyond):
-        if law[source] < _NEGLIGIBLE:
-            continue
-        state, outcomes = source % states, 1
-        targets[0], chances[0] = source, law[source]
-        for node in range(nodes):
-            hazard = hazards[state, node]
-            if hazard > 0:
-                moves, stays, shift = -np.expm1(-hazard), np.exp(-hazard), shifts[state, node]
-                for outcome in range(outcomes):
-                    targets[outcomes + outcome] = targets[outcome] + shift
-                    chances[outcomes + outcome] = chances[outcome] * moves
-                    chances[outcome] *= stays
-                outcomes *= 2
-        for outcome in range(outcomes):
-            following[min(targets[outcome], beyond)] += chances[outcome]
-        work += outcomes
+def _spread(
+    target: NDArray, source: int, mass: float, hazards: NDArray, shifts: NDArray, room: Room
+) -> int:
+    """Add where a state's mass is a step later, and return the number of outcomes.
+
+    Given the state, each node moves alone.
+    """
+    (places, chances), outcomes = room, 1
+    places[0], chances[0] = source, mass
+    for node in range(len(hazards)):
+        if hazards[node] > 0:
+            moves, stays, shift = -np.expm1(-hazards[node]), np.exp(-hazards[node]), shifts[node]
+            for outcome in range(outcomes):
+                places[outcomes + outcome] = places[outcome] + shift
+                chances[outcomes + outcome] = chances[outcome] * moves
+                chances[outcome] *= stays
+            outcomes *= 2
+    for outcome in range(outcomes):
+        target[min(places[outcome], len(target) - 1)] += chances[outcome]
+    return outcomes
+
+
+@kernel
+def _next_step(law: NDArray, hazards: NDArray, shifts: NDArray, room: Room) -> tuple[NDArray, int]:
+    following, work = np.zeros(len(law)), 0
+    for source in range(len(law) - 1):
+        if law[source] > _NEGLIGIBLE:
+            state = source % len(hazards)
+            work += _spread(following, source, law[source], hazards[state], shifts[state], room)
     return following, work
+
+
+@kernel
+def _run_to_the_end(law: NDArray, hazards: NDArray, shifts: NDArray, room: Room) -> None:
+    """With completed infections counted, every move raises the state's number: one pass does."""
+    for source in range(len(law) - 1):
+        state = source % len(hazards)
+        leaves = -np.expm1(-hazards[state].sum())
+        if law[source] > _NEGLIGIBLE and leaves > 0:
+            _spread(law, source, law[source] / leaves, hazards[state], shifts[state], room)
+            law[source] = 0.0
