@@ -1,6 +1,7 @@
 """A graph from a file that lists its edges, a row each."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
@@ -24,6 +25,8 @@ _END = re.compile(
 _WEIGHT = re.compile(r"\b(weights?|strength|value|count|rate|probability|duration)\b")
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,17}")  # 007 is not 7
 _NO_WEIGHT = re.compile(r"(\{(.weight.:)?)? ?(1([.,]0*)?)?\}?|.weight.:")  # also as networkx writes
+_MISSING = re.compile(r"\W+|n/?a|nan|-?inf|null|none|missing|unknown|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
 _REMEDY = "put the header source,target above the two columns of nodes"
 
 Label = int | str
@@ -44,7 +47,31 @@ def read_edges(path: Path) -> list[tuple[Label, Label]]:
     edges = list(_edges(table, _columns_of_ends(table)))
     if table.names is None and _begins_with_a_header(table, edges):
         del edges[0]
+    _refuse_missing_numbers(table, edges)
+    _refuse_slips_of_case(table, edges)
     return [edge.ends for edge in edges]
+
+
+def _refuse_missing_numbers(table: Table, edges: list[_Edge]) -> None:
+    """Among numbered nodes, a mark such as NA is no name. It would join all its rows to one hub."""
+    names = [(row, end) for row, ends in edges for end in ends if isinstance(end, str)]
+    if 0 < len(names) < len(edges) and all(_MISSING.fullmatch(name) for _, name in names):
+        raise table.error(
+            [row for row, _ in names],
+            f"{cells.quoted(names[0][1])} is no node's number; fill it in, or delete the row",
+        )
+
+
+def _refuse_slips_of_case(table: Table, edges: list[_Edge]) -> None:
+    spelled: dict[str, str] = {}
+    for row, ends in edges:
+        for name in (end for end in ends if isinstance(end, str)):
+            if (other := spelled.setdefault(name.casefold(), name)) != name:
+                raise table.error(
+                    row,
+                    f"{cells.quoted(name)} and {cells.quoted(other)} differ only in letter case; "
+                    "spell them alike, or if they are two nodes, rename one",
+                )
 
 
 def _names_an_end(cell: str) -> bool:
@@ -101,7 +128,11 @@ def _label(table: Table, known: dict[str, Label], row: int, cell: str) -> Label:
             )
         if text == cells.UNCALCULATED:
             raise table.error(row, "a formula has no result; open the workbook and save it again")
-        known[cell] = int(text) if _WHOLE.fullmatch(text) else text
+        if _WHOLE.fullmatch(text):
+            known[cell] = int(text)
+        else:  # tidying would make x² and x³ one name
+            marked = not text or cell.lstrip().startswith(("'", '="'))
+            known[cell] = text if marked else unicodedata.normalize("NFC", cell).strip(_PADDING)
     return known[cell]
 
 

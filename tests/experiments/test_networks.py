@@ -36,6 +36,7 @@ def read(tmp_path, content):
         ("from,to\n0,1\nfrom,to\n1,2\n# a note\n2,3\n", PATH),
         ("a,b\nb,c\n1,2\n2,3\n3,4\n", [("a", "b"), ("b", "c"), (1, 2), (2, 3), (3, 4)]),
         ("0,1\n", [(0, 1)]),
+        ("from,to\n x² ,x³\n", [("x²", "x³")]),
     ],
 )
 def test_files_of_edges_as_people_write_them(tmp_path, content, edges):
@@ -58,6 +59,8 @@ def test_a_workbook_of_edges(tmp_path):
         ("0,1,0\n1,0,1\n0,1,0\n", "unweighted"),
         ("me,you\nAnn,Bo\nBo,Cy\n", "may be a header or an edge"),
         ("source,target\nAnn,Bo\nCy,\n", "row 3.*'Cy' has no partner"),
+        ("from,to\nAnn,Bo\nBO,Cy\n", "row 3.*differ only in letter case"),
+        ("from,to\n1,2\nNA,3\n2,3\n", "row 3.*'NA' is no node"),
         ("1\n2\n3\n", "a row for each edge"),
         ("source,target\n", "no rows"),
     ],

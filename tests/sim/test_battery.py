@@ -40,6 +40,7 @@ from theory import (
     MultiGroupSIR,
     MultiType,
     NegativeBinomial,
+    OnNetwork,
     Poisson,
     Stepped,
     UnequalSusceptibility,
@@ -329,6 +330,15 @@ def test_groups_can_be_asked_about_singly():
         outbreaks.active_and_completed(1, group=1),
         theory.active_and_completed(SIR(0.5, 2), 1, population=20, initial=3),
     )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("kind", [SIR, SIS])
+def test_a_complete_graph_follows_the_well_mixed_law(kind, method):
+    model = OnNetwork(kind(2 / 30, 1), itertools.combinations(range(30), 2))
+    outbreaks = sim.simulate(model, runs=5000, initial=2, times=[1.2], rng=30, method=method)
+    law = theory.active_and_completed(kind(2, 1), 1.2, population=30, initial=2)
+    assert_agrees(outbreaks.active_and_completed(1.2), law)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -19,7 +19,13 @@ MODELS = {
     model: populations[:2]
     for model, populations in record.POPULATIONS.items()
     if model not in record.UNSPELLED
-} | {"SEIR(2, 1, 1)": (None, 40), "Stepped(SIR(2, 1), 0.5)": (None, 400)}
+} | {
+    "SEIR(2, 1, 1)": (None, 40),
+    "Stepped(SIR(2, 1), 0.5)": (None, 400),
+    "OnNetwork(Stepped(SIS(1, 1), 1), [(0, 1), (1, 2), (2, 0), (2, 3)])": (None,),
+    "RandomNetwork(SEIR(1, 2, 1), Poisson(3))": (None, 30),
+    "RandomNetwork(MixedPoisson(1, Gamma(1, 2)), Poisson(3))": (None, 30),
+}
 OUTCOMES = f"""
 import sim, theory
 for text, populations in {MODELS}.items():

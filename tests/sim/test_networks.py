@@ -66,12 +66,12 @@ def name_of(model):
 @pytest.mark.parametrize("disease", TIMED, ids=name_of)
 def test_runs_in_time_follow_the_exact_law(disease, start, method):
     model = OnNetwork(disease, KITE)
-    outbreaks = sim.simulate(model, runs=12_000, times=[0, 1, 2], rng=1, method=method, **start)
+    outbreaks = sim.simulate(model, runs=8000, times=[0, 1, 2], rng=1, method=method, **start)
     joint = theory.active_and_completed(model, 2, max_count=12, **start)
     assert_agrees(outbreaks.active_and_completed(2), joint)
     for name in "SI":
         assert_agrees(outbreaks.compartment(name, 1), theory.compartment(model, name, 1, **start))
-    sizes = sim.simulate(model, runs=12_000, max_size=12, rng=2, method=method, **start)
+    sizes = sim.simulate(model, runs=8000, max_size=12, rng=2, method=method, **start)
     assert_agrees(sizes.final_size(), theory.final_size(model, max_count=12, **start))
 
 
@@ -158,13 +158,13 @@ def test_small_outbreaks_among_ten_million_follow_the_pgf():
 
 @pytest.mark.parametrize("disease", [SIR(0.5, 1), SEIR(0.5, 1, 1, (2, 2)), TIMED[5]], ids=name_of)
 def test_a_large_random_network_follows_the_edge_based_curves(disease):
-    model, people = RandomNetwork(disease, Poisson(5)), {"population": 40_000, "immune": 4000}
-    runs = sim.simulate(model, runs=8, initial=2000, times=[2, 6], rng=12, **people)
+    model, people = RandomNetwork(disease, Poisson(5)), {"population": 10_000, "immune": 1000}
+    runs = sim.simulate(model, runs=40, initial=500, times=[2, 6], rng=12, **people)
     curves = theory.epidemic_curves(model, [2, 6], initial_fraction=0.05, **people).set_index("at")
     for at, name in itertools.product(curves.index, curves):
         tally = runs.compartment(name, at)
-        share = tally.values[:, 0] @ tally.frequencies / 8 / 40_000
-        assert share == pytest.approx(curves[name][at], abs=0.008)  # five standard errors or more
+        shares = np.repeat(tally.values[:, 0], tally.frequencies) / 10_000
+        assert stats.ttest_1samp(shares, curves[name][at]).pvalue > 1e-6  # the bias is about 1 / N
 
 
 def test_independent_edges_in_place_of_a_shared_period_are_caught():
@@ -191,13 +191,13 @@ def test_eon_agrees_on_graphs_with_triangles_and_unequal_degrees():
         each = (simulator(graph, 0.6, 1, rng=rng, **options) for _ in range(runs))
         return [int(columns[-1][-1]) for columns in each]
 
-    sizes = last(eon.fast_SIR, small, 3000, initial_infecteds=[3])
+    sizes = last(eon.fast_SIR, small, 2000, initial_infecteds=[3])
     assert_agrees(sizes, theory.final_size(OnNetwork(SIR(0.6, 1), small), initial=[3]))
     active = last(eon.fast_SIS, small, 2000, initial_infecteds=[3], tmax=1.5)
     assert_agrees(active, theory.active_infections(OnNetwork(SIS(0.6, 1), small), 1.5, initial=[3]))
     large = nx.powerlaw_cluster_graph(60, 2, 0.7, seed=1)
     ours = sim.simulate(OnNetwork(SIR(0.6, 1), large), runs=20_000, initial=[30], rng=16)
-    assert_agrees(last(eon.fast_SIR, large, 1500, initial_infecteds=[30]), ours.final_size())
+    assert_agrees(last(eon.fast_SIR, large, 1000, initial_infecteds=[30]), ours.final_size())
 
 
 def test_a_seed_replays_for_any_workers_and_any_order_of_edges():

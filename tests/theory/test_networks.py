@@ -246,6 +246,17 @@ def test_poisson_degrees_and_a_constant_period_are_poisson_offspring():
         assert curves.to_numpy() == pytest.approx(expected, **EXACT)
 
 
+def test_edge_based_curves_match_eon():
+    eon, degrees = pytest.importorskip("EoN"), [0, 0.3, 0.2, 0, 0, 0, 0, 0.5]
+    psi = np.polynomial.Polynomial(degrees)
+    at, *theirs = eon.EBCM_uniform_introduction(
+        1, psi, psi.deriv(), 0.4, 1.1, 0.02, tmax=12, tcount=7
+    )
+    model = RandomNetwork(SIR(0.4, 1.1), Categorical(degrees))
+    ours = theory.epidemic_curves(model, at, initial_fraction=0.02)
+    assert np.abs(ours[["S", "I", "R"]].to_numpy().T - theirs).max() < 1e-6
+
+
 def test_many_weak_edges_give_the_mass_action_curves():
     curves = [
         theory.epidemic_curves(model, [2, 8, 15], initial_fraction=0.01).to_numpy()
