@@ -17,6 +17,7 @@ from theory.families.table import family_of
 from theory.models import brief
 from theory.models.base import is_timed
 from theory.models.parsing import parse_initial, spelled_initial
+from theory.wording import counted
 
 
 def execute(
@@ -87,9 +88,13 @@ def execute(
     people = (
         "no population limit" if ensemble.population is None else f"N = {ensemble.population:,}"
     )
-    terminal.say([f"{ensemble.runs:,} runs of {brief(chosen)}, {people}, seed {ensemble.seed}"])
+    terminal.say(
+        [f"{counted(ensemble.runs, 'run')} of {brief(chosen)}, {people}, seed {ensemble.seed}"]
+    )
     if censored:
-        terminal.say([f"{censored:,} runs were stopped for passing {ensemble.max_size:,} cases."])
+        terminal.say(
+            [f"{counted(censored, 'run')} stopped on passing {ensemble.max_size:,} cases."]
+        )
     terminal.say(f"{name.replace('_', ' ')}: {estimate}" for name, estimate in chances.items())
     for name, tally in tallies.items():
         shares = terminal.Shares(

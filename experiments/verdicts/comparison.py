@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,9 @@ from experiments.verdicts.judgement import Censoring, Judgement, checked_censori
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.questions.question import question_behind
+from theory.results.tables import reading_of
 from theory.results.tally import Tally
+from theory.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +56,7 @@ class Comparison:
     expected: Distribution | Tally = field(repr=False)
     _judgement: Judgement = field(repr=False, compare=False)
     _order: NDArray | None = field(repr=False, compare=False)
+    _on_reading: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def _splits(self) -> Splits:
@@ -108,7 +111,7 @@ class Comparison:
     @cached_property
     def remarks(self) -> list[str]:
         """What was not tested or not tried, and any sign that the runs are not independent."""
-        found = list(remarks.repeated(self.observed, self._order))
+        found = [*self._on_reading, *remarks.repeated(self.observed, self._order)]
         if self.verdict == "differ":
             return found + self._diagnosis.skipped
         return [
@@ -120,8 +123,8 @@ class Comparison:
     @cached_property
     def explanation(self) -> str:
         """What the verdict rests on: where a failure lies, or how much a pass is worth."""
-        head = (
-            f"{self.verdict}: p = {self.pvalue:.3g} at alpha = {self.alpha:g}, {self.runs:,} runs"
+        head = f"{self.verdict}: p = {self.pvalue:.3g} at alpha = {self.alpha:g}, " + counted(
+            self.runs, "run"
         )
         return "\n  ".join([head, *self._grounds(), *self.remarks])
 
@@ -145,7 +148,7 @@ class Comparison:
         worst = np.argmax((cells.observed - due) / np.sqrt(due + 1e-9))
         return [
             f"over at {self._label(cells.values[[worst]])}: "
-            f"{cells.observed[worst]:,} runs, {due[worst]:.2g} expected"
+            f"{counted(cells.observed[worst], 'run')}, {due[worst]:.2g} expected"
         ]
 
     def _impossible_outcomes(self) -> Iterator[str]:
@@ -155,7 +158,7 @@ class Comparison:
             listed = [str(tuple(row) if len(row) > 1 else row[0]) for row in first]
             listed += ["..."] * (len(barred.values) > len(first))
             listed += ["censored or endless runs"] * bool(barred.tail)
-            yield f"impossible under the law: {', '.join(listed)} ({barred.runs:,} runs)"
+            yield f"impossible under the law: {', '.join(listed)} ({counted(barred.runs, 'run')})"
             if self.observed.endless and barred.tail:
                 yield "if Inf marks runs that were stopped at some size, give them as censored"
 
@@ -166,8 +169,9 @@ class Comparison:
         furthest = table.residual.abs().nlargest(_DEPARTURES_LISTED)
         for row in table.loc[sorted(furthest.index[furthest >= _LEAST_DEPARTURE])].itertuples():
             yield (
-                f"{'over' if row.residual > 0 else 'under'} at {row.outcomes}: {row.observed:,} "
-                f"runs, {row.expected:,.1f} expected ({row.residual:+.1f} sd)"
+                f"{'over' if row.residual > 0 else 'under'} at {row.outcomes}: "
+                f"{counted(cast(int, row.observed), 'run')}, "
+                f"{row.expected:,.1f} expected ({row.residual:+.1f} sd)"
             )
 
     def __str__(self) -> str:
@@ -218,8 +222,10 @@ def compare(
     'differ'
     """
     alpha = arguments.level("alpha", alpha)
-    tally, order = as_sample(observed)
+    tally, order, on_reading = as_sample(observed)
     law = as_expected(expected, tally.runs)
+    if isinstance(law, Tally):
+        on_reading += reading_of(expected, "expected").remarks
     found = judge(tally, law, alpha, checked_censoring(censoring))
     return Comparison(
         verdict=found.verdict,
@@ -232,6 +238,7 @@ def compare(
         expected=law,
         _judgement=found,
         _order=order,
+        _on_reading=on_reading,
     )
 
 

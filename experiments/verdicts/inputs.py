@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from theory import Distribution, Offspring, arguments
 from theory.models.base import ModelLike, pgf_of
 from theory.regimes.truncation import MAX_COUNT, cut
-from theory.results.tables import table_of_counts
+from theory.results.tables import reading_of
 from theory.results.tally import Estimate, Tally
 
 Observed: TypeAlias = Tally | Estimate | ArrayLike | Iterable[object]
@@ -32,12 +32,14 @@ class Sample(NamedTuple):
 
     tally: Tally
     order: NDArray | None = None
+    remarks: tuple[str, ...] = ()  # on how they were read
 
 
 def as_sample(observed: Observed, name: str = "observed") -> Sample:
+    table, remarks = reading_of(observed, name)
     if isinstance(observed, Estimate):
         sample = Sample(Tally.of([0, 1], [observed.runs - observed.successes, observed.successes]))
-    elif table := table_of_counts(observed, name):
+    elif table is not None:
         sample = Sample(table)
     elif isinstance(observed, Iterable) and not isinstance(observed, str):
         outcomes = np.asarray(observed if isinstance(observed, Sized) else list(observed))
@@ -46,7 +48,7 @@ def as_sample(observed: Observed, name: str = "observed") -> Sample:
         raise TypeError(f"{name} must be a Tally or a count a run, got {str(observed)[:60]}")
     if sample.tally.runs == 0:
         raise ValueError(f"{name} must hold at least one run, got none")
-    return sample
+    return sample._replace(remarks=remarks)
 
 
 def as_tally(observed: Observed, name: str = "observed") -> Tally:

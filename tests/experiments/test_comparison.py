@@ -42,7 +42,7 @@ def test_two_outcomes_are_the_exact_binomial_test():
 def test_one_impossible_outcome_is_enough():
     result = compare([0, 3, 1], theory.active_infections(Bimodal(2), 1))
     assert (result.verdict, result.pvalue) == ("differ", 0)
-    assert "impossible under the law: 1 (1 runs)" in result.explanation
+    assert "impossible under the law: 1 (1 run)" in result.explanation
     assert compare([10**12], [0.5, 0.5]).verdict == "differ"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from experiments.output.tallies import tally_from_json, tally_to_json
-from theory.results.tables import table_of_counts
+from theory.results.tables import reading_of
 from theory.results.tally import Tally
 
 SIZES = [1, 1, 1, 7, 7, 3, 1, 7, 40]
@@ -63,7 +63,7 @@ def test_bad_censoring_is_refused(outcomes, censored, message):
     ],
 )
 def test_tables_of_counts_are_recognised(table):
-    assert table_of_counts(table, "data") == Tally.of(SIZES)
+    assert reading_of(table, "data").table == Tally.of(SIZES)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_tables_of_counts_are_recognised(table):
     ],
 )
 def test_an_outcome_a_row_is_no_table(outcomes):
-    assert table_of_counts(outcomes, "data") is None
+    assert reading_of(outcomes, "data").table is None
 
 
 @pytest.mark.parametrize(
@@ -91,4 +91,4 @@ def test_an_outcome_a_row_is_no_table(outcomes):
 )
 def test_a_series_that_could_be_either_is_refused(series, message):
     with pytest.raises(ValueError, match=message):
-        table_of_counts(series, "data")
+        reading_of(series, "data")

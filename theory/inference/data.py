@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
 from theory.observations.roles import MAX_SIZE
-from theory.results.tables import table_of_counts
+from theory.results.tables import reading_of
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Clusters:
         counts: ArrayLike = 1,
         smallest: int = 1,
     ) -> Clusters:
-        if (table := table_of_counts(sizes, "sizes")) is not None:
+        if (table := reading_of(sizes, "sizes").table) is not None:
             _refuse_columns_beside_a_table(index_cases, censored, counts)
             sizes, censored, counts = _columns_of(table)
         given = _floats("sizes", sizes)
@@ -104,7 +104,7 @@ def by_population(
         return {}
     if np.ndim(population) == 0:
         groups = {arguments.whole("population", np.asarray(population).item(), 1): counts}
-    elif table_of_counts(sizes, "sizes") is not None:
+    elif reading_of(sizes, "sizes").table is not None:
         raise ValueError("sizes is a table of counts, which takes one number for population")
     else:
         people = _whole_numbers("population", population, 1, _floats("sizes", sizes).size)

@@ -29,9 +29,11 @@ from theory.inference.offspring import OffspringCounts
 from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
 from theory.regimes.finite import require_affordable
+from theory.results.tables import reading_of
 from theory.work import Work, announced
 
 STATISTICS = ("size", "length", "offspring")
+_LEAST_EXTINCTION = 1e-300  # near the smallest float
 _ACCURACY = 1e-7  # of a log-likelihood whose probabilities come from Cauchy sums
 _TERMS_AT_ONCE = 100_000  # for all the laws of a batch, so that its arrays stay in the cache
 
@@ -121,7 +123,22 @@ def log_likelihood(
         no_link=no_link,
         population=population,
     )
-    return likelihood.of_model(model)
+    found = likelihood.of_model(model)
+    if found == -math.inf and population is None and (statistic == "length" or given_extinction):
+        _refuse_underflow(model)
+    return found
+
+
+def _refuse_underflow(model: ModelLike) -> None:
+    """These likelihoods rest on the chance of extinction, and a float may be too coarse for it."""
+    law = OneLaw(pgf_of(family_of(Model.of(model)).offspring_law()))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        can_end = law.log_pmf_of_sum(np.array([1]), np.array([0])).item() > -math.inf
+    if can_end and law.log_extinction.item() < math.log(_LEAST_EXTINCTION):
+        raise ValueError(
+            "chain lengths, and sizes given extinction, need a chance of extinction above "
+            f"{_LEAST_EXTINCTION:g}, and that of {model!r} is less; give a smaller r0"
+        )
 
 
 class _Statistic(Protocol):
@@ -177,7 +194,7 @@ class Likelihood:
         usual_minimum = 0 if statistic == "offspring" else 1
         self.min_size = usual_minimum if min_size is None else arguments.whole("min_size", min_size)
         smallest = 0 if self.seen < 1 and self.min_size == 0 else usual_minimum
-        self.remarks: list[str] = []  # on how a data frame was read
+        self.remarks = list(reading_of(sizes, "sizes").remarks)  # on how the input was read
         if is_data_frame(sizes):
             from theory.observations.frames import read_frame
 

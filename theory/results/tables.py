@@ -5,14 +5,18 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from enum import Enum, auto
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Words in the name of a Series' index: it holds outcomes, or it says whose outcome each value is.
+# Words in a name: it is that of outcomes, or it says whose outcome each value is.
 _OUTCOME_WORD = re.compile(
     r"(size|length|outcome)s?|cases|offspring|secondary|infections|infected|active|completed"
 )
@@ -22,55 +26,156 @@ _LABEL_WORD = re.compile(
 )
 # The name of a Series of frequencies; `value_counts` gives "count".
 _FREQUENCY_NAME = re.compile(r"counts?|freq(uency|uencies)?|runs", re.IGNORECASE)
+_PERHAPS_FREQUENCY_NAME = re.compile(r"n|num|number|tally|(n_?)?(clusters|runs)", re.IGNORECASE)
+_LOWEST_PEAK = 4  # smaller values have no shape to speak of
+_FEWEST_FOR_A_CURVE = 5
+_SMOOTH = 0.65  # steps between neighbours, as a share of those that a random order would have
+_TOO_LONG_FOR_NO_SHAPE = 50  # a table with so many rows shows that it is one
+_REMEDY = (
+    "give series.to_dict() if its index holds the outcomes, or series.to_numpy() if its values do"
+)
 
 
-def table_of_counts(given: object, name: str) -> Tally | None:
-    """A `Tally`, a dict of outcome to frequency, or `series.value_counts()`, as a tally.
+class _Kind(Enum):
+    TABLE = auto()
+    LIKELY_TABLE = auto()
+    EITHER = auto()
+    LIKELY_OUTCOMES = auto()
+    OUTCOMES = auto()
 
-    None means that `given` is no table, so the caller may read it as an outcome a run. A Series
-    that could be either is refused. `name` is the argument's, for errors.
+
+class Reading(NamedTuple):
+    """`table` is None for an outcome a run. `remarks` say so where either was possible."""
+
+    table: Tally | None
+    remarks: tuple[str, ...] = ()
+
+
+def reading_of(given: object, name: str) -> Reading:
+    """A `Tally`, a dict of outcome to frequency, or `series.value_counts()` is a table.
+
+    A Series that could as well be either is refused. `name` is the argument's, for messages.
     """
     if isinstance(given, Tally):
-        return given
+        return Reading(given)
     if isinstance(given, Mapping):
-        return Tally.of(list(given), list(given.values()))
+        return Reading(Tally.of(list(given), list(given.values())))
     pandas = sys.modules.get("pandas")  # whoever has a Series has imported it
-    if pandas and isinstance(given, pandas.Series) and _is_table(given, name):
-        return Tally.of(given.index.tolist(), given.to_numpy())
-    return None
+    if pandas and isinstance(given, pandas.Series):
+        return _reading_of_series(given, name)
+    return Reading(None)
 
 
-def _is_table(series: pd.Series, name: str) -> bool:
+def _reading_of_series(series: pd.Series, name: str) -> Reading:
     if series.name == "proportion":
         raise ValueError(
             f"{name} holds shares, which do not say how many there were; "
             "use value_counts() without normalize"
         )
-    if not _could_index_a_table(series.index):
-        return False
-    index_name = " ".join(str(part) for part in series.index.names if part is not None)
-    words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", index_name).lower()))
-    of_outcomes = any(map(_OUTCOME_WORD.fullmatch, words))
-    if "id" in words or (any(map(_LABEL_WORD.fullmatch, words)) and not of_outcomes):
-        return False  # such as cases["cluster"].value_counts(), whose values are sizes
-    if _FREQUENCY_NAME.fullmatch(str(series.name)):
+    kind = _kind_by_names(series) or _kind_by_values(series)
+    if kind is _Kind.EITHER:
+        raise ValueError(
+            f"{name} is a Series that could be a table of counts, or an outcome a row: {_REMEDY}"
+        )
+    is_table = kind in (_Kind.TABLE, _Kind.LIKELY_TABLE)
+    table = Tally.of(series.index.tolist(), series.to_numpy()) if is_table else None
+    if kind in (_Kind.TABLE, _Kind.OUTCOMES):
+        return Reading(table)
+    taken = "a table of counts" if is_table else "an outcome a row, not as a table of counts"
+    return Reading(table, (f"The Series {name!r} is read as {taken}; to say which, {_REMEDY}.",))
+
+
+def _kind_by_names(series: pd.Series) -> _Kind | None:
+    """None if the names of the Series and its index leave it open."""
+    index_words = _words(*series.index.names)
+    indexed_by_outcome = any(map(_OUTCOME_WORD.fullmatch, index_words))
+    # Such as cases["cluster"].value_counts(), whose values are sizes.
+    indexed_by_label = "id" in index_words or (
+        any(map(_LABEL_WORD.fullmatch, index_words)) and not indexed_by_outcome
+    )
+    if indexed_by_label or not _holds_different_numbers(series.index):
+        return _Kind.OUTCOMES
+    if _FREQUENCY_NAME.fullmatch(str(series.name)) and not _numbers_the_rows(series.index):
         # With no name on the index, only its order tells `value_counts()` from chosen rows.
-        if index_name or series.is_monotonic_decreasing:
-            return True
-    elif not of_outcomes:
-        return False
-    raise ValueError(
-        f"{name} is a Series that could be a table of counts, or an outcome a row: "
-        "give series.to_dict() if its index holds the outcomes, or series.to_numpy() if its "
-        "values do"
+        return _Kind.TABLE if index_words or series.is_monotonic_decreasing else _Kind.EITHER
+    if indexed_by_outcome:
+        return _Kind.EITHER
+    if not index_words and any(map(_OUTCOME_WORD.fullmatch, _words(series.name))):
+        return _Kind.OUTCOMES
+    return None
+
+
+def _kind_by_values(series: pd.Series) -> _Kind:
+    like_frequencies = _runs_like_frequencies(series)
+    if _numbers_the_rows(series.index):
+        return _Kind.LIKELY_OUTCOMES if like_frequencies else _Kind.OUTCOMES
+    reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
+    perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))
+    if perhaps_frequencies and reordered:  # as `value_counts` leaves them, the commonest first
+        if like_frequencies:
+            return _Kind.LIKELY_TABLE
+        return _Kind.EITHER if len(series) < _TOO_LONG_FOR_NO_SHAPE else _Kind.LIKELY_OUTCOMES
+    named_column = series.name is not None and not perhaps_frequencies and not series.index.name
+    rows_of_a_column = named_column and not series.is_monotonic_decreasing
+    return _Kind.EITHER if like_frequencies and not rows_of_a_column else _Kind.LIKELY_OUTCOMES
+
+
+def _words(*names: object) -> set[str]:
+    text = " ".join(str(name) for name in names if name is not None)
+    return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower()))
+
+
+def _holds_different_numbers(index: pd.Index) -> bool:
+    import pandas as pd
+
+    levels = (index.get_level_values(i) for i in range(index.nlevels))
+    plain = (pd.Index(level.tolist()) if level.dtype.kind == "O" else level for level in levels)
+    return index.is_unique and all(level.dtype.kind in "biuf" for level in plain)
+
+
+def _numbers_the_rows(index: pd.Index) -> bool:
+    """Whether it is the index that pandas gives a plain list."""
+    import pandas as pd
+
+    return isinstance(index, pd.RangeIndex) and (index.name, index.start, index.step) == (
+        None,
+        0,
+        1,
     )
 
 
-def _could_index_a_table(index: pd.Index) -> bool:
-    """Whether the index holds different numbers, other than a data frame's own row numbers."""
-    import pandas as pd
-
-    if isinstance(index, pd.RangeIndex) and index.name is None:
+def _runs_like_frequencies(series: pd.Series) -> bool:
+    """Frequencies depend on their labels. Outcomes have nothing to do with their row numbers."""
+    in_a_tables_order = series.index.is_monotonic_increasing or series.is_monotonic_decreasing
+    if series.dtype.kind not in "iuf" or series.hasnans or not in_a_tables_order:
         return False
-    levels = (pd.Index(index.get_level_values(i).tolist()) for i in range(index.nlevels))
-    return index.is_unique and all(level.dtype.kind in "biuf" for level in levels)
+    if series.index.nlevels > 1:
+        return series.name is None  # as `groupby([...]).size()` leaves it
+    labels, values = np.array(series.index, dtype=float), series.to_numpy(dtype=float)
+    if len(values) < 2 or values.min() < 0 or not _LOWEST_PEAK <= values.max() < np.inf:
+        return False
+    order = np.argsort(labels)
+    labels, values = labels[order], values[order]
+    if not np.any(np.abs(labels - labels[values.argmax()]) == 1):
+        return False  # a common outcome has a neighbour that came up too
+    if len(values) < _FEWEST_FOR_A_CURVE:
+        return _falls_from_the_start(labels, values) or _is_one_hill(labels, values)
+    return _falls_from_the_start(labels, values) or _is_smooth(np.sqrt(values))
+
+
+def _falls_from_the_start(labels: NDArray, values: NDArray) -> bool:
+    """As the sizes of outbreaks do: 1 is the commonest by far, and 2 is common too."""
+    first, second = values[:2]
+    is_second_high = second >= np.quantile(values[1:], 0.75, method="lower")
+    return bool(labels[0] in (0, 1, 2) and first >= 2 * values[1:].max() and is_second_high)
+
+
+def _is_one_hill(labels: NDArray, values: NDArray) -> bool:
+    has_dip = np.any(np.diff(np.sign(np.diff(values))) > 1)
+    return bool(labels[0] in (0, 1) and np.all(np.diff(labels) == 1) and not has_dip)
+
+
+def _is_smooth(values: NDArray) -> bool:
+    n = len(values)
+    mean_gap_of_any_two = np.sort(values) @ np.arange(1 - n, n, 2) / (n * (n - 1) / 2)
+    return bool(np.abs(np.diff(values)).mean() < _SMOOTH * mean_gap_of_any_two)

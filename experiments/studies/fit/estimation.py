@@ -9,6 +9,7 @@ import theory
 from experiments.design.experiment import Experiment, Findings, Study
 from experiments.studies.fit import tables
 from experiments.studies.fit.inputs import Inputs
+from theory.wording import counted
 
 
 class Estimation:
@@ -45,7 +46,7 @@ class Estimation:
 
     def lines(self) -> list[str]:
         fit, data = self.fit, self.data
-        things = "cases" if self.statistic == "offspring" else "clusters"
+        thing = "case" if self.statistic == "offspring" else "cluster"
         family = self.inputs["family"].replace("_", " ")
         censored = int(np.dot(data["censored"], data["counts"]))
         endless = int(np.dot(np.isinf(data["sizes"]), data["counts"]))
@@ -57,7 +58,7 @@ class Estimation:
         )
         return [
             *self.inputs["reading"],
-            f"{fit.observations:,} {things}, {censored:,} of them censored{never_ended}.",
+            f"{counted(fit.observations, thing)}, {censored:,} of them censored{never_ended}.",
             *self._populations(),
             f"Maximum likelihood, {family}, with 95% profile intervals:",
             f"  r0 = {fit.r0}",

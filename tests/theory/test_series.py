@@ -1,0 +1,72 @@
+"""A pandas Series is read as a table of counts or as outcomes, and never as either in silence."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import theory
+from experiments import compare
+
+MERS = {1: 42, 2: 7, 3: 2, 5: 2, 10: 1, 22: 1}
+LAW = theory.final_size(theory.Poisson(0.6))
+
+
+@pytest.fixture(scope="module")
+def sizes():
+    chances = LAW.pmf / LAW.pmf.sum()
+    return pd.Series(np.random.default_rng(1).choice(len(chances), 2000, p=chances))
+
+
+def test_frequencies_that_nothing_names_are_refused_with_the_remedy(sizes):
+    grouped = sizes.to_frame("s").groupby("s").size()
+    for series in (pd.Series(MERS), grouped, pd.Series({1: 9, 2: 3, 3: 1})):
+        for read in (theory.fit, lambda given: compare(given, LAW)):
+            with pytest.raises(ValueError, match="to_dict.*to_numpy"):
+                read(series)
+    assert theory.fit(pd.Series(MERS).to_dict()).r0.estimate == pytest.approx(49 / 104)
+
+
+def test_renamed_value_counts_are_a_table_and_that_is_said(sizes):
+    table = sizes.value_counts().rename("n")
+    result, fit = compare(table, LAW), theory.fit(table)
+    assert (result.verdict, result.runs) == ("agree", 2000)
+    assert fit.r0.estimate == pytest.approx(1 - 1 / sizes.mean())
+    for said in (result.remarks, fit.notes, compare(sizes, table).remarks):
+        assert "read as a table of counts" in said[0]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda s: s[s.index % 7 > 1],
+        lambda s: s.sample(500, random_state=0),
+        lambda s: s.sort_values(ascending=False),
+        lambda s: s.rename("n").sort_values(ascending=False),
+        lambda s: s.rename_axis("fam"),
+        lambda s: s[100:],
+    ],
+)
+def test_chosen_rows_are_outcomes_and_that_is_said(sizes, rows):
+    chosen = rows(sizes)
+    result, fit = compare(chosen, LAW), theory.fit(chosen, k=1)
+    assert result.runs == len(chosen)
+    assert fit.r0.estimate == pytest.approx(1 - 1 / chosen.mean())
+    assert "read as an outcome a row" in result.remarks[0]
+    assert "read as an outcome a row" in fit.notes[0]
+
+
+def test_a_series_with_one_reading_has_no_remark(sizes):
+    for series in (sizes, sizes.rename("size")[sizes < 9], sizes.value_counts()):
+        assert not any("Series" in note for note in theory.fit(series, k=1).notes)
+
+
+def test_one_run_is_singular():
+    assert str(compare([1], LAW)).splitlines()[0].endswith(", 1 run")
+
+
+@pytest.mark.parametrize("options", [{"statistic": "length"}, {"given_extinction": True}])
+def test_a_chance_of_extinction_too_small_for_a_float_is_not_called_impossible(options):
+    with pytest.raises(ValueError, match="above 1e-300"):
+        theory.log_likelihood(theory.Poisson(800), [1, 2], **options)
+    never_ends = theory.Categorical([0, 0, 1])
+    assert theory.log_likelihood(never_ends, [1, 2], statistic="length") == -np.inf
