@@ -177,6 +177,7 @@ _FROM_HISTORIES = [
         "contacts that never collide",
         Setting(ChainBinomial(-math.expm1(-2 / 200)), 200),
         _never_colliding(200),
+        with_final_sizes=False,
     ),
     Mistake("N - 1 for N", _STEPPED, _steps(lambda rng: escaping(rng, 0.6 / (N - 1)))),
     Mistake("a rate used as a chance", _STEPPED, _steps(recovery=0.3)),

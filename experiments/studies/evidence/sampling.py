@@ -15,6 +15,7 @@ from experiments.verdicts.tails import binomial_at_least
 from theory import Distribution
 from theory.results.tally import Estimate, Tally
 
+FEWEST_TRIALS = 6  # with fewer, a check on a rate of 10% could not fail
 _MOST_CHECKS = 100  # more than the study has, among which alpha is shared
 
 

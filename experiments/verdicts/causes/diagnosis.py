@@ -101,16 +101,15 @@ class _Passed(NamedTuple):
 
 
 def diagnose(failure: Failure) -> Diagnosis:
-    passed, not_tried = [], defaultdict(list)
-    for name, propose in _proposals(failure):
-        try:
-            passed += _first_passing(name, Trial(failure), propose)
-        except Exception as error:  # a user's own law can raise anything; the verdict stands
-            not_tried[str(error).split(";")[0] or type(error).__name__].append(name)
-
+    passed, not_tried = _try_all(failure)
     settled = [each for each in passed if each.is_settled]
     left = [a for a in passed if not any(_rules_out(b, a, failure.alpha) for b in settled)]
-    left.sort(key=lambda each: _rank(each, left))
+    # Of each cause, the simplest form that is settled, or else the simplest that may be.
+    forms: dict[str, _Passed] = {}
+    for each in sorted(left, key=lambda each: not each.is_settled):
+        forms.setdefault(each.name, each)
+    left = sorted(forms.values(), key=lambda each: _rank(each, left))
+
     doubtful = [each for each in left if not each.is_settled]
     skipped = [f"a possible cause, {each.doubt}: {each.hypothesis.text}" for each in doubtful]
     skipped += [f"not tried as a cause: {', '.join(n)} ({why})" for why, n in not_tried.items()]
@@ -130,15 +129,19 @@ def _propose_for(cause: Cause, given: Setting, trial: Trial) -> Iterator[Hypothe
     return cause.propose(trial, given)
 
 
-def _first_passing(name: str, trial: Trial, propose: _Propose) -> list[_Passed]:
-    """The simplest form of a cause that is settled, or else the simplest that may be."""
-    unsettled = []
-    for hypothesis in propose(trial):
-        if outcome := trial.outcome(hypothesis):
-            if (passed := _Passed(name, hypothesis, outcome)).is_settled:
-                return [passed]
-            unsettled.append(passed)
-    return unsettled[:1]
+def _try_all(failure: Failure) -> tuple[list[_Passed], dict[str, list[str]]]:
+    """The hypotheses that pass; and by reason, the causes that were given up with none."""
+    passed, not_tried = [], defaultdict(list)
+    for name, propose in _proposals(failure):
+        trial = Trial(failure)
+        try:
+            for hypothesis in propose(trial):
+                if outcome := trial.outcome(hypothesis):
+                    passed.append(_Passed(name, hypothesis, outcome))
+        except Exception as error:  # a user's own law can raise anything; the verdict stands
+            if not any(each.name == name for each in passed):
+                not_tried[str(error).split(";")[0] or type(error).__name__].append(name)
+    return passed, not_tried
 
 
 def _rules_out(rival: _Passed, other: _Passed, alpha: float) -> bool:

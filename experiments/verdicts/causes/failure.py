@@ -18,6 +18,8 @@ from experiments.verdicts.moves.stream import Evidence
 from experiments.verdicts.neighbours import law_for
 from theory import Distribution, Model, parse_model
 from theory.models import Initial, Scheme, scheme_of
+from theory.models.base import brief, with_r0_scaled
+from theory.models.networks import Network
 from theory.questions.question import Question
 from theory.results.tally import Tally
 
@@ -25,6 +27,7 @@ from theory.results.tally import Tally
 # many times the count that holds nearly all runs, and must hold that share of them.
 NEARLY_ALL, _BEYOND_NEARLY_ALL = 0.99, 4
 _DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(?:e-?\d+)?")
+_LONGEST_SHOWN = 1000  # characters; past this a graph is given only by its size
 _DIGITS = (6, 11)  # the second for probabilities, which must still sum to 1
 
 
@@ -49,18 +52,34 @@ class Setting:
         )
 
     @property
+    def is_on_a_network(self) -> bool:
+        return isinstance(self.model, Network)
+
+    @property
+    def disease(self) -> Model:
+        """The model, without any network that it runs on."""
+        return self.model.model if isinstance(self.model, Network) else self.model
+
+    @property
     def scheme(self) -> Scheme | None:
+        """The disease's. On a network, a contact rate is that of an edge."""
         try:
-            return scheme_of(self.model, self.population)
+            return scheme_of(self.disease, 1 if self.is_on_a_network else self.population)
         except TypeError:
             return None
 
-    def with_model(self, model: Model) -> Setting:
+    def with_disease(self, disease: Model) -> Setting:
         """With its numbers cut short, so that the model that is tested is the one that is shown."""
         for digits in _DIGITS:
             with contextlib.suppress(ValueError, TypeError):  # or it holds a function
-                return replace(self, model=parse_model(_shortened(repr(model), digits)))
-        return replace(self, model=model)
+                disease = parse_model(_shortened(repr(disease), digits))
+                break
+        if isinstance(self.model, Network):
+            return replace(self, model=replace(self.model, model=disease))
+        return replace(self, model=disease)
+
+    def with_r0_times(self, factor: float) -> Setting:
+        return self.with_disease(Setting(with_r0_scaled(self.model, factor)).disease)
 
     def apart_from(self, other: Setting) -> str:
         """The model, and whichever other arguments are not the other's."""
@@ -69,7 +88,9 @@ class Setting:
             for name in (field.name for field in dataclasses.fields(self)[1:])
             if (value := getattr(self, name)) != getattr(other, name)
         )
-        return _shortened(repr(self.model) + "".join(changed), _DIGITS[-1])
+        model = repr(self.model)
+        model = brief(self.model) if len(model) > _LONGEST_SHOWN else model
+        return _shortened(model + "".join(changed), _DIGITS[-1])
 
 
 def _shortened(text: str, digits: int) -> str:

@@ -1,7 +1,7 @@
 """Periods that are not the model's: of another shape, or longer for the index cases."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from experiments.verdicts.causes.failure import Setting
 from experiments.verdicts.causes.hypothesis import Hypothesis
 from experiments.verdicts.causes.spans import Span
 from experiments.verdicts.causes.trial import Trial
-from theory import Changing, Gamma, MixedPoisson, Model, Offspring
+from theory import SEIR, Changing, Gamma, MixedPoisson, Model, Offspring
 from theory.models import Scheme, by_compartment
 from theory.models.base import law_with_r0_scaled
 from theory.models.periods import Period
@@ -18,7 +18,7 @@ from theory.models.periods import Period
 _LOG_SHAPES = (-4, -2.5, -1.5, -0.7, 0, 0.7, 1.4, 2.2, 3, 4.5, 7)
 _LOG_LONGER = (-0.1, 0, 0.1, 0.25, 0.5, 0.9, 1.5, 2.2, 3)
 _MOST_STAGES = 12
-_STAGES_UNFITTED = (2, 3, 4)  # tried in turn, where there is nothing to fit a shape by
+_STAGES_UNFITTED = (1, 2, 3, 4)  # tried in turn, where there is nothing to fit a shape by
 
 
 def _of_generations(
@@ -36,7 +36,7 @@ def _of_generations(
         return Hypothesis(
             text, given, reworded=reworded, periods=span.periods(*periods), spelled=False
         )
-    setting = given.with_model(model(span.rate))
+    setting = given.with_disease(model(span.rate))
     text += " (in generations, with the same final sizes)" * bool(span.compartment)
     return Hypothesis(text, setting, reworded=timeless, periods=span.periods(*periods))
 
@@ -46,26 +46,35 @@ def _infectors(scheme: Scheme) -> set[str]:
 
 
 def other_shape(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
-    scheme = given.scheme
     for span in sorted(spans.spans_of(given), key=lambda span: span.rate is None):
-        with_period = partial(_with_period, given, span)
-        yield from map(with_period, _fixed_periods(span, scheme))
+        yield from _shapes_of(trial, given, span)
 
-        def of_shape(log_shape: float, span: Span = span) -> Hypothesis:
-            gamma = Gamma(float(f"{span.mean:.6g}"), float(f"{math.exp(log_shape):.4g}"))
-            return replace(_with_period(given, span, gamma), fitted_parameters=1)
 
-        can_fit = span.rate is not None or trial.stays(of_shape(0).periods)
-        asks_the_end = any(question.at is None for question in trial.failure.questions)
-        can_fit = can_fit and (not scheme or asks_the_end or trial.stays(of_shape(0).periods))
-        found = trial.fitted(of_shape, _LOG_SHAPES) if can_fit else None
-        if scheme and scheme.dt is None:
-            nearest = [] if found is None else [round(math.exp(found))]
-            for count in nearest if can_fit else _STAGES_UNFITTED:
+def _shapes_of(trial: Trial, given: Setting, span: Span) -> Iterator[Hypothesis]:
+    """A fixed period; whole stages, which keep the model in time; then any gamma period."""
+    scheme = given.scheme
+    yield from (_with_period(given, span, period) for period in _fixed_periods(span, scheme))
+
+    def of_shape(log_shape: float) -> Hypothesis:
+        gamma = Gamma(float(f"{span.mean:.6g}"), float(f"{math.exp(log_shape):.4g}"))
+        return replace(_with_period(given, span, gamma), fitted_parameters=1)
+
+    def in_stages(counts: Iterable[int]) -> Iterator[Hypothesis]:
+        if (
+            scheme
+            and scheme.dt is None
+            and (isinstance(given.disease, SEIR) or not given.is_on_a_network)
+        ):
+            for count in counts:
                 if 1 <= count <= _MOST_STAGES and Gamma(span.mean, count) != span.period:
                     yield _in_stages(given, scheme, span, count)
-        if found is not None:
-            yield of_shape(found)
+
+    by_tallies = not scheme or any(question.at is None for question in trial.failure.questions)
+    if not ((by_tallies and span.rate) or trial.stays(of_shape(0).periods)):
+        yield from trial.likeliest_first(in_stages(_STAGES_UNFITTED))
+    elif (found := trial.fitted(of_shape, _LOG_SHAPES)) is not None:
+        yield from in_stages([round(math.exp(found))])
+        yield of_shape(found)
 
 
 def _fixed_periods(span: Span, scheme: Scheme | None) -> list[float]:
@@ -98,7 +107,7 @@ def _in_stages(given: Setting, scheme: Scheme, span: Span, count: int) -> Hypoth
     )
     return Hypothesis(
         _shape_text(span, f"gamma, of shape {count}"),
-        given.with_model(split.model),
+        given.with_disease(split.model),
         1,
         reworded=split.reworded,
         periods=span.periods(period, period),
@@ -106,6 +115,8 @@ def _in_stages(given: Setting, scheme: Scheme, span: Span, count: int) -> Hypoth
 
 
 def longer_for_index_cases(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
+    if given.is_on_a_network:
+        return
     scheme, model = given.scheme, given.model
     first = scheme and scheme.known_as(scheme.first_infector)
     span = next((span for span in spans.spans_of(given) if span.compartment == first), None)
@@ -153,7 +164,7 @@ def _transmitting_more(
     text = (
         f"index cases with a longer period: they transmit {ratio:.3g} times as much as later ones"
     )
-    return Hypothesis(text, given.with_model(Changing(first, later, generation=1)), 1)
+    return Hypothesis(text, given.with_disease(Changing(first, later, generation=1)), 1)
 
 
 def _slower_to_leave(
@@ -170,7 +181,7 @@ def _slower_to_leave(
     )
     return Hypothesis(
         f"index cases with a longer period: they leave {name} {factor:.3g} times as slowly",
-        replace(given.with_model(split.model), initial=by_compartment({start: cases})),
+        replace(given.with_disease(split.model), initial=by_compartment({start: cases})),
         1,
         reworded=split.reworded,
         periods=span.periods(longer, span.period),

@@ -25,7 +25,7 @@ _CLEAR_OF_THE_CAP = 5  # standard deviations
 
 
 def no_depletion(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
-    if not given.population:
+    if not given.population or given.is_on_a_network:
         return
     at_risk, scheme = given.population - given.immune, given.scheme
     if scheme and not scheme.has_limit:
@@ -54,7 +54,8 @@ def _poisson(trials: Trials, cap: np.ndarray) -> Trials:
 
 def no_collisions(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
     scheme = given.scheme
-    if not given.population or not (isinstance(given.model, Offspring) or (scheme and scheme.dt)):
+    in_rounds = isinstance(given.model, Offspring) or (scheme and scheme.dt)
+    if not given.population or not in_rounds or given.is_on_a_network:
         return
     yield Hypothesis(
         "contacts that never collide: each infects with chance S / N, and no two in a "
@@ -83,6 +84,7 @@ def finite_population(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
         return
     counts = (int(answer.observed.values.sum(axis=1).max(initial=0)) for answer in answers)
     smallest = max(*counts, questions[0].people_placed + 1)
+    replace(questions[0], population=smallest).regime()  # raises if the model has no exact law
     largest = max(map(largest_affordable_population, questions))
     too_large = NotTried(f"its laws take too long to compute for N over {largest:,}")
     if smallest >= largest:

@@ -13,7 +13,7 @@ from experiments.verdicts.causes.trial import Trial
 from experiments.verdicts.moves import Rate
 from experiments.verdicts.moves.channels import Channel, Route, routes_of
 from theory import Controlled, Offspring
-from theory.models.base import limit_of, pgf_of, with_r0_scaled, with_rates_scaled
+from theory.models.base import limit_of, pgf_of, with_rates_scaled
 from theory.models.scheme import Phase, Transition
 
 LOG_FACTORS = (-3, -2, -1, -0.3, -0.05, 0, 0.05, 0.3, 1, 2, 3)
@@ -21,11 +21,11 @@ _MOST_ROUTES_FITTED = 3  # one by one, where no histories say which is wrong
 
 
 def n_minus_one(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
-    if given.population and given.population > 1:
+    if given.population and given.population > 1 and not given.is_on_a_network:
         factor = given.population / (given.population - 1)
         yield Hypothesis(
             f"N - 1 for N: contacts are shared among the {given.population - 1:,} other people",
-            given.with_model(with_r0_scaled(given.model, factor)),
+            given.with_r0_times(factor),
         )
 
 
@@ -51,13 +51,11 @@ def other_r0(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
     model = given.model
 
     def scaled(factor: float) -> Hypothesis:
-        return Hypothesis(
-            _r0_text(given, factor), given.with_model(with_r0_scaled(model, factor)), 1
-        )
+        return Hypothesis(_r0_text(given, factor), given.with_r0_times(factor), 1)
 
     def thinned(factor: float) -> Hypothesis:
         fewer = Controlled(Offspring.of(model), population=1 - factor)
-        return Hypothesis(_r0_text(given, factor), given.with_model(fewer), 1)
+        return Hypothesis(_r0_text(given, factor), given.with_disease(fewer), 1)
 
     contacts = [rate for channel, rate in _measured(trial).items() if channel.is_contact]
     yield from _best(trial, contacts, scaled)
@@ -81,9 +79,9 @@ def _shows_time(trial: Trial) -> bool:
 
 def other_unit_of_time(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
     def build(factor: float) -> Hypothesis:
-        model = with_rates_scaled(given.model, lambda move, phase: factor)
+        model = with_rates_scaled(given.disease, lambda move, phase: factor)
         text = f"another unit of time: every rate is {factor:.4g} times the model's"
-        return Hypothesis(text, given.with_model(model), 1)
+        return Hypothesis(text, given.with_disease(model), 1)
 
     measured = _measured(trial)
     if given.scheme and (len(measured) > 1 or (_shows_time(trial) and not measured)):
@@ -107,7 +105,7 @@ def other_rates(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
             return by_ends.get((source, target, infector), 1)
 
         each = (f"{route} is {factor:.4g} times the model's" for route, factor in factors.items())
-        model = given.with_model(with_rates_scaled(given.model, factor_of))
+        model = given.with_disease(with_rates_scaled(given.disease, factor_of))
         return Hypothesis(f"a different rate: {', and '.join(each)}", model, len(factors))
 
     def one(route: Route, factor: float) -> Hypothesis:

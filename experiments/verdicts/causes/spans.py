@@ -47,7 +47,7 @@ class Span:
 
 
 def spans_of(given: Setting) -> Iterator[Span]:
-    model, scheme = given.model, given.scheme
+    model, scheme = given.disease, given.scheme
     if isinstance(model, MixedPoisson) and model.rate:
         yield Span(model.period, model.r0 / model.rate, model.rate)
     if scheme is None or len(scheme.phases) > 1:
@@ -151,7 +151,7 @@ class Split:
 
 def in_stages(given: Setting, scheme: Scheme, name: str, count: int) -> Split:
     """With a compartment cut into equal stages, and the same mean stay. In continuous time."""
-    model, parts = given.model, [f"{name}_{stage + 1}" for stage in range(count)]
+    model, parts = given.disease, [f"{name}_{stage + 1}" for stage in range(count)]
     if isinstance(model, SEIR):
         latent, infectious = model.stages
         stages = (count, infectious) if name == "E" else (latent, count)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 from experiments.verdicts.causes.failure import Setting
 from experiments.verdicts.causes.fitting import least_whole_number
@@ -25,7 +25,7 @@ def time_step(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
     def build(dt: float) -> Hypothesis:
         return Hypothesis(
             f"a time step where the model is continuous: these fit steps of {dt:.6g}",
-            replace(given, model=Stepped(given.model, dt)),
+            given.with_disease(Stepped(given.disease, dt)),
             int(dt != trial.failure.row_spacing),
         )
 
@@ -58,12 +58,20 @@ def _steps_to_try(
         )
         if parts and longest / parts != spacing:
             yield longest / parts
-    elif (found := trial.fitted(lambda x: build(wait * math.exp(x)), _LOG_STEPS)) is not None:
+    else:
+        yield from _roundest_step(trial, wait, build)
+
+
+def _roundest_step(
+    trial: Trial, wait: float, build: Callable[[float], Hypothesis]
+) -> Iterator[float]:
+    """The step of fewest digits that fits about as well as the best."""
+    misfit = trial.misfit_for(build(wait / 2))
+    if (found := trial.fitted(lambda x: build(wait * math.exp(x)), _LOG_STEPS)) is not None:
         best = wait * math.exp(found)
-        misfit = trial.misfit_for(build(wait / 2))
         rounded = (float(f"{best:.{digits}g}") for digits in range(1, 7))
-        good = misfit(lambda: build(best)) + _AS_GOOD
-        yield next((dt for dt in rounded if misfit(lambda: build(dt)) <= good), best)  # noqa: B023
+        good = misfit(partial(build, best)) + _AS_GOOD
+        yield next((dt for dt in rounded if misfit(partial(build, dt)) <= good), best)
 
 
 def _common_step(times: list[float]) -> float:
@@ -79,30 +87,34 @@ def rate_as_chance(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
         return
 
     def in_steps(dt: float) -> Model:
-        return given.model if scheme.dt else Stepped(given.model, dt)
+        return given.disease if scheme.dt else Stepped(given.disease, dt)
 
     def build(dt: float, per_pair: bool = False) -> Hypothesis:
-        people = given.population if per_pair else None
+        people = (1 if given.is_on_a_network else given.population) if per_pair else None
         model = with_rates_scaled(in_steps(dt), _as_chances(dt, people))
         what = "people move, and each pair makes contact," if per_pair else "people move on"
         text = f"a rate used as a chance: {what} with chance rate * dt, in steps of {dt:.6g}"
-        return Hypothesis(text, given.with_model(model))
+        return Hypothesis(text, given.with_disease(model))
 
     def variations(dt: float) -> Iterator[Hypothesis]:
         yield build(dt)
-        if given.population:
+        if given.population or given.is_on_a_network:
             yield build(dt, per_pair=True)
+        if given.population and not given.is_on_a_network:
             for model in (with_rates_scaled(in_steps(dt), _as_chances(dt, None)), in_steps(dt)):
                 yield from _force_as_chance(given, scheme_of(model, given.population), dt)
 
     dt = scheme.dt or trial.failure.row_spacing or 1.0
     times = [question.at or 0 for question in trial.failure.questions]
-    if math.isclose(_common_step([dt, *times, *(phase.start for phase in scheme.phases)]), dt):
+    fastest = max(_leaving(move, phase) for phase in scheme.phases for move in phase.transitions)
+    on_the_steps = _common_step([dt, *times, *(phase.start for phase in scheme.phases)])
+    if math.isclose(on_the_steps, dt) and (scheme.dt or fastest * dt <= 1):
         yield from variations(dt)
     if scheme.dt:
         yield _chance_as_rate(given, scheme.dt)
     else:
-        fitted = (build(each) for each in _steps_to_try(trial, scheme, build) if each != dt)
+        steps = (each for each in _steps_to_try(trial, scheme, build) if fastest * each <= 1)
+        fitted = (build(each) for each in steps if each != dt)
         yield from (replace(hypothesis, fitted_parameters=1) for hypothesis in fitted)
 
 
@@ -130,7 +142,7 @@ def _chance_as_rate(given: Setting, dt: float) -> Hypothesis:
         return -math.expm1(-hazard) / hazard if hazard else 1.0
 
     text = "a chance used as a rate: people move on with chance 1 - exp(-chance) a step"
-    return Hypothesis(text, given.with_model(with_rates_scaled(given.model, factor)))
+    return Hypothesis(text, given.with_disease(with_rates_scaled(given.disease, factor)))
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -138,6 +138,12 @@ class Trial:
             self._test(hypothesis, answer, outcome)
         passes = min(outcome.pvalues, default=0) > level
         return outcome if passes and outcome.explains else None
+
+    def likeliest_first(self, hypotheses: Iterable[Hypothesis]) -> list[Hypothesis]:
+        """Those that pass, of a few that are equally simple."""
+        outcomes = [(each, found) for each in hypotheses if (found := self.outcome(each))]
+        outcomes.sort(key=lambda pair: (len(pair[1].untested), sum(pair[1].misfits.values())))
+        return [hypothesis for hypothesis, _ in outcomes]
 
     def _note(self, outcome: Outcome, pvalue: float, before: float) -> None:
         outcome.pvalues.append(pvalue)
