@@ -21,10 +21,12 @@ from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, NoExactLaw, Starts
 from theory.regimes.finite import FiniteRegime
 from theory.regimes.truncation import Reach, cut, truncated
+from theory.work import announced
 
 if TYPE_CHECKING:
     from theory.regimes.networks.states import Chain
 
+_ANNOUNCEMENT = "the exact law on the graph"
 MAX_NODES = 16  # for the final size: 3**16 states
 MAX_TREE = 20_000
 MAX_TREE_TERMS = 400_000  # nodes, times the numbers of uniform index cases and of the immune
@@ -193,7 +195,8 @@ class GivenGraph(FiniteRegime):
         return ((Chain(self._course, *part), chance) for part, chance in self._parts)
 
     def _average(self, value: Callable[[Chain], NDArray]) -> NDArray:
-        return np.sum([chance * value(chain) for chain, chance in self._chains()], axis=0)
+        with announced(_ANNOUNCEMENT):
+            return np.sum([chance * value(chain) for chain, chance in self._chains()], axis=0)
 
     @property
     def _reach_of_counts(self) -> Reach:
@@ -248,7 +251,8 @@ class GivenGraph(FiniteRegime):
 
 @lru_cache(maxsize=32)
 def _final_size(regime: GivenGraph) -> NDArray:
-    return regime.whole_final_size()
+    with announced(_ANNOUNCEMENT):
+        return regime.whole_final_size()
 
 
 def _too_large(reason: str) -> NoExactLaw:
