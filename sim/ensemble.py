@@ -16,6 +16,7 @@ from sim.plan import Initial, MaxSize, Plan
 from sim.records import UNKNOWN, GenerationRecord, Record, State
 from sim.scheduling import in_order
 from theory import machine, models
+from theory.results import display
 from theory.results.tally import Estimate, Tally
 
 if TYPE_CHECKING:
@@ -108,6 +109,21 @@ class Ensemble:
         settings = {name: repr(value) for name, value in vars(self).items() if name[0] != "_"}
         settings["model"] = models.brief(self.model)
         return f"Ensemble({', '.join(f'{name}={text}' for name, text in settings.items())})"
+
+    def _repr_html_(self) -> str:
+        settings = {
+            "model": models.brief(self.model),
+            "runs": self.runs,
+            "population": self.population or "unlimited",
+            "initial": self.initial,
+            "immune": self.immune or None,
+            "times": self.times,
+            "max_size": self.max_size,
+            "runs stopped at max_size": int(self.censored.sum()) or None,
+            "method": self.method,
+            "seed": str(self.seed),
+        }
+        return display.table("Ensemble", [row for row in settings.items() if row[1] is not None])
 
     def _gather(self, read: Callable[[Record], NDArray]) -> NDArray:
         return np.concatenate([read(record) for record in self._records])

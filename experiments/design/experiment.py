@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from theory.results import display
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -116,3 +118,6 @@ class Report:
         """The worst verdict of any check, unless they are all of one simulator's runs."""
         worst = next((v for v in VERDICTS if (self.checks["verdict"] == v).any()), "agree")
         return self._verdict or worst
+
+    def _repr_html_(self) -> str:
+        return display.table_of_checks(f"Report: {self.verdict}", self.checks)

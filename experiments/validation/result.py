@@ -12,6 +12,7 @@ import pandas as pd
 from experiments.verdicts.causes import Diagnosis
 from experiments.verdicts.checks import Check
 from experiments.verdicts.sequential import verdict_of_family
+from theory.results import display
 
 _COLUMNS = ["name", "verdict", "pvalue", "distance", "runs", "detail"]
 _DIFFERENCES_SHOWN = 4
@@ -45,6 +46,11 @@ class Validation:
 
     def __str__(self) -> str:
         return self.explanation
+
+    def _repr_html_(self) -> str:
+        cause = [f"Likely cause: {self.likely_cause}"] if self.likely_cause else []
+        notes = [*cause, "Print this result for what was tested, and how the output was read."]
+        return display.table_of_checks(f"Validation: {self.verdict}", self.checks, notes)
 
 
 def validation_of(

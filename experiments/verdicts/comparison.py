@@ -16,6 +16,7 @@ from experiments.verdicts.judgement import Censoring, Judgement, checked_censori
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.questions.question import question_behind
+from theory.results import display
 from theory.results.tables import reading_of
 from theory.results.tally import Tally
 from theory.wording import counted
@@ -75,6 +76,14 @@ class Comparison:
             spread = np.sqrt(max(self.runs * chance * (1 - chance) * inflation, 1e-12))
             rows.append((self._label(cells.values[members]), seen, due, (seen - due) / spread))
         return pd.DataFrame(rows, columns=["outcomes", "observed", "expected", "residual"])
+
+    def _repr_html_(self) -> str:
+        groups = self.to_dataframe(display.ROWS_SHOWN)
+        rows = [
+            (outcomes, seen, round(due) if due >= 1000 else due, round(residual, 1))
+            for outcomes, seen, due, residual in groups.itertuples(index=False)
+        ]
+        return display.table(f"Comparison: {self.verdict}", rows, list(groups), [self.explanation])
 
     def _label(self, values: NDArray) -> str:
         spans = []

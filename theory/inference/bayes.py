@@ -14,6 +14,8 @@ from theory import arguments
 from theory.inference.data import Observed
 from theory.inference.likelihood import Likelihood, Observation
 from theory.models.base import Model, ModelLike
+from theory.results import display
+from theory.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +38,15 @@ class Posterior:
     def supercritical_probability(self) -> float:
         """P(r0 > 1). An r0 that passes 1 only by rounding error does not count."""
         return self.probability(lambda model: model.r0 > 1 + _ROUNDING_IN_R0)
+
+    def _repr_html_(self) -> str:
+        shown = sorted(display.heaviest(self.probabilities), key=lambda i: -self.probabilities[i])
+        rows = [(repr(self.models[i]), self.models[i].r0, self.probabilities[i]) for i in shown]
+        notes = [f"P(r0 > 1) = {self.supercritical_probability():.4g}."]
+        if len(shown) < len(self.models):
+            rest = np.delete(self.probabilities, shown)
+            notes.append(f"Left for {counted(len(rest), 'other model')}: {rest.sum():.4g}.")
+        return display.table("Posterior", rows, ["model", "r0", "probability"], notes)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each model."""

@@ -17,6 +17,8 @@ from theory.inference.likelihood import Likelihood, Observation
 from theory.inference.search import R0, K, Search
 from theory.models import NegativeBinomial
 from theory.numerics.quadrature import log_integral
+from theory.results import display
+from theory.wording import counted
 from theory.work import Work, announced
 
 if TYPE_CHECKING:
@@ -76,6 +78,14 @@ class Fit:
         r0 = "r0 held" if self.r0.held else "r0 uniform on {:g} to {:g}".format(*_PRIOR_R0)
         k = "k held" if self.k.held else "k log-uniform on {:g} to {:g}".format(*_PRIOR_K)
         return f"{r0}, {k}"
+
+    def _repr_html_(self) -> str:
+        return display.table(
+            f"Fit to {counted(self.observations, 'observation')}",
+            [("r0", str(self.r0)), ("k", str(self.k))],
+            ["parameter", f"estimate ({100 * self.confidence:g}% interval)"],
+            [f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}.", *self.notes],
+        )
 
     def surface(self, r0: ArrayLike, k: ArrayLike) -> NDArray:
         """The log-likelihood on a grid, as [r0, k]."""

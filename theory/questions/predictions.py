@@ -15,6 +15,8 @@ max_count
     count that has that bound, and otherwise to what holds all but 1e-10 of the finite outcomes.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -171,17 +173,30 @@ def final_size(
     extinction, survival = _possible_extinction(question)
     if survival == 0:
         return question.distribution(max_count)
+    return _GivenExtinction(question, extinction).distribution(max_count)
 
-    if (ending := question.regime().ending()) is not None:
-        largest = None if max_count is None else arguments.whole("max_count", max_count)
-        return Distribution(*ending.final_size(largest))
-    if extinction < _LEAST_ABSOLUTE_EXTINCTION:
-        raise ValueError(
-            f"given_extinction needs a chance of extinction over 1e-4 for {type(model).__name__}, "
-            f"got {extinction:.2g}"
-        )
-    pmf = question.distribution(max_count).pmf / extinction
-    return Distribution(pmf, max(1 - pmf.sum(), 0.0))
+
+@dataclass(frozen=True)
+class _GivenExtinction:
+    """The final size of the outbreaks that end, which have the chance `extinction`."""
+
+    question: Question
+    extinction: float
+
+    def distribution(self, max_count: int | None = None) -> Distribution:
+        if (ending := self.question.regime().ending()) is not None:
+            largest = None if max_count is None else arguments.whole("max_count", max_count)
+            return Distribution(*ending.final_size(largest), _origin=self)
+        if self.extinction < _LEAST_ABSOLUTE_EXTINCTION:
+            raise ValueError(
+                "given_extinction needs a chance of extinction over 1e-4 for "
+                f"{type(self.question.model).__name__}, got {self.extinction:.2g}"
+            )
+        pmf = self.question.distribution(max_count).pmf / self.extinction
+        return Distribution(pmf, max(1 - pmf.sum(), 0.0), _origin=self)
+
+    def mean(self) -> float:
+        return self.question.regime().mean_final_size(given_extinction=True)
 
 
 def mean_active(

@@ -164,6 +164,17 @@ class Question:
         pmf, tail = getattr(self.regime(), self.name)(*given, max_count)
         return Distribution(pmf, tail, _origin=self)
 
+    def mean(self) -> float | None:
+        """The mean of `distribution`, where the regime has it without the law."""
+        match self.name:
+            case "active_infections":
+                return self.regime().mean_active(self.moment)
+            case "completed_infections":
+                return self.regime().mean_completed(self.moment)
+            case "final_size":
+                return self.regime().mean_final_size(given_extinction=False)
+        return None
+
     def chance(self) -> float:
         """The answer to a question that is no distribution."""
         if self.at is not None:

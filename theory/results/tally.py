@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betaincinv
 
 from theory import machine
+from theory.results import display
+from theory.results.summaries import Knowledge, Summaries, Weights
+from theory.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,10 +57,17 @@ class Estimate:
     def __str__(self) -> str:
         return f"{self.estimate:.4g} ({self.low:.4g} to {self.high:.4g})"
 
+    def _repr_html_(self) -> str:
+        row = [self.estimate, f"{self.low:.4g} to {self.high:.4g}", self.successes, self.runs]
+        return display.table("Estimate", [row], ["estimate", "95% interval", "successes", "runs"])
+
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(Summaries):
     """The outcomes of many runs. Only those that came up are stored, however large they are.
+
+    `mean`, `var`, `cdf`, `sf` and `quantile` summarise a single count, and refuse where the tail
+    or the censored runs leave the answer open. A run that never ended counts as infinite.
 
     Attributes
     ----------
@@ -176,6 +186,39 @@ class Tally:
             and np.array_equal(self.frequencies, other.frequencies)
             and (self.tail, self.max_count) == (other.tail, other.max_count)
             and (self.at_least, self.endless) == (other.at_least, other.endless)
+        )
+
+    def _knowledge(self) -> Knowledge:
+        if self.ndim == 2:
+            raise ValueError(
+                "a tally of pairs has no one mean, variance or order; ask for active_infections "
+                "or completed_infections, or use Tally.of(pairs.values[:, 0], pairs.frequencies)"
+            )
+        if not self.runs:
+            raise ValueError("a tally of no runs has no mean, variance or shares; add some runs")
+        exact, causes = Weights(self.values[:, 0], self.frequencies), []
+        if self.endless:
+            exact = exact.joined(Weights(np.array([np.inf]), np.array([self.endless])))
+        at_least = Weights(np.array([(self.max_count or 0) + 1]), np.array([self.tail]))
+        if self.tail:
+            causes.append(f"a tail of {counted(self.tail, 'run')} beyond {self.max_count or 0:,}")
+        if bounds := self.at_least:
+            at_least = at_least.joined(Weights(bounds.values[:, 0], bounds.frequencies))
+            causes.append(f"{counted(bounds.runs, 'run')} censored from {bounds.values.min():,} up")
+        remedy = "follow the runs further, as with a larger max_size or max_count"
+        return Knowledge(exact, at_least, self.runs, f"{' and '.join(causes)}; {remedy}")
+
+    def _repr_html_(self) -> str:
+        inexact = {
+            f"over {self.max_count or 0:,}": self.tail,
+            "censored": self.at_least.runs if self.at_least else 0,
+            "never ended": self.endless,
+        }
+        rows = [*display.likeliest_outcomes(self.values, self.frequencies), *inexact.items()]
+        return display.table(
+            f"Tally of {counted(self.runs, 'run')}",
+            [(outcome, runs, runs / self.runs) for outcome, runs in rows if runs],
+            ["count" if self.ndim == 1 else "(active, completed)", "runs", "share"],
         )
 
     def to_dataframe(self) -> pd.DataFrame:
