@@ -39,7 +39,7 @@ def regime(name, model, at, population, initial=1):
         ("final_size", NegativeBinomial(2, 0.1), None, 10**5),
         ("active_infections", Poisson(2), 10**6, 10_000),
         ("active_infections", SIR(2, 1), 1e6, 5000),
-        ("active_infections", SEIR(2, 0.5, 1), 1e6, 200),
+        *(("active_infections", SEIR(2, 0.5, 1), at, 200) for at in (30, 100, 1000, 1e6)),
         ("active_infections", Stepped(SIR(0.6, 0.3), 1), 1e6, 500),
         ("active_infections", NegativeBinomial(2, 0.1), 3, 10**9),
         # However slow, since they were always answered.

@@ -18,6 +18,7 @@ A_TERM, A_HASHED_MOVE, A_CALL = 3e-9, 1e-7, 3e-5
 _BYTES_A_STATE, _BYTES_A_COLUMN = 100, 60
 _EVENTS_FOLLOWED = 2**11  # the default reach of a final size with reinfection, in and out
 _LARGEST_EXPONENT = 200
+_TICKS_A_MOVE = 25  # for each person, over a whole epidemic
 _TILTS = np.geomspace(1e-7, 20, 48)
 _STEPS = 64
 
@@ -65,7 +66,7 @@ def forecast(scheme: Scheme, start: tuple[int, ...], at: float, cases: bool) -> 
     else:
         ticks = _fastest(scheme, people, everyone, bounds.counts) * lasting * share
         if not scheme.can_reinfect():  # a fast move soon runs out of people
-            ticks = min(ticks, TAIL_DEPTH * routes * people)
+            ticks = min(ticks, _TICKS_A_MOVE * routes * people)
         seconds = ticks * (A_CALL + A_TERM * size * routes) + size * routes * A_HASHED_MOVE
     work = Work(
         float(seconds), size * (_BYTES_A_STATE + _BYTES_A_COLUMN * (places + routes)), states
