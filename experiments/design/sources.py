@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -52,6 +52,7 @@ class Source(ABC):
     """Runs in blocks. Equal sources are simulated once, whichever experiments ask for them."""
 
     runs: int
+    uses_every_core: ClassVar[bool] = True  # not if its blocks hold Python's lock
 
     @property
     @abstractmethod
@@ -162,6 +163,8 @@ class Trials(Source):
     arguments: tuple[Any, ...]
     runs: int
     per_block: int
+
+    uses_every_core = False
 
     @property
     def key(self) -> str:

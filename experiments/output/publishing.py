@@ -2,14 +2,16 @@
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
-from experiments.design.experiment import Report, Study
+from experiments.design.experiment import Experiment, Report, Study, Tables
 from experiments.figures import style
 from experiments.output import manifest, pages
 from experiments.output.folder import Folder
+
+Images = dict[str, bytes]  # one figure, by format
 
 FORMATS = ("png", "pdf", "svg")
 _UNDATED: dict[str, dict[str, None]] = {
@@ -54,27 +56,26 @@ def to_csv(table: pd.DataFrame) -> str:
     return safe.rename(columns=inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
-def publish(
-    folder: Folder,
-    study: Study,
-    report: Report,
-    formats: Sequence[str],
-    advance: Callable[[int], None],
-) -> None:
-    images: dict[str, bytes] = {}
-    for experiment in study.experiments:
-        name, tables = file_name(experiment.name), report.tables[experiment.name]
-        for key, table in tables.items():
-            folder.stage(f"data/{data_name(name, key)}", to_csv(table))
-        with style.applied():
-            figure = experiment.draw(tables)
-            for suffix in checked_formats(formats):
-                content = io.BytesIO()
-                figure.savefig(content, format=suffix, metadata=_UNDATED[suffix])
-                folder.stage(f"figures/{name}.{suffix}", content.getvalue())
-                images.setdefault(experiment.name, content.getvalue())
-        advance(1)
+def drawn(experiment: Experiment, tables: Tables, formats: Sequence[str]) -> Images:
+    images = {}
+    with style.applied():
+        figure = experiment.draw(tables)
+        for suffix in formats:
+            content = io.BytesIO()
+            figure.savefig(content, format=suffix, metadata=_UNDATED[suffix])
+            images[suffix] = content.getvalue()
+    return images
 
+
+def publish(folder: Folder, study: Study, report: Report, figures: dict[str, Images]) -> None:
+    for experiment in study.experiments:
+        name = file_name(experiment.name)
+        for key, table in report.tables[experiment.name].items():
+            folder.stage(f"data/{data_name(name, key)}", to_csv(table))
+        for suffix, content in figures[experiment.name].items():
+            folder.stage(f"figures/{name}.{suffix}", content)
+
+    images = {name: each["png"] for name, each in figures.items()}
     folder.stage("checks.csv", to_csv(report.checks))
     folder.stage("distances.csv", to_csv(report.distances))
     description = manifest.describe(study.command, study.inputs, study.seed)

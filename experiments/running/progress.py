@@ -95,12 +95,15 @@ class Progress:
         if time.monotonic() > self._next_save:
             self.save()
 
-    def tallies(self) -> Tallies:
+    def is_whole(self, source: Source) -> bool:
+        return self._done[source].runs >= source.runs
+
+    def tallies(self, wanted: Work) -> Tallies:
         return Tallies(
             {
-                (source, measure): tally
-                for source, measures in self._work.items()
-                for measure, tally in zip(measures, self._done[source].tallies, strict=True)
+                (source, measure): self._done[source].tallies[self._work[source].index(measure)]
+                for source, measures in wanted.items()
+                for measure in measures
             }
         )
 

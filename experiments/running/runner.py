@@ -3,36 +3,36 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from experiments.design.experiment import (
     CHECK_COLUMNS,
     DISTANCE_COLUMNS,
-    Distance,
+    Experiment,
     Report,
     Study,
-    Tallies,
 )
-from experiments.design.probe import Probe
-from experiments.design.sources import Work
+from experiments.design.sources import Source, Work
 from experiments.output.folder import Folder, refuse_unwritable
 from experiments.output.publishing import checked_formats, patterns, publish
+from experiments.running.conclusions import Conclusion, Row, conclude
 from experiments.running.progress import Progress
-from experiments.verdicts.checks import Check, as_family
-from experiments.verdicts.comparison import compare
+from experiments.running.sharing import Sharing
+from experiments.verdicts.checks import as_family
 from sim import arguments
 from sim.scheduling import in_order
-from theory import Distribution
-from theory.questions.question import DISTRIBUTIONS
+from theory import machine
+
+_EXPERIMENTS_A_PROCESS = 8  # fewer would not repay the seconds that it takes to start
+_BYTES_A_PROCESS = 10**9
 
 
 class Observer:
@@ -56,9 +56,8 @@ def run_study(
     observer: Observer | None = None,
 ) -> Report:
     """Run the study. With `out`, save progress there as it goes, and write the results."""
-    observer, work = observer or Observer(), _work(study)
-    arguments.workers(workers)
-    checked_formats(formats)
+    observer, work = observer or Observer(), _work(study.experiments)
+    others, formats = _other_processes(study, workers), checked_formats(formats)
     with ExitStack() as stack:
         folder = (
             None
@@ -67,12 +66,21 @@ def run_study(
         )
         progress = Progress(folder.private if folder else None, study, work, observer.notice)
         study = replace(study, summary=[*study.summary, *progress.warnings])
-        _simulate(study.seed or 0, work, progress, workers, executor, observer)
-        report = _judge(study, progress.tallies(), observer)
+        simulated = observer.track("Simulating", progress.counts.total, progress.counts.done)
+        checked = observer.track("Checking", len(study.experiments))
+        with Sharing[Conclusion](others, conclude.__module__, checked) as sharing:
+            agenda = _Agenda(study, progress, formats if folder else (), sharing)
+            blocks = _simulate(study.seed or 0, work, progress, workers, executor)
+            agenda.share_what_is_ready()
+            with closing(blocks):
+                for source in blocks:
+                    simulated(1)
+                    if progress.is_whole(source):
+                        agenda.share_what_is_ready()
+            conclusions = agenda.finish()
+        report = _report(study, conclusions, observer)
         if folder:
-            publish(
-                folder, study, report, formats, observer.track("Drawing", len(study.experiments))
-            )
+            publish(folder, study, report, {name: c.images for name, c in conclusions.items()})
             progress.discard()
     return report
 
@@ -86,9 +94,16 @@ def refuse_bad_output(out: Path | None, formats: Sequence[str] | None) -> None:
         raise ValueError("--format needs --out, a folder for the figures")
 
 
-def _work(study: Study) -> Work:
+def _other_processes(study: Study, workers: int | None) -> int:
+    """Laws and figures hold Python's lock, so only processes can share them out."""
+    cores = min(arguments.workers(workers), machine.cores())
+    worth_starting = len(study.experiments) // _EXPERIMENTS_A_PROCESS
+    return max(min(cores - 1, worth_starting, machine.memory() // _BYTES_A_PROCESS - 1), 0)
+
+
+def _work(experiments: Sequence[Experiment]) -> Work:
     work: Work = {}
-    for experiment in study.experiments:
+    for experiment in experiments:
         probed = [(probe.source, probe.measure) for probe in experiment.probes]
         for source, measure in [*probed, *experiment.needs]:
             if measure not in work.setdefault(source, []):
@@ -97,63 +112,60 @@ def _work(study: Study) -> Work:
 
 
 def _simulate(
-    seed: int,
-    work: Work,
-    progress: Progress,
-    workers: int | None,
-    executor: Executor | None,
-    observer: Observer,
-) -> None:
-    blocks = ((source, block) for source in work for block in progress.blocks_left(source))
-    done, total = progress.counts
-    advance = observer.track("Simulating", total, done)
+    seed: int, work: Work, progress: Progress, workers: int | None, executor: Executor | None
+) -> Generator[Source, None, None]:
+    """Add the blocks that are left to `progress`, and give the source of each."""
+    # Those that can use only one core go last, when other processes have work for the rest.
+    sources = sorted(work, key=lambda source: not source.uses_every_core)
+    blocks = ((source, block) for source in sources for block in progress.blocks_left(source))
     to_submit, to_merge = itertools.tee(blocks)
     tasks = (partial(source.tally_block, seed, block, work[source]) for source, block in to_submit)
     try:
         with closing(in_order(tasks, workers, executor)) as results:
             for (source, _), tallies in zip(to_merge, results, strict=True):
                 progress.add(source, tallies)
-                advance(1)
+                yield source
     finally:
         progress.save()
 
 
-class _Row(NamedTuple):
-    check: Check
-    experiment: str
-    foregone: bool = False
+class _Agenda:
+    """The experiments, each handed on as soon as its runs are all made."""
+
+    def __init__(
+        self, study: Study, progress: Progress, formats: Sequence[str], sharing: Sharing[Conclusion]
+    ) -> None:
+        self._study, self._progress, self._formats = study, progress, formats
+        self._sharing = sharing
+        self._shared: dict[str, Future[Conclusion]] = {}
+        self._first_with = {p: each for each in reversed(study.experiments) for p in each.probes}
+        self._needs = {each.name: _work([each]) for each in study.experiments}
+
+    def share_what_is_ready(self) -> None:
+        for each in self._study.experiments:
+            work = self._needs[each.name]
+            if each.name not in self._shared and all(map(self._progress.is_whole, work)):
+                probes = [p for p in dict.fromkeys(each.probes) if self._first_with[p] is each]
+                task = partial(conclude, each, probes, self._progress.tallies(work), self._formats)
+                self._shared[each.name] = self._sharing.add(task)
+
+    def finish(self) -> dict[str, Conclusion]:
+        self._sharing.finish()
+        return {each.name: self._shared[each.name].result() for each in self._study.experiments}
 
 
-def _judge(study: Study, tallies: Tallies, observer: Observer) -> Report:
-    advance = observer.track("Checking", len(study.experiments))
-    rows: list[_Row] = []
-    distances, tables, seen = [], {}, set()
-    for experiment in study.experiments:
-        for probe in (p for p in experiment.probes if p not in seen):
-            seen.add(probe)
-            reason = probe.why_no_law()
-            if reason is None:
-                rows.append(_Row(_check(probe, tallies), experiment.name, probe.is_foregone))
-            if probe.source.population is not None and (limit := probe.limit()):
-                distances.append(_distance(probe, tallies, limit, reason))
-        findings = experiment.analyse(tallies)
-        tables[experiment.name] = findings.tables
-        rows += [_Row(check, experiment.name) for check in findings.checks]
-        advance(1)
+def _report(study: Study, conclusions: dict[str, Conclusion], observer: Observer) -> Report:
+    rows = [row for each in conclusions.values() for row in each.rows]
+    distances = [row for each in conclusions.values() for row in each.distances]
     return Report(
         _table_of_checks(rows, study.alpha, observer),
         pd.DataFrame(distances, columns=DISTANCE_COLUMNS),
-        tables,
+        {name: each.tables for name, each in conclusions.items()},
         _verdict=study.verdict,
     )
 
 
-def _check(probe: Probe, tallies: Tallies) -> Check:
-    result = compare(tallies[probe], probe.law())
-    return Check.of(probe.name, result, of_counts=probe.question in DISTRIBUTIONS)
-
-
-def _table_of_checks(rows: list[_Row], alpha: float, observer: Observer) -> pd.DataFrame:
+def _table_of_checks(rows: list[Row], alpha: float, observer: Observer) -> pd.DataFrame:
     """A foregone conclusion gets a row only if the runs contradict it."""
     judged = as_family([row.check for row in rows], alpha)
     kept = [
@@ -165,18 +177,3 @@ def _table_of_checks(rows: list[_Row], alpha: float, observer: Observer) -> pd.D
     for name in dict.fromkeys(row.experiment for row in rows if row.experiment not in listed):
         observer.notice(f"{name} has no check: its outcome is certain, and every run had it.")
     return pd.DataFrame(kept, columns=CHECK_COLUMNS)
-
-
-def _distance(
-    probe: Probe, tallies: Tallies, limit: Distribution, why_no_law: str | None
-) -> Distance:
-    question, at = probe.question, "" if probe.at is None else str(probe.at)
-    if question == "extinction_time":
-        question, at = "extinction_probability", f"{probe.times[0]:g} to {probe.times[-1]:g}"
-    if probe.compartment is not None:
-        question = f"{question} {probe.compartment}"
-    row = partial(Distance, repr(probe.source.model), probe.source.population, question, at)
-    if why_no_law is None:
-        return row(probe.exact_distance(limit), "exact law", "")
-    note = f"no exact law, so no verdict ({why_no_law}); the distance includes sampling noise"
-    return row(probe.simulated_distance(tallies[probe], limit), "simulation", note)
