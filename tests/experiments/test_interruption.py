@@ -233,7 +233,7 @@ def test_the_releases_saved_runs_are_used_after_an_upgrade_in_the_library_too(
     monkeypatch.setattr(progress.Progress, "add", stop)
     with pytest.raises(KeyboardInterrupt):
         experiments.run(release / "study.toml", tmp_path)
-    assert re.search(r"made with numpy 2\.[\d.]+, numba 0\.[\d.]+ They are used", caplog.text)
+    assert re.search(r"streams 1, numpy 2\.[\d.]+, numba 0\.[\d.]+ They are used", caplog.text)
 
 
 def test_a_second_command_on_one_folder_is_refused(epipgf, unbroken):
