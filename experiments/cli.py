@@ -165,7 +165,7 @@ def fit(
         list[str] | None,
         _use(
             "Roles: size, length, offspring, count, index, censored, ended, population, cluster, "
-            "case, infector, infectee, generation."
+            "case, infector, infectee, infected, generation."
         ),
     ] = None,
     unlinked: Annotated[
@@ -175,6 +175,7 @@ def fit(
         str | None,
         Option(metavar="TEXT", help="What stands for no infector or cluster, such as 0 or blank."),
     ] = None,
+    no_header: Annotated[bool, Option("--no-header", help="The first row is data.")] = False,
     column: Annotated[str | None, Option(help="The same as --use size=COLUMN.")] = None,
     count_column: CountColumn = None,
     index_column: Annotated[str | None, Option(help="The same as --use index=COLUMN.")] = None,

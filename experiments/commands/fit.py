@@ -24,6 +24,7 @@ def execute(
     use: list[str] | None,
     unlinked: int | None,
     no_link: str | None,
+    no_header: bool,
     column: str | None,
     count_column: str | None,
     index_column: str | None,
@@ -42,7 +43,7 @@ def execute(
         use, (statistic, column), ("count", count_column), ("index", index_column)
     )
     request = Request(statistic, columns, unlinked, no_link, all_seen=seen == 1, min_size=min_size)
-    observed = read_clusters(file, request, sheet)
+    observed = read_clusters(file, request, sheet, no_header)
     data = observed.data.copy()
     if population is not None:
         if "population" in data:

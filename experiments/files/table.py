@@ -57,12 +57,16 @@ class _Grid:
         return [[tidy(cell) for cell in row] for row in self.first_rows]
 
 
+def _never(cell: str) -> bool:
+    return False
+
+
 def read_table(
     path: Path,
     is_header: IsHeader,
     max_bytes: int,
     sheet: str | None = None,
-    is_id_header: IsHeader = lambda _: False,
+    is_id_header: IsHeader = _never,
 ) -> Table:
     """Find the layout.
 
@@ -92,9 +96,19 @@ def read_table_of_labels(path: Path, is_header: IsHeader, max_bytes: int) -> Tab
         header = layout.find_id_header(grid.tidied, is_header)
         if header is not None and sum(map(is_header, grid.tidied[header])) > 1:
             return _laid_out(path, grid, header, is_header)
-    grid = next(iter(by_labels), by_numbers)
+    return _without_header(path, next(iter(by_labels), by_numbers))
+
+
+def read_table_without_header(path: Path, max_bytes: int, sheet: str | None) -> Table:
+    """For a table whose first row is data, whatever it looks like."""
+    by_numbers, *by_labels = _grids(path, text.start_of(path, max_bytes), _never, sheet, _never)
+    has_numbers = any(looks_numeric(cell) for row in by_numbers.tidied for cell in row)
+    return _without_header(path, by_numbers if has_numbers or not by_labels else by_labels[0])
+
+
+def _without_header(path: Path, grid: _Grid) -> Table:
     remarks = takewhile(lambda row: not any(row) or layout.is_remark(row), grid.tidied)
-    return _laid_out(path, grid, None, is_header, skipped=len(list(remarks)))
+    return _laid_out(path, grid, None, _never, skipped=len(list(remarks)))
 
 
 def _grids(

@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from theory.observations.cells import UNCALCULATED, looks_numeric
+from theory.observations.cells import MERGED, UNCALCULATED, looks_numeric
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 MAX_UNPACKED_BYTES = 200_000_000
 _MAX_CELLS = 50_000_000  # blank ones included; one stray cell far to the right makes many
 _ROWS_TO_TELL_A_SHEET = 50
+_MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=.([A-Z]+\d+):([A-Z]+\d+)")
 
 Columns = dict[int, dict[int, str]]  # the filled cells, by column and then by row, from 0
 
@@ -32,11 +34,10 @@ def worksheet(path: Path, sheet: str | None, *is_header: Callable[[str], bool]) 
     try:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-            sheets = (
-                _sheets(path, _awaits_calculation(archive))
-                if unpacked <= MAX_UNPACKED_BYTES
-                else None
-            )
+            sheets = None
+            if unpacked <= MAX_UNPACKED_BYTES:
+                sheets = _sheets(path, _awaits_calculation(archive))
+                merged = _merged_ranges(archive)
     except Exception as error:  # openpyxl has no one exception for a broken workbook
         raise ValueError(f"{path} is not a readable xlsx workbook: {error}") from None
     if sheets is None:
@@ -63,7 +64,45 @@ def worksheet(path: Path, sheet: str | None, *is_header: Callable[[str], bool]) 
     if len(chosen) != 1:
         problem = "has data on several sheets" if chosen else f"has no sheet {sheet!r}"
         raise ValueError(f"{path} {problem}; give --sheet, one of {', '.join(chosen or sheets)}")
+    _fill_merged(sheets[chosen[0]], merged[chosen[0]], is_header)
     return _frame(path, sheets[chosen[0]])
+
+
+class _Merged(NamedTuple):
+    """A merged cell. Its text is stored in its first column and row alone."""
+
+    column: int
+    rows: range
+
+
+def _merged_ranges(archive: zipfile.ZipFile) -> dict[str, list[_Merged]]:
+    """By sheet. openpyxl lists them only if it may hold every cell of the book in memory."""
+    from openpyxl.reader.workbook import WorkbookParser
+    from openpyxl.utils import coordinate_to_tuple
+
+    found: dict[str, list[_Merged]] = defaultdict(list)
+    book = WorkbookParser(archive, next(iter(_workbook_parts(archive))), keep_links=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        book.parse()
+        parts = {sheet.name: link.target for sheet, link in book.find_sheets()}
+    for title, part in parts.items():
+        for corners in _MERGE.findall(archive.read(part) if part in archive.namelist() else b""):
+            (top, left), (bottom, _) = (coordinate_to_tuple(cell.decode()) for cell in corners)
+            found[title].append(_Merged(left - 1, range(top - 1, bottom)))
+    return found
+
+
+def _fill_merged(
+    columns: Columns, merged: list[_Merged], is_header: Sequence[Callable[[str], bool]]
+) -> None:
+    """A cell that is merged down several rows speaks for each of them that holds anything."""
+    filled = sorted(set().union(*columns.values())) if merged else []
+    for column, rows in merged:
+        text = columns.get(column, {}).get(rows.start, "")
+        if text and not (rows.start == filled[0] and any(test(text) for test in is_header)):
+            below = filled[bisect_right(filled, rows.start) : bisect_left(filled, rows.stop)]
+            columns[column].update(dict.fromkeys(below, MERGED + text))
 
 
 def _frame(path: Path, columns: Columns) -> pd.DataFrame:
@@ -74,9 +113,13 @@ def _frame(path: Path, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(filled, rows, dtype=object)
 
 
+def _workbook_parts(archive: zipfile.ZipFile) -> list[str]:
+    return [name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name)]
+
+
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
     """A program that cannot calculate asks the next one to. openpyxl reports this of every book."""
-    parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+    parts = _workbook_parts(archive)
     return any(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(name)) for name in parts)
 
 

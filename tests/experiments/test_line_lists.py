@@ -4,6 +4,7 @@ import math
 import re
 import shlex
 from collections import Counter
+from dataclasses import replace
 
 import openpyxl
 import pandas as pd
@@ -15,8 +16,8 @@ import theory
 from experiments.files import table
 from experiments.files.clusters import read_clusters
 from experiments.files.outcomes import read_outcomes
-from theory.observations.clusters import observed_in
 from theory.observations.frames import table_of
+from theory.observations.observed import observed_in
 from theory.observations.request import Request
 
 PAIRS = "infector,infectee / 1,2 / 1,3 / 1,4 / 3,5 / 3,6 / 6,7"
@@ -204,7 +205,7 @@ def test_use_settles_any_role(save, text, use, expected):
 
 def test_a_first_pair_of_names_is_not_lost_as_a_header(save):
     with pytest.raises(ValueError, match="row 1: cannot tell whether this row is a header"):
-        read_clusters(save("a,b / a,c"), Request(use={"infector": "1", "infectee": "2"}))
+        read_clusters(save("a,b / c,d"), Request(use={"infector": "1", "infectee": "2"}))
 
 
 def test_what_is_assumed_about_pairs_is_said_and_can_be_changed(save):
@@ -287,7 +288,7 @@ def test_offspring_of_infectors_alone(epipgf, save):
     )
     infectors = read_clusters(save(PAIRS), Request("offspring", min_size=1))
     assert listed(infectors) == "1 2 3"
-    assert infectors.remarks == ["Left out 4 whose offspring count is under 1."]
+    assert infectors.remarks[1:] == ["Left out 4 whose offspring count is under 1."]
 
 
 def test_every_likelihood_takes_a_data_frame():
@@ -295,7 +296,9 @@ def test_every_likelihood_takes_a_data_frame():
     named = {"columns": {"cluster": "home", "index": "first"}, "unlinked": 1}
     sizes, starts = [3, 1, 1, 2, 1], {"index_cases": [2, 1, 1, 1, 1]}
     laws = [theory.Poisson(0.3), theory.Poisson(2)]
-    assert theory.fit(cases, **named) == theory.fit(sizes, **starts)
+    fit = theory.fit(cases, **named)
+    assert fit.notes[0].startswith("The largest cluster is 'a', with 3 cases")
+    assert replace(fit, notes=fit.notes[1:]) == theory.fit(sizes, **starts)
     assert theory.log_likelihood(laws[0], cases, **named) == theory.log_likelihood(
         laws[0], sizes, **starts
     )

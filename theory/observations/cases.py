@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from theory.observations import cells
 from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE
-from theory.observations.ids import BLANK, NO_LINK
+from theory.observations.ids import BLANK, NO_LINK, list_among
 from theory.observations.reader import Reader, Rows
 from theory.observations.request import (
     CASE,
@@ -16,26 +17,37 @@ from theory.observations.request import (
     CLUSTER,
     GENERATION,
     INDEX_FLAG,
+    INFECTED,
     POPULATION,
 )
+from theory.observations.roles import Role
+from theory.observations.table import SAMPLE_ROWS
 
 Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Clusters, or cases with their offspring: each one's value, index cases and censoring."""
+    """Clusters, or cases with their offspring: each one's value, index cases and censoring.
+
+    `ids` are the codes of what each is called: its cluster, its first index case, or itself.
+    """
 
     values: Integers
     index_cases: Integers
     censored: NDArray[np.bool_]
     populations: Integers | None = None
+    ids: Integers | None = None
 
     @property
     def keys(self) -> list[Integers]:
         """What makes two of them alike."""
         closed = [] if self.populations is None else [self.populations]
         return [self.values, self.index_cases, self.censored.astype(np.int64), *closed]
+
+
+def is_id(codes: Integers) -> NDArray[np.bool_]:
+    return (codes != BLANK) & (codes != NO_LINK)
 
 
 def numbered(*keys: Integers) -> Integers:
@@ -58,19 +70,35 @@ def totals(values: NDArray, groups: Integers) -> Integers:
     return np.bincount(groups, values).astype(np.int64)
 
 
-def refuse_blank(reader: Reader, rows: NDArray[np.int64], label: str, meaning: str) -> None:
-    """A blank id may mean that there is none, or that nobody wrote it down."""
+def refuse_blank(reader: Reader, rows: Integers, role: Role, meaning: str) -> None:
+    """A blank id, or a word such as "unknown", may mean that there is none or that nobody knows."""
     if len(rows):
-        remedy = reader.table.options.set("no_link", "blank")
+        table = reader.table
+        cell = cells.tidy(table.cell(rows[0], reader.columns[role]))
+        state = f"{cells.quoted(cell)}, which names none" if cell else "blank"
+        remedy = table.options.set("no_link", "blank")
+        raise table.error(
+            rows, f"the {role.label} is {state}; fill it in, or give {remedy} if {meaning}"
+        )
+
+
+def refuse_lists(reader: Reader, rows: Rows, role: Role, like: Role, remedy: str) -> None:
+    """A cell that names several cases would count as one. `like` shows how one id is written."""
+    codes = pd.unique(rows[role][rows[role] < NO_LINK])  # only text can be a list
+    peers = pd.unique(rows[like][is_id(rows[like])])[:SAMPLE_ROWS]
+    found = list_among(reader.ids.texts(codes.tolist()), reader.ids.texts(peers.tolist()))
+    if found is not None:
         raise reader.table.error(
-            rows, f"the {label} is blank; fill it in, or give {remedy} if {meaning}"
+            rows.numbers[rows[role] == codes[found]],
+            f"{reader.ids.quoted(codes[found])} is more than one {role.label}; {remedy}, "
+            "or write it with no separator if it is one name",
         )
 
 
 def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
     """Sizes by counting each cluster's rows, or lengths from its last generation."""
     rows = reader.whole()
-    refuse_blank(reader, rows.numbers[rows[CLUSTER] == BLANK], "cluster", "such cases stand alone")
+    refuse_blank(reader, rows.numbers[rows[CLUSTER] == BLANK], CLUSTER, "such cases stand alone")
     alone = rows[CLUSTER] == NO_LINK
     cases = rows.or_ones(CASES_IN_ROW)
     if np.any(several := alone & (cases != 1)):
@@ -78,20 +106,25 @@ def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
             rows.numbers[several], "a case in no cluster needs a row of its own"
         )
     clusters = numbered(rows[CLUSTER], np.where(alone, rows.numbers, 0))
+    cases = cases * rows.or_ones(INFECTED)
     if CASE in rows:
+        refuse_lists(reader, rows, CASE, CASE, "give each a row")
         _refuse_repeated_cases(reader, rows, clusters)
     sizes = totals(cases, clusters)
     starts = np.ones_like(sizes)
     if (is_index := _index_cases(rows)) is not None:
         starts = totals(cases * (is_index | alone), clusters)
-        _refuse_clusters_with_no_start(reader, rows, (starts == 0)[clusters], clusters)
+        _refuse_clusters_with_no_start(
+            reader, rows, ((starts == 0) & (sizes > 0))[clusters], clusters
+        )
     values = sizes
     if statistic == "length":
-        values = largest(rows[GENERATION], clusters) - rows[GENERATION].min() + 1
+        values = largest(rows[GENERATION] * (cases > 0), clusters) - rows[GENERATION].min() + 1
     kept = sizes > 0
     populations = _populations(reader, rows, clusters, sizes)[kept] if POPULATION in rows else None
     censored = totals(rows.censored, clusters) > 0
-    return Groups(values[kept], starts[kept], censored[kept], populations)
+    ids = largest(rows[CLUSTER], clusters)
+    return Groups(values[kept], starts[kept], censored[kept], populations, ids[kept])
 
 
 def _populations(reader: Reader, rows: Rows, clusters: Integers, sizes: Integers) -> Integers:
@@ -129,7 +162,7 @@ def _index_cases(rows: Rows) -> NDArray[np.bool_] | None:
 
 def _refuse_repeated_cases(reader: Reader, rows: Rows, clusters: Integers) -> None:
     cases = numbered(clusters, rows[CASE])
-    has_id = ~np.isin(rows[CASE], (BLANK, NO_LINK))
+    has_id = is_id(rows[CASE])
     if np.any(repeated := has_id & (np.bincount(cases) > 1)[cases]):
         first = repeated.argmax()
         raise reader.table.error(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 LARGEST = 10**15  # whole numbers up to here are exact as floats
 ENDLESS = 2**63 - 1  # stands for Inf among whole numbers
 UNCALCULATED = "#FORMULA"  # stands for a formula whose workbook holds no result for it
+MERGED = "\u200c\u200d\u200c"  # starts the copies of a cell that is merged down; `tidy` drops it
 _INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _LONGEST_NUMBER = 60  # longer text is prose, on which the patterns would be slow
 _LONGEST_SHOWN = 40

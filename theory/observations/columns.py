@@ -1,6 +1,7 @@
 """Which column of a table plays which role."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -23,13 +24,13 @@ class RowsAreTimes(ValueError):
 
 
 class Basis(Enum):
-    """Why a column has its role."""
+    """Why a column has its role, the surest first."""
 
-    GIVEN = auto()
-    PLAIN = auto()
-    LIKELY = auto()
-    POSSIBLE = auto()
-    LEFT_OVER = auto()
+    GIVEN = auto()  # the user said so
+    PLAIN = auto()  # its header can mean nothing else, as "infector"
+    LIKELY = auto()  # its header usually means it, as "source"
+    POSSIBLE = auto()  # its header often means something else, as "index case"
+    LEFT_OVER = auto()  # no other column could have it
 
 
 _BY_NAME = (Basis.PLAIN, Basis.LIKELY, Basis.POSSIBLE)
@@ -44,17 +45,28 @@ class Sign(NamedTuple):
 
 
 class Match(NamedTuple):
+    """The columns with an equal claim to a role."""
+
     columns: list[int]
     basis: Basis
+
+    @property
+    def first(self) -> int:
+        return self.columns[0]
 
 
 @dataclass
 class Choice:
-    """Each role's column. `doubts` are unused columns whose headers hint at a role."""
+    """Each role's column.
+
+    `doubts` are unused columns whose headers hint at a role. `flags` are unused columns of yes and
+    no, while nothing says which rows are censored.
+    """
 
     columns: dict[Role, int] = field(default_factory=dict)
     basis: dict[Role, Basis] = field(default_factory=dict)
     doubts: list[tuple[Role, int]] = field(default_factory=list)
+    flags: list[int] = field(default_factory=list)
 
 
 def given_for(role: Role, use: Use) -> str | None:
@@ -73,13 +85,16 @@ def is_header(cell: str, roles: Sequence[Role], use: Use) -> bool:
     return bool(words) and (words in asked_for or any(role.headers.name(words) for role in roles))
 
 
-def choose(table: Table, roles: Sequence[Role], use: Use, signs: Sequence[Sign] = ()) -> Choice:
+def choose(
+    table: Table, roles: Sequence[Role], use: Use, signs: Sequence[Sign] = (), otherwise: str = ""
+) -> Choice:
     """Columns by the user's word, then by their headers, then by being the only one left.
 
-    The last is for a table that shows none of the `signs`.
+    The last is for a table that shows none of the `signs`. `otherwise` ends a refusal's remedy with
+    the options that would read the table as another kind.
     """
     refuse_unknown_roles(table, roles, {n: c for n, c in use.items() if c.lower() != NONE})
-    chooser = _Chooser(table, roles, use)
+    chooser = _Chooser(table, roles, use, otherwise)
     chooser.take_given()
     chooser.take_named()
     if missing := [role for role in roles if role.required and role not in chooser.columns]:
@@ -89,7 +104,7 @@ def choose(table: Table, roles: Sequence[Role], use: Use, signs: Sequence[Sign] 
     if COUNT in chooser.open_roles:
         chooser.settle_counts()
     columns = {role: chooser.columns[role] for role in roles if role in chooser.columns}
-    return Choice(columns, chooser.basis, chooser.doubts())
+    return Choice(columns, chooser.basis, chooser.doubts(), chooser.flags())
 
 
 def refuse_unknown_roles(table: Table, roles: Sequence[Role], use: Use) -> None:
@@ -168,8 +183,8 @@ def _is_serial(table: Table, column: int) -> bool:
 
 
 class _Chooser:
-    def __init__(self, table: Table, roles: Sequence[Role], use: Use) -> None:
-        self.table, self.roles, self.use = table, roles, use
+    def __init__(self, table: Table, roles: Sequence[Role], use: Use, otherwise: str) -> None:
+        self.table, self.roles, self.use, self.otherwise = table, roles, use, otherwise
         self.open_roles = [role for role in roles if given_for(role, use) is None]
         self.columns: dict[Role, int] = {}
         self.basis: dict[Role, Basis] = {}
@@ -204,7 +219,7 @@ class _Chooser:
     def take_left_over(self, missing: Sequence[Role], signs: Sequence[Sign]) -> None:
         table, role = self.table, missing[0]
         spare = self._could_hold(role) if role.holds is not Holds.IDS else []
-        shown = [(sign, found) for sign in signs if (found := headed(table, sign.pattern))]
+        shown = [(sign, found) for sign in signs if (found := self._showing(sign.pattern))]
         only_one = len(missing) == len(spare) == 1 and not self._numbers_the_rows(spare[0])
         if only_one and (not shown or role.is_hinted(table.words[spare[0]])):
             if self.columns.get(COUNT) == spare[0]:
@@ -219,7 +234,26 @@ class _Chooser:
             remedy = f"{sign.remedy}, or else {remedy}" if sign.remedy else remedy
         elif len(spare) > 1 and COUNT in self.roles:
             remedy += f", and {table.options.use(COUNT.name)} if another column says how many"
-        raise table.unclear(problem, remedy)
+        raise table.unclear(problem, remedy if shown else remedy + self.otherwise)
+
+    def _showing(self, pattern: str) -> list[int]:
+        return [i for i in headed(self.table, pattern) if not self._counts_cases(i)]
+
+    def _counts_cases(self, column: int) -> bool:
+        """Under "case", numbers that repeat are no ids, unless they start again in each group."""
+        table, found = self.table, self.table.first_cells(column)
+        if not (table.words[column] in ("case", "patient", "person") and column in table.numeric):
+            return False
+        if len(set(found)) == len(found) or headed(table, vocabulary.PERSON.plain) != [column]:
+            return False
+
+        def numbers_each(groups: list[str]) -> bool:
+            members = {
+                (group, str(n + 1)) for group, k in Counter(groups).items() for n in range(k)
+            }
+            return members == set(zip(groups, found, strict=True))
+
+        return not any(numbers_each(table.first_cells(i)) for i in table.filled if i != column)
 
     def _could_hold(self, role: Role) -> list[int]:
         table = self.table
@@ -237,7 +271,7 @@ class _Chooser:
             and not (self.columns or headed(table, role.headers.never))
         ):
             spare = table.filled
-        if len(spare) == 1 and re.search(vocabulary.NEVER_AN_OUTCOME, table.words[spare[0]]):
+        if len(spare) == 1 and spare[0] in self._showing(vocabulary.NEVER_AN_OUTCOME):
             return []
         return spare
 
@@ -271,7 +305,7 @@ class _Chooser:
             remedy = (
                 f"{table.use(COUNT.name, columns[0])}, or {table.options.use(COUNT.name, NONE)}"
             )
-            return table.unclear(f"{problem} {table.labels(columns)}", remedy)
+            return table.unclear(f"{problem} {table.labels(columns)}", remedy + self.otherwise)
 
         if COUNT not in self.columns:
             if not repeats and (spare := list(filter(self._could_be_counts, self.free))):
@@ -297,10 +331,28 @@ class _Chooser:
     def _surely_serial(self, column: int) -> bool:
         return len(self.table.sample) >= _SHORTEST_SERIES and _is_serial(self.table, column)
 
+    @property
+    def censoring_is_settled(self) -> bool:
+        return any(r in self.columns or given_for(r, self.use) for r in (CENSORED, ENDED))
+
+    def flags(self) -> list[int]:
+        if CENSORED not in self.roles or self.censoring_is_settled:
+            return []
+        table, others = self.table, f"{vocabulary.PERSON.plain}|{vocabulary.INDEX_FLAG.hints}"
+        return [
+            column
+            for column in self.free
+            if not re.search(others, table.words[column])
+            and all(
+                cells.yes_or_no(cell, CENSORED.words) is not None
+                for cell in set(table.first_cells(column))
+            )
+        ]
+
     def doubts(self) -> list[tuple[Role, int]]:
         table = self.table
         unsettled = [r for r in self.open_roles if not r.required and r not in self.columns]
-        if any(r in self.columns or given_for(r, self.use) for r in (CENSORED, ENDED)):
+        if self.censoring_is_settled:
             unsettled = [role for role in unsettled if role not in (CENSORED, ENDED)]
         return [
             (role, column)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from theory.observations.cells import as_text, tidy
-from theory.observations.clusters import Observations, observed_in
 from theory.observations.columns import NONE
+from theory.observations.observed import Observations, observed_in
 from theory.observations.request import Request
 from theory.observations.table import SAMPLE_ROWS, Table
 

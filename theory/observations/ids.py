@@ -1,5 +1,6 @@
 """Ids of cases and clusters, as whole numbers."""
 
+import re
 from collections.abc import Iterable
 
 from theory.observations import cells, vocabulary
@@ -9,6 +10,8 @@ _FIRST_TEXT = -3
 _MOST_DIGITS = 18  # within 64 bits
 _SPREADSHEET_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _WORD_FOR_BLANK = "blank"
+_BETWEEN_IDS = re.compile(r"[,;|&+\n]|\s(?:or|and)\s", re.IGNORECASE)
+_SHORT_CODES = re.compile(r"([A-Z]|[A-Za-z]*\d+)([ /]+([A-Z]|[A-Za-z]*\d+))+")  # "P3 P4", "C/D"
 
 
 class Ids:
@@ -66,6 +69,26 @@ class Ids:
                 if other != text and other in self._codes:
                     return [text, other]
         return []
+
+
+def list_among(texts: list[str], peers: list[str]) -> int | None:
+    """The position of a text such as "C, D, E", if most of its `peers` have fewer parts.
+
+    So "Lee, Ann" is one id where the others are written that way too.
+    """
+    usual = sorted(map(_parts, peers))[(len(peers) - 1) // 2] if peers else 1
+    return next((i for i, text in enumerate(texts) if _parts(text) > usual), None)
+
+
+def _parts(text: str) -> int:
+    if text.isalnum():
+        return 1
+    if _SHORT_CODES.fullmatch(text):
+        parts = re.split("[ /]+", text)
+        prefixes = {part.rstrip("0123456789") for part in parts}
+        if len(prefixes) == 1 or all(map(str.isalpha, parts)):  # "A 1" is one id
+            return len(parts)
+    return len([part for part in _BETWEEN_IDS.split(text) if part.strip()])
 
 
 def _is_plain_number(text: str) -> bool:

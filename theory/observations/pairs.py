@@ -3,20 +3,32 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_matrix
 
-from theory.observations.cases import Groups, Integers, largest, numbered, refuse_blank, totals
+from theory.observations.cases import (
+    Groups,
+    Integers,
+    is_id,
+    largest,
+    numbered,
+    refuse_blank,
+    refuse_lists,
+    totals,
+)
 from theory.observations.columns import NONE, Basis
 from theory.observations.ids import BLANK, NO_LINK
 from theory.observations.reader import Reader
-from theory.observations.request import CLUSTER, GENERATION, INDEX_FLAG, INFECTEE, INFECTOR
+from theory.observations.request import (
+    CLUSTER,
+    GENERATION,
+    INDEX_FLAG,
+    INFECTED,
+    INFECTEE,
+    INFECTOR,
+)
+from theory.wording import counted
 
 _NOBODY = -1
-
-
-def _is_id(codes: Integers) -> NDArray[np.bool_]:
-    return (codes != BLANK) & (codes != NO_LINK)
 
 
 class Trees:
@@ -41,6 +53,8 @@ class Trees:
         self.remarks: list[str] = []
         self._link(*self._ends())
         self._refuse_joint_infectors()
+        refuse_lists(reader, self.rows, INFECTEE, INFECTOR, "give each a row")
+        refuse_lists(reader, self.rows, INFECTOR, INFECTEE, "keep one")
         if CLUSTER in self.rows:
             self._refuse_blank_clusters()
             self._refuse_links_between_clusters()
@@ -53,19 +67,26 @@ class Trees:
         is_index = self.infector == _NOBODY
         if statistic == "offspring":
             offspring = np.bincount(self.infector[~is_index], minlength=len(self.ids))
-            return Groups(offspring, np.ones_like(offspring), censored)
+            return Groups(offspring, np.ones_like(offspring), censored, ids=self.ids)
         # Trees that share a cluster are one outbreak, with several index cases.
-        groups = numbered(self.clusters, np.where(_is_id(self.clusters), 0, self.root))
+        groups = numbered(self.clusters, np.where(is_id(self.clusters), 0, self.root))
         values = np.bincount(groups) if statistic == "size" else largest(self.depth, groups) + 1
-        return Groups(values, totals(is_index, groups), totals(censored, groups) > 0)
+        names = np.where(is_id(self.clusters), self.clusters, self.ids[self.root])
+        return Groups(
+            values,
+            totals(is_index, groups),
+            totals(censored, groups) > 0,
+            ids=largest(names, groups),
+        )
 
     @property
     def has_lone_cases(self) -> bool:
         return bool(np.any(np.bincount(self.root) == 1))
 
     def describe(self) -> str:
+        cases = counted(len(self.ids), "case")
         index_cases = int(np.sum(self.infector == _NOBODY))
-        return f"The pairs name {len(self.ids):,} cases, {index_cases:,} of them with no infector."
+        return f"The pairs name {cases}, {index_cases:,} of them with no infector."
 
     def _ends(self) -> tuple[Integers, Integers]:
         """Each row's infector and infectee. One with no infectee lists a case and no more."""
@@ -74,10 +95,10 @@ class Trees:
         refuse_blank(
             self.reader,
             rows.numbers[infectees == BLANK],
-            "infectee",
+            INFECTEE,
             "the infector infected nobody",
         )
-        if np.any(empty := ~(_is_id(infectors) | _is_id(infectees))):
+        if np.any(empty := ~(is_id(infectors) | is_id(infectees))):
             raise self.table.error(
                 rows.numbers[empty], "there is neither an infector nor an infectee"
             )
@@ -97,16 +118,19 @@ class Trees:
                     f"The infector {ids.quoted(code)} is taken for a case; "
                     f"if it means none, give {remedy}."
                 )
-        return infectors, infectees
+        # A contact who was not infected is no case, but shows that the infector is one.
+        return infectors, np.where(rows.or_ones(INFECTED) == 1, infectees, NO_LINK)
 
     def _link(self, infectors: Integers, infectees: Integers) -> None:
         rows = self.rows
         clusters = rows[CLUSTER] if CLUSTER in rows else np.full(len(infectors), BLANK)
         ends, within = (
             np.append(infectors, infectees),
-            np.tile(np.where(_is_id(clusters), clusters, BLANK), 2),
+            np.tile(np.where(is_id(clusters), clusters, BLANK), 2),
         )
-        named = _is_id(ends)
+        named = is_id(ends)
+        if not named.any():
+            raise self.table.error(rows.numbers, "nobody here was infected")
         cases = np.full(len(ends), _NOBODY)
         cases[named] = numbered(ends[named], within[named])
         self.ids, self.clusters = np.empty((2, cases.max() + 1), dtype=np.int64)
@@ -120,12 +144,12 @@ class Trees:
         if len(torn := listed[self.infector[targets[listed]] != self.sources[listed]]):
             self._refuse_two_infectors(np.flatnonzero(targets == targets[torn[0]]), infectors)
         if repeats := len(listed) - int(np.sum(self.row != _NOBODY)):
-            self.remarks.append(f"{repeats:,} rows repeat another's pair, and are counted once.")
+            self.remarks.append(f"Passed over {counted(repeats, 'row')} with another's pair.")
 
     def _refuse_two_infectors(self, positions: Integers, infectors: Integers) -> None:
         ids = self.reader.ids
         first, second, *_ = (
-            ids.quoted(code) if _is_id(code) else "none"
+            ids.quoted(code) if is_id(code) else "none"
             for code in np.unique(infectors[positions])[::-1]
         )
         case = ids.quoted(self.rows[INFECTEE][positions[0]])
@@ -151,13 +175,13 @@ class Trees:
 
     def _refuse_blank_clusters(self) -> None:
         """A tree with no cluster is one of its own, unless its cases are in other clusters too."""
-        unplaced = ~_is_id(self.clusters)
+        unplaced = ~is_id(self.clusters)
         if not unplaced.any():
             return
         shared = np.intersect1d(self.ids[unplaced], self.ids[~unplaced])
         rows = self.rows
         names_one = np.isin(rows[INFECTOR], shared) | np.isin(rows[INFECTEE], shared)
-        if np.any(torn := names_one & ~_is_id(rows[CLUSTER])):
+        if np.any(torn := names_one & ~is_id(rows[CLUSTER])):
             raise self.table.error(
                 rows.numbers[torn],
                 "the cluster is blank, though a case here is in one on another row; fill it in, "

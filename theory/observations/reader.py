@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from theory.observations import cells, vocabulary
 from theory.observations.cells import Number
+from theory.observations.censoring import UnusedFlag
 from theory.observations.columns import NONE, Basis, Choice
 from theory.observations.ids import Ids
-from theory.observations.roles import CENSORED, ENDED, Holds, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.table import Table
 from theory.observations.times import Calendar, as_numbers
+from theory.wording import counted
 
 _LONGEST_TITLE = 200
 _MOST_WORDS_IN_AN_ID = 5
@@ -74,17 +76,20 @@ class Reader:
         """Which columns were read, and what was passed over."""
         table = self.table
         read = [f"{role.label} from {table.label(i)}" for role, i in self.columns.items()]
-        lines = [f"Read {self.rows:,} {table.unit}s of {table.name}: {', '.join(read)}."]
+        lines = [f"Read {counted(self.rows, table.unit)} of {table.name}: {', '.join(read)}."]
         if unused := [i for i in self.unused if i in table.filled]:
             lines.append(f"Not used: {table.labels(unused)}.")
         if title := "; ".join(map(repr, table.title)):
             lines.append(f"Passed over above the data: {title[:_LONGEST_TITLE]}.")
         if self.comments:
-            lines.append(f"Passed over {self.comments:,} comment rows.")
+            lines.append(f"Passed over {counted(self.comments, 'comment row')}.")
         return lines
 
     def chunks(self) -> Iterator[Rows]:
         ids = [column for role, column in self.columns.items() if role.holds is Holds.IDS]
+        value = next((role for role in self.columns if role.may_be_censored), None)
+        flags = [UnusedFlag(self.table, i) for i in self.choice.flags if i in self.unused]
+        doubts = [(role, column) for role, column in self.choice.doubts if column in self.unused]
         for frame in self.table.chunks():
             frame = self._without_gaps(frame) if self.table.has_gaps else frame
             for column in self.unused + ids:
@@ -96,13 +101,18 @@ class Reader:
                 self._refuse_footnotes(frame)
             self.rows += len(frame)
             rows = self._parsed(frame)
-            for role, column in self.choice.doubts:
-                # A row that is marked as censored already has nothing more to lose.
+            exact = ~rows.censored
+            if value is not None:
+                exact &= (rows[value] != cells.ENDLESS) & (rows.or_ones(COUNT) > 0)
+                for flag in flags:
+                    flag.add(frame[flag.column][exact], rows[value][exact])
+            for role, column in doubts:
+                # A row that is censored or endless already has nothing more to lose.
                 of_censoring = role in (CENSORED, ENDED)
-                self._refuse_to_ignore(
-                    role, column, frame[~rows.censored] if of_censoring else frame
-                )
+                self._refuse_to_ignore(role, column, frame[exact] if of_censoring else frame)
             yield rows
+        for flag in flags:
+            flag.refuse_if_it_marks_the_largest()
 
     def whole(self) -> Rows:
         return Rows.joined(list(self.chunks()))
@@ -233,6 +243,10 @@ class Reader:
         cells.refuse_uncalculated(cell)
         if role.holds is Holds.FLAGS:
             return Number(_flag(role, cell))
+        if cell.startswith(cells.MERGED) and (role.may_be_censored or role.name == COUNT.name):
+            raise ValueError(
+                "is merged over several rows, so may count once or in each; unmerge it"
+            )
         number = cells.whole_number(cell, self.table.decimal_comma, padded, role.minimum < 0)
         return _within_limits(role, number)
 

@@ -62,6 +62,14 @@ CLUSTER = Role(("cluster", "chain"), "cluster", vocabulary.CLUSTER, Holds.IDS, d
 CASE = Role(("case", "infectee"), "case", vocabulary.CASE, Holds.IDS, default=0)
 INFECTOR = Role(("infector",), "infector", vocabulary.INFECTOR, Holds.IDS)
 INFECTEE = Role(("infectee", "case"), "infectee", vocabulary.INFECTEE, Holds.IDS)
+INFECTED = Role(
+    ("infected",),
+    "infected flag",
+    vocabulary.INFECTED,
+    Holds.FLAGS,
+    default=1,
+    check_cells=True,
+)
 GENERATION = Role(
     ("generation",),
     "generation",

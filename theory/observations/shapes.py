@@ -8,26 +8,24 @@ import pandas as pd
 
 from theory.observations import cells, vocabulary
 from theory.observations.columns import (
-    NONE,
     Basis,
     Choice,
     Match,
     Sign,
-    all_differ,
     choose,
     find,
-    given_for,
     headed,
     refuse_unknown_roles,
     spare_numbers,
 )
+from theory.observations.lookalikes import refuse_ids_as_numbers, two_readings
 from theory.observations.request import (
     CASE,
     CASES_IN_ROW,
     CLUSTER,
     GENERATION,
-    INDEX_CASES,
     INDEX_FLAG,
+    INFECTED,
     INFECTEE,
     INFECTOR,
     LENGTH,
@@ -40,130 +38,170 @@ from theory.observations.table import Table
 
 
 class Shape(Enum):
-    VALUES = auto()
-    CASES = auto()
-    PAIRS = auto()
+    VALUES = auto()  # a size, length or offspring count, perhaps with how many had it
+    CASES = auto()  # a case and its cluster
+    SIZES_OF_CASES = auto()  # a case and its cluster's size
+    PAIRS = auto()  # an infector and an infectee
 
 
 def shape_of(table: Table, request: Request) -> Shape:
     """By the user's word, or else by the headers. If two readings are plausible, it is an error."""
-    refuse_unknown_roles(table, [*request.value_roles, *request.id_roles, GENERATION], request.use)
+    roles = [*request.value_roles, *request.id_roles, GENERATION, INFECTED]
+    refuse_unknown_roles(table, roles, request.use)
+    sizes_of_cases = request.value is SIZE and request.names(CASE) and not request.names(CLUSTER)
     if request.names(request.value):
-        return Shape.VALUES
-    stated = _stated_values(table, request)
+        return Shape.SIZES_OF_CASES if sizes_of_cases else Shape.VALUES
+    stated = _column_of_values(table, request)
     if request.names(INFECTOR) or _has_pairs(table, request, stated):
         return Shape.PAIRS
     if _has_cases(table, request, stated):
         return Shape.CASES
+    if sizes_of_cases and stated:
+        return Shape.SIZES_OF_CASES
     return Shape.PAIRS if request.names(INFECTEE) else Shape.VALUES
 
 
 def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     if shape is Shape.PAIRS:
-        roles = [INFECTEE, INFECTOR, CLUSTER, CENSORED, ENDED]
-        choice = choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
-        _refuse_doubtful_header(table, request, choice)
-        return choice
+        roles = [INFECTEE, INFECTOR, CLUSTER, CENSORED, ENDED, INFECTED]
+        return choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
     if shape is Shape.CASES:
-        roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED]
+        roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED, INFECTED]
         choice = choose(table, roles + request.size_roles, request.use)
-        _refuse_doubtful_header(table, request, choice)
         _refuse_what_cases_cannot_give(table, request, choice)
         return choice
-    roles = request.value_roles + request.named(CLUSTER)
-    choice = choose(table, roles, request.use, _signs(table, request))
-    _refuse_ids_as_numbers(table, request, choice)
+    roles = request.value_roles + request.named(CLUSTER if shape is Shape.VALUES else CASE)
+    choice = choose(table, roles, request.use, _signs(table, request), _other_kinds(table, request))
+    refuse_ids_as_numbers(table, request, choice)
     return choice
 
 
-def _stated_values(table: Table, request: Request) -> Match | None:
-    """The columns whose headers say that they hold the statistic itself."""
+def _column_of_values(table: Table, request: Request) -> Match | None:
+    """Where a header says, or hints, that each row states its own size, length or offspring."""
     value = request.value
-    found = find(table, value, request.use)
-    if found and value is LENGTH and found.basis is Basis.POSSIBLE:
-        return None  # "generation" is more often each case's own
+    if named := find(table, value, request.use):
+        # Only "generation" is a possible header for lengths, and it is more often a case's own.
+        return None if value is LENGTH and named.basis is Basis.POSSIBLE else named
     hinted = spare_numbers(table, value, headed(table, value.headers.hints))
     hinted = [i for i in hinted if not vocabulary.COUNT.name(table.words[i])]
-    return found or (Match(hinted, Basis.POSSIBLE) if hinted else None)
+    return Match(hinted, Basis.POSSIBLE) if hinted else None
 
 
 def _has_pairs(table: Table, request: Request, stated: Match | None) -> bool:
+    """Whether two columns are infectors and infectees, and no `stated` value outranks them."""
     infectors, infectees = (find(table, role, request.use) for role in (INFECTOR, INFECTEE))
-    if not (infectors and infectees and _are_ids(table, request, infectors, infectees)):
+    if infectors is None:
         return False
-    if request.names(INFECTEE) or not stated or stated.columns == infectees.columns:
+    as_pairs = table.use("infector", infectors.first)
+    if infectees is None:
+        if stated and _may_name_infectees(table, request, infectors, stated.first):
+            remedy = f"{as_pairs} {table.use('infectee', stated.first)}"
+            raise two_readings(table, request, stated.first, "pairs", remedy)
+        return False
+    if not _are_ids(table, request, infectors, infectees):
+        return False
+    if stated is None or stated.columns == infectees.columns or request.names(INFECTEE):
         return True
-    infector = infectors.columns[0]
-    lists_index_cases = any(
-        cell.lower() in vocabulary.BLANK for cell in table.first_cells(infector)
-    )
-    if infectors.basis is not Basis.PLAIN or (request.value is OFFSPRING and lists_index_cases):
-        return False  # "source" may be a reference; and each case has a row, with its count
-    raise _two_readings(table, request, stated.columns[0], "pairs", table.use("infector", infector))
+    if _values_outrank_pairs(table, request, infectors, infectees, stated):
+        return False
+    raise two_readings(table, request, stated.first, "pairs", as_pairs)
+
+
+def _may_name_infectees(table: Table, request: Request, infectors: Match, column: int) -> bool:
+    """Beside "parent", "offspring" may be ids. Counts would give no parent a second row."""
+    parents, children = table.first_cells(infectors.first), table.first_cells(column)
+    is_text = column not in table.numeric
+    one_row_a_child = len(set(parents)) < len(set(children)) == len(children)
+    surely_parents = infectors.basis is Basis.PLAIN
+    return request.value is OFFSPRING and surely_parents and (is_text or one_row_a_child)
+
+
+def _values_outrank_pairs(
+    table: Table, request: Request, infectors: Match, infectees: Match, stated: Match
+) -> bool:
+    """Whether a table that has both is plainly one of values."""
+    sources = table.first_cells(infectors.first)
+    lists_index_cases = any(cell.lower() in vocabulary.BLANK for cell in sources)
+    if request.value is OFFSPRING and lists_index_cases:
+        return True  # each case has a row, with its count
+    # "source" beside "id" may be a reference, and "from" and "to" may be weeks beside a size.
+    names_both_ends = infectees.basis is not Basis.POSSIBLE and stated.basis is not Basis.PLAIN
+    only_yes_or_no = set(table.first_cells(stated.first)) <= {"0", "1"}
+    return infectors.basis is not Basis.PLAIN and not (names_both_ends and only_yes_or_no)
 
 
 def _are_ids(table: Table, request: Request, infectors: Match, infectees: Match) -> bool:
     """Less plain headers, such as "source" and "secondary", need the cells to bear them out."""
-    infector, infectee = infectors.columns[0], infectees.columns[0]
     sources, targets = (
-        [cells.id_text(cell) for cell in table.first_cells(column)]
-        for column in (infector, infectee)
+        [cells.id_text(cell) for cell in table.first_cells(match.first)]
+        for match in (infectors, infectees)
     )
-    may_be_counts = vocabulary.OFFSPRING.name(table.words[infectee])
+    may_be_counts = vocabulary.OFFSPRING.name(table.words[infectees.first])
     if infectors.basis is Basis.POSSIBLE and not may_be_counts:
         return False  # "index case" is an infector only beside "secondary case"
-    if infectors.basis is Basis.LIKELY and infectees.basis is Basis.POSSIBLE:
-        return bool(set(sources) & set(targets) - {""})
-    if infectees.basis is Basis.GIVEN or not (may_be_counts and infectee in table.numeric):
+    if infectees.basis is Basis.POSSIBLE and _may_be_no_list(table, request, infectors, infectees):
+        return bool(set(sources) & set(targets) - {""})  # in a list, some cases are infectors too
+    if infectees.basis is Basis.GIVEN or not (may_be_counts and infectees.first in table.numeric):
         return True
+    # Numbers under "secondary": counts repeat and may be 0, and only in pairs do infectors repeat.
     if "0" in targets or len(set(targets)) < len(targets):
         return False
     if len(set(sources)) < len(sources):
         return True
-    raise _two_readings(table, request, infectee, "pairs", table.use("infector", infector))
+    as_pairs = table.use("infector", infectors.first)
+    raise two_readings(table, request, infectees.first, "pairs", as_pairs)
+
+
+def _may_be_no_list(table: Table, request: Request, infectors: Match, infectees: Match) -> bool:
+    """Beside "id", "source" may be a reference, and "parent" the index case of a row's cluster."""
+    if infectors.basis is not Basis.PLAIN:
+        return infectors.basis is Basis.LIKELY
+    sources = table.first_cells(infectors.first)
+    others = (i for i in table.columns if i not in (infectors.first, infectees.first))
+    all_named = not any(cell.lower() in vocabulary.BLANK for cell in sources)
+    return all_named and bool(spare_numbers(table, request.value, others))
 
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
+    """Whether a column of clusters has repeats, and no `stated` value outranks them."""
     clusters = find(table, CLUSTER, request.use)
-    if clusters and clusters.basis is Basis.GIVEN:
-        if stated and request.value is OFFSPRING:
-            return False
-        return not stated or not _repeated_ids(table, clusters.columns[0], None).empty
-    if clusters is None or request.value is OFFSPRING:
+    if clusters is None:
         return False
-    cluster = clusters.columns[0]
-    as_cases = table.use("cluster", cluster)
-    if (
-        len(table.filled) == 1
-        and cluster in table.numeric
-        and not table.words[cluster].endswith(" id")
-    ):
+    if clusters.basis is Basis.GIVEN:
+        return not stated or (
+            request.value is not OFFSPRING and not _repeated_ids(table, clusters.first, None).empty
+        )
+    if request.value is OFFSPRING:
+        return False
+    cluster, as_cases = clusters.first, table.use("cluster", clusters.first)
+    if table.filled == table.numeric == [cluster] and not table.words[cluster].endswith(" id"):
         if _look_like_sizes(table.first_cells(cluster)):
             return False
-        raise _two_readings(table, request, cluster, "cases", as_cases)
+        raise two_readings(table, request, cluster, "cases", as_cases)
 
     repeated = [_repeated_ids(table, column, stated) for column in clusters.columns]
     if any(ids.empty for ids in repeated):
         return False
-    of_people = bool(headed(table, vocabulary.PERSON.plain))
-    if stated is None:
-        if of_people or not (spare := _unexplained_numbers(table, request)):
-            return True
-        raise _two_readings(table, request, spare[0], "cases", as_cases)
+    if stated:
+        return _values_are_of_clusters(table, request, stated, repeated[0], as_cases)
+    spare = [] if headed(table, vocabulary.PERSON.plain) else _unexplained_numbers(table, request)
+    if spare:
+        raise two_readings(table, request, spare[0], "cases", as_cases)
+    return True
 
-    ids = repeated[0]
-    if (
-        request.value is SIZE
-        and (ids["least"] == ids["rows"]).all()
-        and (ids["most"] == ids["rows"]).all()
-    ):
-        return True  # each case has its cluster's size beside it
-    one_value_each = (ids["least"] == ids["most"]).all() and ids["most"].max() > 1
-    in_parts = stated.basis is Basis.POSSIBLE and (
-        of_people or headed(table, vocabulary.CLOCK.plain)
+
+def _values_are_of_clusters(
+    table: Table, request: Request, stated: Match, ids: pd.DataFrame, as_cases: str
+) -> bool:
+    """Whether each case has its cluster's size beside it. `ids` is from `_repeated_ids`."""
+    one_value_each = (ids["least"] == ids["most"]).all()
+    if request.value is SIZE and one_value_each and (ids["most"] == ids["rows"]).all():
+        return True
+    in_parts = stated.basis is Basis.POSSIBLE and headed(
+        table, f"{vocabulary.PERSON.plain}|{vocabulary.CLOCK.plain}"
     )
-    if one_value_each or in_parts:
-        raise _two_readings(table, request, stated.columns[0], "cases", as_cases)
+    if (one_value_each and ids["most"].max() > 1) or in_parts:
+        raise two_readings(table, request, stated.first, "cases", as_cases)
     return False  # such as a column "outbreak" that names the disease
 
 
@@ -183,7 +221,10 @@ def _repeated_ids(table: Table, column: int, stated: Match | None) -> pd.DataFra
     parts = []
     for chunk in table.chunks():
         chunk = chunk[~chunk[column].isin(["", "NA"])]
-        ids = pd.util.hash_array(chunk[column].to_numpy(), categorize=False)
+        labels = chunk[column]
+        if labels.dtype == object and not table.separator:
+            labels = labels.str.removeprefix(cells.MERGED)
+        ids = pd.util.hash_array(labels.to_numpy(), categorize=False)
         values = np.zeros(len(chunk))
         if stated:
             which, different = pd.factorize(chunk[stated.columns[0]].to_numpy())
@@ -196,22 +237,20 @@ def _repeated_ids(table: Table, column: int, stated: Match | None) -> pd.DataFra
 
 def _unexplained_numbers(table: Table, request: Request) -> list[int]:
     """Columns that would have no part in a list of cases, and so may hold the values."""
-    roles = (CLUSTER, CASE, INDEX_FLAG, GENERATION, CENSORED, *request.size_roles)
+    roles = (CLUSTER, CASE, INDEX_FLAG, GENERATION, CENSORED, INFECTED, *request.size_roles)
     found = (find(table, role, use) for role in roles for use in (request.use, {}))
     explained = [column for match in found if match for column in match.columns]
     others = (i for i in table.columns if i not in explained and "0" not in table.first_cells(i))
     return spare_numbers(table, request.value, others)
 
 
-def _two_readings(
-    table: Table, request: Request, column: int, things: str, remedy: str
-) -> ValueError:
-    value = request.value
-    return table.unclear(
-        f"cannot tell whether the rows are {things}, or each has its own {value.label} "
-        f"in {table.label(column)}",
-        f"{remedy} for the first, or {table.use(value.name, column)} for the second",
-    )
+def _other_kinds(table: Table, request: Request) -> str:
+    """The end of a remedy, for a table whose headers say nothing of what a row is."""
+    if len(table.filled) < 2 or request.names(request.value):
+        return ""
+    use = table.options.use
+    cases = f"; or {use('cluster')} if each row is a case" if request.value is SIZE else ""
+    return f"{cases}; or {use('infector')} {use('infectee')} if each row is a pair"
 
 
 def _signs(table: Table, request: Request) -> Sequence[Sign]:
@@ -238,20 +277,6 @@ def _signs(table: Table, request: Request) -> Sequence[Sign]:
     return [*signs.values(), Sign(either, "a row a pair", pairs), people, *names]
 
 
-def _refuse_doubtful_header(table: Table, request: Request, choice: Choice) -> None:
-    """Over text ids, a first row that nobody calls by name may be data."""
-    if table.names is None or table.numeric:
-        return
-    by_number = (given_for(role, request.use) or "" for role in choice.columns)
-    if all(name.isdecimal() and name not in table.names for name in by_number) and not any(
-        role.headers.name(table.words[column]) for role, column in choice.columns.items()
-    ):
-        named = " ".join(table.use(role.name, column) for role, column in choice.columns.items())
-        raise table.unclear(
-            "cannot tell whether this row is a header", f"{named} if it is, or add one"
-        )
-
-
 def _refuse_what_cases_cannot_give(table: Table, request: Request, choice: Choice) -> None:
     options = table.options
     if request.value is OFFSPRING:
@@ -262,25 +287,3 @@ def _refuse_what_cases_cannot_give(table: Table, request: Request, choice: Choic
             f"{options.use('generation')}, {options.use('infector')} or {options.use('length')}"
         )
         raise table.unclear("the cases' clusters do not say how long the chains were", remedy)
-
-
-def _refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> None:
-    """Two headers can be a cluster's count or a case's label: "index case" and "generation"."""
-    column = choice.columns.get(INDEX_CASES)
-    by_name = column is not None and choice.basis[INDEX_CASES] is not Basis.GIVEN
-    if (
-        by_name
-        and column is not None
-        and table.words[column].endswith(" case")
-        and all_differ(table, column)
-    ):
-        raise table.unclear(
-            f"cannot tell whether {table.label(column)} counts index cases or names them",
-            f"{table.use('index', column)}, or {table.options.use('index', NONE)}",
-        )
-    value = request.value
-    each_own = value is LENGTH and choice.basis[value] is Basis.POSSIBLE
-    if each_own and headed(table, f"{vocabulary.PERSON.plain}|{vocabulary.INFECTEE.plain}"):
-        raise _two_readings(
-            table, request, choice.columns[value], "cases", table.options.use("cluster")
-        )

@@ -96,6 +96,11 @@ class Table:
     def first_cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample]
 
+    def cell(self, row: int, column: int) -> str:
+        """One cell, read again for a message."""
+        chunk = next(chunk for chunk in self.chunks() if row in chunk.index)
+        return cells.as_text(chunk[column][row])
+
     def label(self, column: int) -> str:
         name = self.names[column] if self.names else ""
         return cells.quoted(name) if name else f"column {column + 1}"

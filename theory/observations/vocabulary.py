@@ -71,7 +71,8 @@ SIZE = Headers(
     plain=r"^((final|cluster|outbreak|chain|total) ?)?sizes?$",
     likely=_SIZES,
     possible=rf"{_CASES}|^cases? count$|^value$",
-    hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b",
+    hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b"
+    r"|^(patients|ill|sick|affected|fae?lle|casos|taille)$",
     never=rf"{_FRACTIONS}|secondary|offspring|length|contacts|household",
 )
 LENGTH = Headers(
@@ -104,6 +105,7 @@ INFECTEE = Headers(
 )
 GENERATION = Headers(plain=r"^(generation|gen)( no| number)?$")
 INDEX_FLAG = Headers(plain=_INDEX_FLAG, hints=rf"{_INDEX_FLAG}|{_STARTS}|^(is )?seed case$")
+INFECTED = Headers(plain=r"^(is |was |got )?(infected|transmitted|transmission)( y n| flag)?$")
 CASES_IN_ROW = Headers(plain=NOTHING, hints=rf"{_CASES}|^(count|freq|frequency)$")
 
 # A simulator's outcomes
@@ -165,6 +167,7 @@ NOT_A_COMPARTMENT = (
 )
 
 # Either
+_CAP = r"(the )?(size )?(cap|limit|max|maximum|threshold|cutoff)( size| cases)?"
 COUNT = Headers(
     plain=r"^(counts?|freq|frequency|frequencies|occurrences?|anzahl|haufigkeit|effectif)$"
     rf"|^(n|no|nr|num|number|count|frequency|total)( of)? {_THINGS}\b"
@@ -179,17 +182,26 @@ CENSORED = Headers(
     r"|^(is |still )?ongoing$|^at least$",
     hints=r"^(?!.*\b(un|not |non )cens)(?!.*\b(date|time|day|at|limit)\b)"
     r".*\b(cens(or\w*|ur\w*)?|zensiert|ongoing|unfinished|incomplete|truncated|capped|stopped)\b"
-    r"|^(is |still )(active|open)$|^(open|lower bound)$",
+    r"|^(is |still )?(active|open|running|alive|growing|spreading|continuing)$|^lower bound$"
+    rf"|^(hit|reached|at|over|exceeded) {_CAP}$|^{_CAP} (hit|reached|exceeded)$"
+    r"|^(aborted|cut off|timed out|not (extinct|ended|over))$",
 )
 ENDED = Headers(
     plain=NOTHING,
     hints=r"^(not |un|non )censored$"
-    r"|^((is|has|cluster|chain|outbreak) )?(complete|ended|finished|over|closed|resolved)$",
+    r"|^((is|has|went|cluster|chain|outbreak) )?(complete|ended|finished|over|closed|resolved"
+    r"|extinct|extinction|extinguished|(died|faded|burn(ed|t)) ?out)$",
 )
 
 # Signs of what a row is
 PERSON = Headers(plain=rf"{_CASE_ID}|^(sex|gender|age( years| group| in years)?)$")
 CLOCK = Headers(plain=r"^(t|time|timevec|date|day|week|(time ?)?step|tick|generation)$")
+GROUP = Headers(
+    plain=r"^(family|ward|house|home|school|classroom|class|group|room|unit|site|setting|village"
+    rf"|facility|workplace|event|familie|haushalt|ausbruch|famille|foyer|familia|hogar){_ID}$"
+)
+# A yes or no that is worked out from the size, and so marks off the largest without censoring them
+SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
 CLUSTER_SIZES = r"\b(final|cluster|clust|outbreak|chain) ?sizes?\b"
 CHAIN_LENGTHS = r"^(chain )?lengths?$|^((n|num|number)( of)? )?generations$"
 STATUS = Headers(plain=r"\b(status|state|type|origin|role|class|classification)$")
@@ -210,6 +222,8 @@ NEVER_AN_OUTCOME = (
 # Words in cells, beside 1, 0, yes, no and the like
 MEANS_CENSORED = {
     **dict.fromkeys(("censored", "ongoing", "active", "open"), True),
+    **dict.fromkeys(("running", "stopped", "capped", "cap", "truncated"), True),
+    **dict.fromkeys(("extinct", "died out"), False),
     **dict.fromkeys(
         ("uncensored", "observed", "complete", "ended", "finished", "over", "closed"), False
     ),
@@ -219,33 +233,29 @@ MEANS_INDEX = {
     **dict.fromkeys(("index", "index case", "primary", "imported", "import"), True),
     **dict.fromkeys(("secondary", "tertiary", "local", "contact"), False),
 }
+
+
+def _spellings(phrases: str) -> set[str]:
+    """Each of the phrases between commas, with its words joined in every usual way."""
+    each = (phrase.split() for phrase in phrases.split(","))
+    return {joint.join(words) for words in each for joint in (" ", "_", "-", ".", "")}
+
+
 # In place of an id: nothing is said; the case has no link; or either a case's name or no link.
-BLANK = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "unknown",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "?",
-    "-1",
-}
-NO_LINK = {
-    "none",
-    "sporadic",
-    "unlinked",
-    "imported",
-    "external",
-    "travel",
-    "community",
-    "zoonotic",
-}
+BLANK = {"", "n/a", "#n/a", "<na>", "n/k", "-", "--", "\u2013", "\u2014", ".", "?", "??", "-1"}
+BLANK |= _spellings(
+    "na, nan, null, missing, unknown, unk, not known, unknown source, source unknown, unclear, "
+    "undetermined, unidentified, not identified, untraced, not traced, not available, "
+    "not applicable, not recorded, not reported, no data, under investigation, pending, tbd, "
+    "unbekannt, inconnu, desconocido"
+)
+NO_LINK = _spellings(
+    "none, no, nil, nobody, no one, sporadic, sporadic case, unlinked, not linked, no link, "
+    "no cluster, non cluster, not clustered, non clustered, unclustered, not in cluster, "
+    "not in a cluster, no outbreak, no chain, no infector, no source, unassigned, not assigned, "
+    "unrelated, singleton, single, single case, isolated, isolated case, unique, stand alone, "
+    "imported, external, travel, community, zoonotic"
+)
 PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "seed"}
 
 

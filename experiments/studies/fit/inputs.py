@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from theory.observations.clusters import Data
+from theory.observations.observed import Data
 
 
 class Observation(TypedDict):

@@ -11,7 +11,7 @@ import theory
 from experiments.design.experiment import Tables
 from experiments.studies.fit.inputs import Observation
 from theory.inference.fitting import FAMILIES, Parameter, fitted_law
-from theory.observations.clusters import Data
+from theory.observations.observed import Data
 
 _GRID_POINTS = 45
 _CURVE_POINTS = 40

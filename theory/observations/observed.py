@@ -13,12 +13,14 @@ from theory.observations.cases import Groups, clusters_of_cases, numbered, refus
 from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK, NO_LINK, Ids
+from theory.observations.lookalikes import on_sizes_of_cases
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader, Rows
 from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, Request
 from theory.observations.roles import COUNT
 from theory.observations.shapes import Shape, columns_for, shape_of
 from theory.observations.table import Table
+from theory.wording import counted
 
 _MAX_CLUSTERS = 10**12
 
@@ -49,26 +51,17 @@ class _Kind(NamedTuple):
     population: int = 0  # unlimited
 
 
+class _Found(NamedTuple):
+    kinds: Counter[_Kind]
+    summary: list[str]
+    remarks: list[str]
+
+
 def observed_in(table: Table, request: Request) -> Observations:
+    """Tell the table's shape, choose its columns, read its rows, and count each kind of cluster."""
     shape = shape_of(table, request)
     reader = Reader(table, columns_for(shape, table, request), Ids(request.no_link))
-    summary, remarks = [], []
-    if shape is Shape.VALUES:
-        kinds = _stated(reader, request)
-    elif shape is Shape.CASES:
-        groups = clusters_of_cases(reader, request.statistic)
-        kinds = _kinds(groups)
-        summary = [f"Each row is a case: they fall into {len(groups.values):,} clusters."]
-        remarks = _on_cluster_zero(reader, request)
-    else:
-        trees = Trees(reader)
-        kinds, summary, remarks = (
-            _kinds(trees.groups(request.statistic)),
-            [trees.describe()],
-            trees.remarks,
-        )
-        if not trees.has_lone_cases:
-            remarks += _on_lone_cases(table, request)
+    kinds, summary, remarks = _READERS[shape](reader, request)
     # Values that were worked out here are not the user's to leave out.
     too_small = [kind for kind in kinds if kind.value < (request.min_size or 0)]
     if too_small and shape is not Shape.VALUES:
@@ -77,17 +70,99 @@ def observed_in(table: Table, request: Request) -> Observations:
             f"Left out {left_out:,} whose {request.value.label} is under {request.min_size}."
         )
     if request.unlinked is not None:
-        lone = arguments.whole("unlinked", request.unlinked)
-        if lone and POPULATION in reader.columns:
-            raise ValueError(
-                "unlinked cases have no population: give each a row of its own, or give "
-                f"{table.options.use(POPULATION.name, NONE)}"
-            )
+        lone = _unlinked(reader, request)
         kinds[_Kind(request.value.minimum, 1, 0)] += lone
-        summary.append(f"Added {lone:,} unlinked cases.")
+        summary.append(f"Added {counted(lone, 'unlinked case')}.")
     if alike := reader.ids.differing_in_case():
         remarks.append("Ids such as {!r} and {!r} are taken to be different.".format(*alike))
     return Observations(_data(table, +kinds), [*reader.describe(), *summary], remarks)
+
+
+def _from_values(reader: Reader, request: Request) -> _Found:
+    kinds = _stated(reader, request)
+    rows_by_size: Counter[int] = Counter()
+    for kind, rows in (+kinds).items():
+        rows_by_size[kind.value] += rows
+    remarks = on_sizes_of_cases(reader.table, request, reader.choice, rows_by_size)
+    return _Found(kinds, [], remarks)
+
+
+def _from_sizes_of_cases(reader: Reader, request: Request) -> _Found:
+    cases = _stated(reader, request)
+    for kind, rows in cases.items():
+        if rows % kind.value:
+            raise reader.table.unclear(
+                f"the size {kind.value:,} is beside {counted(rows, 'case')}, "
+                "which make no whole number of clusters",
+                f"every case a row, or {reader.table.options.use('cluster')}",
+            )
+    kinds = Counter({kind: rows // kind.value for kind, rows in cases.items()})
+    return _Found(kinds, [_fall_into(kinds.total())], [])
+
+
+def _from_cases(reader: Reader, request: Request) -> _Found:
+    groups = clusters_of_cases(reader, request.statistic)
+    remarks = _on_cluster_zero(reader, request) + _on_largest(reader, request.statistic, groups)
+    return _Found(_kinds(groups), [_fall_into(len(groups.values))], remarks)
+
+
+def _from_pairs(reader: Reader, request: Request) -> _Found:
+    trees = Trees(reader)
+    groups = trees.groups(request.statistic)
+    remarks = trees.remarks + (
+        [] if trees.has_lone_cases else _on_lone_cases(reader.table, request)
+    )
+    remarks += _on_largest(reader, "offspring", trees.groups("offspring"))
+    if CLUSTER in reader.columns and request.statistic != "offspring":
+        remarks += _on_largest(reader, request.statistic, groups)
+    return _Found(_kinds(groups), [trees.describe()], remarks)
+
+
+_READERS = {
+    Shape.VALUES: _from_values,
+    Shape.SIZES_OF_CASES: _from_sizes_of_cases,
+    Shape.CASES: _from_cases,
+    Shape.PAIRS: _from_pairs,
+}
+
+
+def _fall_into(clusters: int) -> str:
+    return f"Each row is a case: they fall into {counted(clusters, 'cluster')}."
+
+
+def _unlinked(reader: Reader, request: Request) -> int:
+    table = reader.table
+    lone, least = arguments.whole("unlinked", request.unlinked), request.value.minimum
+    if lone and POPULATION in reader.columns:
+        raise ValueError(
+            "unlinked cases have no population: give each a row of its own, or give "
+            f"{table.options.use(POPULATION.name, NONE)}"
+        )
+    if lone and (request.min_size or 0) > least:
+        unlinked = table.options.set("unlinked", lone)
+        min_size = table.options.set("min_size", request.min_size)
+        raise ValueError(
+            f"{unlinked} adds cases whose {request.value.label} is {least}, and {min_size} says "
+            "that those go unreported; give one or the other"
+        )
+    return lone
+
+
+def _on_largest(reader: Reader, statistic: str, groups: Groups) -> list[str]:
+    """A word for "none" that we do not know gathers many cases, and so shows here."""
+    if groups.ids is None or groups.values.max(initial=0) <= 1:
+        return []
+    top = groups.values.argmax()
+    code, value = int(groups.ids[top]), int(groups.values[top])
+    name = reader.ids.quoted(code)
+    if statistic == "offspring":
+        found = f"The top infector is {name}, with {counted(value, 'infectee')}"
+    elif statistic == "length":
+        found = f"The longest chain is {name}, with {counted(value, 'generation')}"
+    else:
+        found = f"The largest cluster is {name}, with {counted(value, 'case')}"
+    remedy = reader.table.options.set("no_link", reader.ids.texts([code])[0])
+    return [f"{found}; if that id means none, give {remedy}."]
 
 
 def _stated(reader: Reader, request: Request) -> Counter[_Kind]:
