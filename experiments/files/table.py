@@ -140,7 +140,10 @@ def _grids(
         return _Grid(rows, partial(_text_chunks, path, encoding, separator, width), separator)
 
     separators = layout.separators_for_ids(whole_lines)
-    return list(map(cut_at, [layout.find_separator(whole_lines, is_header), *separators]))
+    by_numbers = layout.find_separator(whole_lines, is_header)
+    if by_numbers == "\t":  # cutting at spaces too would find "infected" in "contacts infected"
+        separators = [separator for separator in separators if separator != layout.WHITESPACE]
+    return list(map(cut_at, [by_numbers, *separators]))
 
 
 def _text_chunks(path: Path, encoding: str, separator: str, width: int) -> Iterator[pd.DataFrame]:

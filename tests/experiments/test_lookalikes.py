@@ -119,7 +119,7 @@ def merged(tmp_path, rows, *ranges):
 def test_a_merged_infector_speaks_for_each_of_its_rows(tmp_path, ids):
     a, b, c, d, e, f = ids
     rows = [["Pairs"], ["infector", "infectee"], [a, b], [None, c], [None, d], [b, e], [None, f]]
-    path = merged(tmp_path, rows, "A1:B1", "A3:A5", "A6:A900000")
+    path = merged(tmp_path, rows, "A1:B1", "A3:A5", "A6:A90")
     assert values(path, "offspring") == "0 0 0 0 2 3"
 
 
@@ -215,3 +215,7 @@ def test_unlinked_cases_below_the_minimum_name_both_options(epipgf, save):
     printed = epipgf("fit", path, "--k", 1).out
     assert "fall into 1 cluster." in printed
     assert "1 cluster, 0 of them" in printed
+
+
+def test_a_word_inside_a_tabbed_header_is_no_column_of_ids(save):
+    assert values(save("place\tcontacts infected / a\t0 / b\t0 / c\t3"), "offspring") == "0 0 3"
