@@ -191,6 +191,7 @@ def test_a_cell_that_is_not_one_id_is_quoted(save, text, cause):
         ),
         ("home,case / a,1 / a,2 / b,1", "", "--use cluster=", "--use cluster=home", 1 / 3),
         ("name,parent,x / a,p,1 / b,q,1 / c,r,4", "", "--use size=", "--use size=x", 1 / 2),
+        ("cluster,parent,case / a,p,1 / b,q,1 / c,r,4", "", "--use size=", "--use size=case", 0.5),
         ("A,B / C,D", BY_NUMBER, None, "--no-header", 1 / 2),
         ("who,whom / A,B", BY_NUMBER, None, "--no-header", 1 / 2),
     ],

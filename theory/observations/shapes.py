@@ -159,7 +159,11 @@ def _may_be_no_list(table: Table, request: Request, infectors: Match, infectees:
     sources = table.first_cells(infectors.first)
     others = (i for i in table.columns if i not in (infectors.first, infectees.first))
     all_named = not any(cell.lower() in vocabulary.BLANK for cell in sources)
-    return all_named and bool(spare_numbers(table, request.value, others))
+    targets = table.first_cells(infectees.first)
+    like_counts = infectees.first in table.numeric and len(set(targets)) < len(targets)
+    one_row_each = len(set(sources)) == len(sources)
+    has_values = (like_counts and one_row_each) or spare_numbers(table, request.value, others)
+    return all_named and bool(has_values)
 
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
