@@ -1,5 +1,6 @@
 """The options of the `epipgf` command. Each command imports what it needs only when it runs."""
 
+import io
 import logging
 import os
 import sys
@@ -275,5 +276,6 @@ def status_of(arguments: list[str]) -> int:
 def main() -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # notes on its caches are not for users
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     sys.exit(status_of(sys.argv[1:]))

@@ -1,5 +1,6 @@
 """A graph from a file that lists its edges, a row each."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -22,12 +23,19 @@ _END = re.compile(
     rf"({_NODE} ?)?(source|target|from|to|src|dst|ego|alter)( ?{_NODE}){{0,2}}"
     rf"|{_NODE}( id)? ?[12abij]"
 )
-_WEIGHT = re.compile(r"\b(weights?|strength|value|count|rate|probability|duration)\b")
+_WEIGHT = re.compile(
+    r"\b(weights?|wt|strength|intensity|value|count|n|number|freq\w*|rate|prob\w*)\b"
+    r"|\b(duration|seconds|minutes|hours)\b|^(w|p|contacts?|edge|tie|present)$"
+)
+_DIRECTED = re.compile(r"(?<!not )\b(directed|asym)\b", re.IGNORECASE)  # Gephi, SNAP and KONECT
+_OTHER_FORMATS = (".adjlist", ".dot", ".gexf", ".gml", ".graphml", ".json", ".mtx", ".net")
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,17}")  # 007 is not 7
 _NO_WEIGHT = re.compile(r"(\{(.weight.:)?)? ?(1([.,]0*)?)?\}?|.weight.:")  # also as networkx writes
 _MISSING = re.compile(r"\W+|n/?a|nan|-?inf|null|none|missing|unknown|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _PADDING = " \t\r\n\xa0\u200b\u200e\u200f\u202f\u3000\ufeff\x1a"
-_REMEDY = "put the header source,target above the two columns of nodes"
+_REMEDY = "add a header that names every column, with source and target for the two of nodes"
+
+_log = logging.getLogger(__name__)
 
 Label = int | str
 
@@ -43,13 +51,31 @@ def read_model(text: str, folder: Path = Path()) -> Model:
 
 
 def read_edges(path: Path) -> list[tuple[Label, Label]]:
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise ValueError(
+            f"{path} is not a table of edges; save the graph with a row an edge, as "
+            "networkx.write_edgelist does"
+        )
     table = read_table_of_labels(path, _names_an_end, MAX_BYTES)
-    edges = list(_edges(table, _columns_of_ends(table)))
+    ends = _columns_of_ends(table)
+    _refuse_directed(table, ends)
+    edges = list(_edges(table, ends))
+    if table.names and (unused := [c for c in table.filled if c not in ends and table.names[c]]):
+        _log.warning("%s: nodes from %s. Not used: %s.", path, *map(table.labels, (ends, unused)))
     if table.names is None and _begins_with_a_header(table, edges):
         del edges[0]
     _refuse_missing_numbers(table, edges)
     _refuse_slips_of_case(table, edges)
     return [edge.ends for edge in edges]
+
+
+def _refuse_directed(table: Table, ends: list[int]) -> None:
+    kinds = (cell for c in table.filled if c not in ends for cell in table.first_cells(c))
+    for said in filter(_DIRECTED.search, chain(table.title, kinds)):
+        raise ValueError(
+            f"{table.source}: the graph must be undirected, but the file says "
+            f"{cells.quoted(said)}; if every edge transmits both ways, delete that"
+        )
 
 
 def _refuse_missing_numbers(table: Table, edges: list[_Edge]) -> None:
@@ -102,6 +128,8 @@ def _edges(table: Table, ends: list[int]) -> Iterator[_Edge]:
             pair = label(row, first), label(row, second)
             if pair in (("", ""), header) or is_remark([first, second]):
                 continue
+            if "" in pair and table.names is None and any(others):
+                raise table.error(row, f"it may be a header, above row numbers; {_REMEDY}")
             if "" in pair:
                 lone = str(pair[0] or pair[1])
                 raise table.error(
@@ -111,9 +139,10 @@ def _edges(table: Table, ends: list[int]) -> Iterator[_Edge]:
                 )
             for weight in (w for w in others if not _NO_WEIGHT.fullmatch(cells.tidy(w))):
                 other = "" if table.names else f", or if it is no weight, {_REMEDY}"
+                what = "the weight" if table.names else "a further cell,"
                 raise table.error(
                     row,
-                    f"the graph must be unweighted, got the weight {cells.quoted(weight)}; if "
+                    f"the graph must be unweighted, got {what} {cells.quoted(weight)}; if "
                     f"every edge transmits alike, delete that column{other}",
                 )
             yield _Edge(row, pair)

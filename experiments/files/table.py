@@ -95,8 +95,19 @@ def read_table_of_labels(path: Path, is_header: IsHeader, max_bytes: int) -> Tab
     for grid in by_labels:
         header = layout.find_id_header(grid.tidied, is_header)
         if header is not None and sum(map(is_header, grid.tidied[header])) > 1:
+            _refuse_unnamed_cells(path, grid.tidied, header)
             return _laid_out(path, grid, header, is_header)
     return _without_header(path, next(iter(by_labels), by_numbers))
+
+
+def _refuse_unnamed_cells(path: Path, rows: Rows, header: int) -> None:
+    """Among labels, nothing shows whether the spare cell is the first, the last or half a name."""
+    for number, row in enumerate(rows[header + 1 :], header + 2):
+        if any(row[len(rows[header]) :]) and not layout.is_remark(row):
+            raise ValueError(
+                f"{path}, row {number}: it has more cells than the header has names; name every "
+                "column, and put quotes round a name that holds the separator"
+            )
 
 
 def read_table_without_header(path: Path, max_bytes: int, sheet: str | None) -> Table:
@@ -194,7 +205,7 @@ def _laid_out(
         chunks=partial(_data_chunks, path, grid, first, width),
         options=CommandLine(),
         header_row=max(first, 1),
-        title=[" ".join(filter(None, row)) for row in rows[: header or 0] if any(row)],
+        title=[" ".join(filter(None, row)) for row in rows[: header or skipped] if any(row)],
         separator=grid.separator,
         unit=grid.unit,
     )

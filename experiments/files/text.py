@@ -40,7 +40,10 @@ def encoding_of(sample: bytes, path: Path) -> str:
             text = sample.decode(name, errors="replace")
             if len(re.findall(r"[ -~\t\r\n]", text)) > 0.6 * len(text):
                 return name
-        raise ValueError(f"{path} holds NUL bytes, so it is not a text file or an xlsx workbook")
+        raise ValueError(
+            f"{path} holds NUL bytes, so it is not a text file or an xlsx workbook; if it is "
+            "compressed, unpack it"
+        )
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     wrong = text.count("\ufffd")
     # A stray byte does not undo the evidence of several well-formed accented letters.

@@ -4,6 +4,7 @@ The budget counts work and not seconds, so that a search gives the same answer o
 Its unit is half a second, as theory forecasts it.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 from experiments.verdicts.inputs import yes_or_no
@@ -43,7 +44,10 @@ class Budget:
 
     def require(self, laws: int, question: Question, max_count: int | None) -> None:
         """Give up now, rather than part of the way through that many such laws."""
-        if laws * max(_cost(question, max_count), _LEAST_COST) > self.left:
+        cost = _cost(question, max_count)
+        if cost == math.inf:
+            raise NotTried("it has no exact law here")
+        if laws * max(cost, _LEAST_COST) > self.left:
             size = f"N = {question.population:,}" if question.population else "counts this large"
             raise NotTried(f"its laws take too long to compute for {size}")
 

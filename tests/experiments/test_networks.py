@@ -8,7 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import theory
 from experiments.files.edges import read_edges
+from theory.models.parsing import parse_initial
 
 NAMES = [("Zoë", "Bo Li"), ("Zoë", "#cy"), ("Bo Li", "#cy"), ("#cy", "007"), ("007", 7)]
 CSV = "".join(f"{a},{b}\n" for a, b in NAMES)
@@ -155,3 +157,38 @@ def test_a_random_network_is_predicted_and_studied(epipgf):
 def test_bad_input_is_refused(epipgf, options, words):
     model = ["--model", "OnNetwork(SIR(1, 1), [('Ann', 'Bo')])"]
     epipgf("predict", *model, *options).assert_refused(*words)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("source,target\n1,2,5\n2,3,7\n3,1,9\n", "more cells than the header"),
+        ("source target\nAnn Lee Bo\nBo Cy\n", "more cells than the header"),
+        ("Source,Target,Type\n1,2,Directed\n2,3,Directed\n", "undirected"),
+        ("# Directed graph\n0\t1\n1\t2\n", "undirected"),
+        ("source,target,prob\na,b,.2\nb,c,.3\n", "unweighted"),
+        ("source,target,n_contacts\na,b,20\nb,c,3\n", "unweighted"),
+        ("source,target,contact\na,b,1\nb,c,0\n", "unweighted"),
+        ('"","V1","V2"\n"1",5,6\n"2",6,7\n', "names every column"),
+    ],
+)
+def test_no_weight_or_direction_is_dropped_in_silence(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_unused_columns_of_edges_are_named(tmp_path, caplog):
+    assert read(tmp_path, "source,target,type\n0,1,Undirected\n") == [(0, 1)]
+    assert "Not used: 'type'" in caplog.text
+
+
+def test_a_number_with_a_leading_zero_is_a_node():
+    model = theory.OnNetwork(theory.SIR(1, 1), NAMES)
+    assert parse_initial("007", model) == ("007",)
+    assert parse_initial("2", model) == 2
+
+
+def test_a_frame_with_further_columns_is_not_guessed_at():
+    frame = pd.DataFrame({"day": [20, 40], "a": [5, 6], "b": [1, 1]})
+    with pytest.raises(ValueError, match="two columns of nodes"):
+        theory.OnNetwork(theory.SIR(1, 1), frame)

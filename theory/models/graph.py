@@ -99,6 +99,12 @@ class Graph:
     def places(self, nodes: Iterable[object]) -> tuple[int, ...]:
         """Where the index nodes are, in order. The number 7 and the text "7" are the same node."""
         names = [str(_label(node)) for node in ([nodes] if isinstance(nodes, str) else nodes)]
+        if (
+            isinstance(nodes, tuple)
+            and (whole := str(_label(nodes))) in self._place_of
+            and names[0] not in self._place_of
+        ):
+            raise ValueError(f"initial must be a list of nodes, as in [{whole}]")
         if not names:
             raise ValueError("initial must list at least one node")
         for name, times in Counter(names).items():
@@ -135,6 +141,12 @@ def _read(given: Any) -> _Given:
     if hasattr(given, "is_directed"):
         return _from_networkx(given)
     if hasattr(given, "to_numpy"):  # a data frame
+        names = [str(name) for name in getattr(given, "columns", ())]
+        if names[2:] and [name.lower() for name in names[2:]] != ["weight"]:
+            raise ValueError(
+                f"a data frame of edges must have just its two columns of nodes, got {names}; "
+                "choose them, as in frame[['source', 'target']]"
+            )
         given = given.to_numpy(dtype=object)
     # The edges of a networkx graph are a mapping too, but one whose keys are pairs.
     if isinstance(given, str | bytes | dict) or not isinstance(given, Iterable):
@@ -174,13 +186,17 @@ def _from_rows(rows: Iterable[object]) -> _Given:
         if not isinstance(row, tuple | list | np.ndarray | set | frozenset) or not len(row):
             raise TypeError(f"each edge must be a pair of nodes such as (0, 1), got {row!r:.80}")
         first, *rest = row
-        if len(rest) > 2:
+        if len(rest) > 2 or (
+            isinstance(rows, np.ndarray) and rows.shape == (3, 3) and 0 in rest[1:]
+        ):
             raise ValueError(
                 f"each edge must be a pair of nodes, got {row!r:.80}; "
                 "give a matrix as scipy.sparse.csr_array(matrix)"
             )
         if len(rest) == 2:
-            weight = rest[1].get("weight", 1) if isinstance(rest[1], Mapping) else rest[1]
+            weight = rest[1]
+            if isinstance(weight, Mapping):
+                weight = next((v for k, v in weight.items() if str(k).lower() == "weight"), 1)
             if weight != 1:
                 edge = f"the edge {(first, rest[0])!r:.80} has the weight {weight!r:.20}"
                 raise _weighted(edge, "only pairs of nodes, such as list(graph.edges())")

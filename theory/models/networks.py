@@ -199,6 +199,11 @@ class RandomNetwork(Network):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if isinstance(self.degrees, list | tuple | dict):
+            raise TypeError(
+                "degrees must be a law, such as Poisson(3), or Categorical with the share of nodes "
+                f"of each degree from 0, got {self.degrees!r:.80}"
+            )
         self._store(degrees=Offspring.of(self.degrees, "degrees"))
         if len(pgf_of(self.degrees).table) > MAX_DEGREE + 1:
             raise ValueError(

@@ -88,7 +88,10 @@ def _nodes_in(given: object) -> Sequence[object] | None:
         return given if isinstance(given, Sequence) else None
     text = given.strip()
     called = re.fullmatch(r"(\w+)\s*\(.*\)", text, re.S)
-    if text.isdecimal() or (called and called[1].lower().replace("_", "") in _CLASSES):
+    if text == "0":
+        raise ValueError("initial must be at least 1; for the node 0, write [0]")
+    is_count = text.isdecimal() and not text.startswith("0")  # 007 is a name
+    if is_count or (called and called[1].lower().replace("_", "") in _CLASSES):
         return None
     if text[:1] in ("[", '"', "'"):
         with contextlib.suppress(ValueError):  # the names may be without quotes
@@ -181,6 +184,7 @@ def _not_allowed(node: ast.expr | None) -> ValueError:
     found = "**" if node is None else ast.unparse(node)[:80]
     return ValueError(
         f"a model may hold only numbers, quoted text, lists and other models, got {found!r}"
+        + ("; put a name in quotes" if isinstance(node, ast.Name | ast.Attribute) else "")
     )
 
 

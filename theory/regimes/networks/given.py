@@ -38,8 +38,8 @@ _REPEATED_CASES = Reach(2**10, 100_000)
 _COUNT_COMPLETED = ("completed_infections", "active_and_completed")
 
 TWO_SAMPLES = (
-    "compare with epipgf's own simulator as a second sample, as in "
-    "experiments.compare(yours, sim.simulate(model, runs=100_000).final_size())"
+    "compare with epipgf's own simulator as a second sample, as experiments.validate does, and "
+    "epipgf check with no --question"
 )
 
 
