@@ -163,11 +163,15 @@ def _draw_bands(title: str, tables: Tables) -> Figure:
         rows = rows.sort_values("time")
         for side, colour, line in (
             ("predicted", style.BLUE, "--"),
-            ("observed", style.ORANGE, "-"),
+            ("observed", style.RED, "-"),
         ):
             ends = (rows[f"{side}_low"], rows[f"{side}_high"])
             band = f"{side}, middle {SHARE_IN_A_BAND:.0%}"
-            above.fill_between(rows["time"], *ends, color=colour, alpha=0.22, lw=0, label=band)
+            # One is filled and the other outlined, so that both show where they overlap.
+            look: style.Look = {"color": colour, "alpha": 0.2, "lw": 0}
+            if side == "observed":
+                look = {"facecolor": "none", "edgecolor": colour, "lw": 1, "linestyle": ":"}
+            above.fill_between(rows["time"], *ends, label=band, **look)
             above.plot(
                 rows["time"], rows[f"{side}_mean"], line, color=colour, label=f"{side}, mean"
             )
@@ -178,7 +182,7 @@ def _draw_bands(title: str, tables: Tables) -> Figure:
         below.plot(rows["time"], rows["residual"], "o-", color=style.INK, ms=2.5, lw=0.7)
         below.set_xlabel("time")
     axes[0, 0].set_ylabel("people")
-    axes[1, 0].set_ylabel("residual of the mean")
+    axes[1, 0].set_ylabel("mean's residual")
     figure.suptitle(title)
     return style.legend(figure, 3)
 

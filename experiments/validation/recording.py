@@ -20,6 +20,8 @@ _FEWEST_TO_SHOW_ROUNDING = 5  # gaps
 _SHARES_OF_USUAL_TIME = np.array([0.5, 1.0, 2.0])
 _BEFORE_THE_LAST_EVENT = 0.7  # other runs' last events may come sooner than these runs' did
 _ENDINGS_THAT_MUST_SHOW = 7  # expected; none comes with chance under 0.001
+# A first row this late, and so many usual times on, has a year or a spreadsheet's date as its time.
+_FIRST_CALENDAR_NUMBER, _LONG_OVER = 1900, 20
 _TIMES_IN_A_BAND, _ENDED_BY_THE_BANDS_END = 40, 0.95
 
 
@@ -157,12 +159,17 @@ class Recording:
         row = int(np.argmin(at_start))
         state = spelled(dict(firsts.counts), row)
         noticed = f"the first row is not the start (run {row + 1:,} has {state})"
+        late = max(_FIRST_CALENDAR_NUMBER, _LONG_OVER * subject.usual_time)
+        if together and time > late and not subject.arrows.can_reinfect():
+            note = f"times are counted from the first row's, {time / self.scale:g}"
+            moved = replace(self, shift=-time)._noting(note)
+            return moved._with_origin(_Rows(replace(rows.batch, times=rows.batch.times - time)))
         if not (together and time == 0):
             return self._noting(f"{noticed}, so only later rows are judged"), True
         alike = firsts.runs > 1 and all(np.ptp(c) == 0 for c in firsts.counts.values())
         if self.sampling == "steps" and not alike and _could_follow_a_start(subject, firsts):
             note = f"{noticed}; it is taken to be the state after one step"
-            return replace(self, shift=subject.dt or 0)._noting(note), True
+            return replace(self, shift=self.shift + (subject.dt or 0))._noting(note), True
         note = f"{noticed}, so counts at times are not tested; if it is, give initial to match"
         return self._noting(note), False
 

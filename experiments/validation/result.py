@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -82,10 +83,17 @@ def _differences(checks: Sequence[Check]) -> Iterator[str]:
     failed.sort(key=lambda check: -1 if math.isnan(check.pvalue) else check.pvalue)
     for check in failed[:_DIFFERENCES_SHOWN]:
         evidence = "" if math.isnan(check.pvalue) else f" (p = {check.pvalue:.2g})"
-        detail = "; ".join(check.detail.split("; ")[:_DEPARTURES_SHOWN])
+        parts = check.detail.split("; ")
+        furthest = sorted(parts, key=_deviations, reverse=True)[:_DEPARTURES_SHOWN]
+        detail = "; ".join(part for part in parts if part in furthest)
         yield f"differs: {check.name}{evidence}: {detail}"
     if others := failed[_DIFFERENCES_SHOWN:]:
         yield f"also differ: {'; '.join(check.name for check in others)}"
+
+
+def _deviations(departure: str) -> float:
+    found = re.search(r"([\d.]+) sd\)$", departure)
+    return float(found[1]) if found else math.inf
 
 
 def _others(checks: Sequence[Check]) -> Iterator[str]:

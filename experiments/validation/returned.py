@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from experiments.files.runs.output import RUN, TIME, Output, Wanted
 from experiments.files.runs.shapes import output_in
 from theory.observations import vocabulary
+from theory.observations.columns import NONE
 from theory.observations.frames import table_of
 
 _SEED = "run's seed"  # our column; no vocabulary takes it for anything else
@@ -43,7 +44,7 @@ def run_of(result: object, seed: int) -> Run:
             f"given the seed {seed}, the simulator must return columns of one length, with at "
             f"least a row; got {sizes or 'none'}"
         )
-    return {name: column.copy() for name, column in found.items()}  # it may reuse its arrays
+    return found
 
 
 def _columns_of(frame: pd.DataFrame) -> Run:
@@ -80,8 +81,8 @@ def output_of(runs: Sequence[tuple[int, Run]], wanted: Wanted, of_one_row: bool)
     seeds = np.repeat([seed for seed, _ in runs], lengths)
     columns = {name: np.concatenate([run[name] for _, run in runs]) for name in names}
     use = {name: column for name, column in wanted.use.items() if not RUN.answers_to(name)}
-    if not of_one_row:
-        columns[_SEED], use["run"] = seeds, _SEED
+    columns[_SEED] = seeds
+    use |= {"run": _SEED, "count": NONE}
     table = replace(
         table_of(pd.DataFrame(columns)),
         source="the simulator's output",
@@ -94,6 +95,7 @@ def output_of(runs: Sequence[tuple[int, Run]], wanted: Wanted, of_one_row: bool)
 def described(output: Output) -> list[str]:
     """How the runs were read, without the columns that we named ourselves."""
     first, *rest = output.describe()
-    ours = (f"run from {_SEED!r}", f"final size from {_SIZE!r}")
+    ours = (f"run from {_SEED!r}", f"cluster from {_SEED!r}", f"final size from {_SIZE!r}")
     read = [part for part in first.partition(": ")[2][:-1].split(", ") if part not in ours]
+    rest = [line.replace(f", {_SEED!r}", "") for line in rest if line != f"Not used: {_SEED!r}."]
     return [f"Read {', '.join(read) or 'each number as a final size'}.", *rest]

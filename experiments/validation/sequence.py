@@ -23,7 +23,7 @@ from experiments.verdicts.causes import Diagnosis
 from experiments.verdicts.inputs import MIN_RUNS
 from experiments.verdicts.sequential import Decision, StoppingRule
 
-_RUNS_REPLAYED = 4  # to see whether a seed gives the same run again
+_RUNS_REPLAYED = 12  # to see whether a seed gives the same run again
 _RUNS_FOR_A_CAUSE, _MORE_LOOKS_FOR_A_CAUSE = 64, 4
 # The most runs, where nothing says how many would catch the error. Histories may stop sooner.
 _RUNS_BY_DEFAULT, _RUNS_BY_DEFAULT_WITH_HISTORIES = 10_000, 100_000
@@ -74,7 +74,9 @@ class Sequence:
         return self.judge.result(checks, last.found, last.diagnosis, self._reading, remarks)
 
     def _last_look(self) -> _Look | None:
+        planning_began = time.monotonic()
         rule, last = self._rule(), None
+        self._deadline += time.monotonic() - planning_began  # or laws could leave no time for runs
         self.caller.limit = rule.looks[-1]
         looks = (runs for runs in rule.looks if runs >= self._runs)
         for runs in looks:

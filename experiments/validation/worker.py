@@ -1,5 +1,6 @@
 """What runs in a worker process. It imports little, so that a worker starts quickly."""
 
+import copy
 import pickle
 import time
 import traceback
@@ -29,7 +30,9 @@ def run_all(simulator: Simulator, seeds: Sequence[int]) -> Batch:
     start = time.perf_counter()
     for seed in seeds:
         try:
-            results.append(simulator(seed))
+            result = simulator(seed)
+            # A simulator may write its next run into the same arrays.
+            results.append(copy.deepcopy(result) if type(result) is dict else result)
         except (Exception, SystemExit) as error:
             results.append(Raised(seed, f"{type(error).__name__}: {error}", traceback.format_exc()))
             break

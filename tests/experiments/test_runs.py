@@ -79,6 +79,7 @@ FORMS = {
     "words": WIDE.set_axis(["Replicate", "Day", "Susceptible", "INFECTED", "removed"], axis=1),
     "prefixed": WIDE.set_axis(["sim_id", "t", "m_n_sus", "m_n_infected", "m_n_recovered"], axis=1),
     "beside flows": WIDE.assign(S_to_I=1, new_infected=2, cum_infected=3, I_0=0),
+    "beside who moved": WIDE.assign(source=1, target=range(9), person=range(9)),
     "iso dates": dated("days", "%Y-%m-%d"),
     "day first": dated("days", "%d/%m/%Y"),
     "month first": dated("days", "%m/%d/%y"),
@@ -183,6 +184,11 @@ def test_the_users_word_names_columns_labels_and_sums():
 def test_what_is_unclear_or_wrong_is_refused_with_its_cause(frame, words):
     with pytest.raises(ValueError, match=words):
         list(read(frame).pieces)
+
+
+def test_inf_in_a_bare_list_is_no_header_for_the_infected(tmp_path):
+    (tmp_path / "sizes.txt").write_text("Inf\n3\nInf\n1\n1\n", "utf-8")
+    assert outcomes_in(read(tmp_path / "sizes.txt"))[FINAL_SIZE] == [np.inf, 3, np.inf, 1, 1]
 
 
 def test_a_row_a_run_with_its_ending_time_is_no_trajectory():

@@ -147,6 +147,7 @@ def test_counts_are_carried_past_the_end_only_if_no_one_can_move():
         (lambda f: f[f["time"] > 0].assign(time=f["time"] - 1), "the state after one step"),
         (lambda f: f[f["time"] > 2], "the first row is not the start"),
         (lambda f: f.assign(time=f["time"] + 2000), "counted from the first row's, 2000"),
+        (lambda f: f[f["time"] > 0].assign(time=f["time"] + 1999), "the state after one step"),
         (lambda f: f[f["time"] % 3 == 0], "single moves are not judged"),
         (lambda f: f.drop(columns="S"), "counts sum to at most 20"),
         (lambda f: f[["run", "time", "I"]], "not tested: final size"),

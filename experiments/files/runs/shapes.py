@@ -8,7 +8,8 @@ from experiments.files.runs import cases, layout, names, outcomes
 from experiments.files.runs.output import RUN, Output, Wanted
 from experiments.files.runs.trajectories import trajectories_in
 from experiments.files.table import read_table
-from theory.observations.columns import is_header
+from theory.observations.cells import looks_numeric
+from theory.observations.columns import given_for, is_header
 from theory.observations.table import Table
 
 _ROLES = (*layout.ROLES, *outcomes.ROLES, *cases.ROLES)
@@ -16,7 +17,7 @@ _ROLES = (*layout.ROLES, *outcomes.ROLES, *cases.ROLES)
 
 def table_in(path: Path, wanted: Wanted, sheet: str | None) -> Table:
     def names_numbers(cell: str) -> bool:
-        return (
+        return not looks_numeric(cell) and (
             is_header(cell, (*layout.ROLES, *outcomes.ROLES), wanted.use)
             or cell in wanted.use.values()
             or any(names.candidates(name, [cell], wanted) for name in wanted.compartments)
@@ -36,7 +37,10 @@ def refuse_unknown_roles(wanted: Wanted) -> None:
 
 def output_in(table: Table, wanted: Wanted, among_others: bool = False) -> Output:
     """`among_others` says that there are several files, so that each may be one run."""
-    if cases.has_pairs(table, wanted) or cases.has_cases(table, wanted):
+    of_cases = cases.has_pairs(table, wanted) or cases.has_cases(table, wanted)
+    named = any(given_for(role, wanted.use) for role in cases.ROLES)
+    # Rows of events may say who moved, beside the counts.
+    if of_cases and (named or len(layout.wide_counts(table, wanted)) < 2):
         return cases.cases_in(table, wanted, among_others)
     if found := layout.layout_of(table, wanted):
         return trajectories_in(table, found)
