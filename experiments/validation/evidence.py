@@ -126,6 +126,8 @@ class Evidence:
             yield from self.histories.remarks
         elif self.subject.scheme is None and paths.clock is not Clock.NONE:
             yield "single moves are not judged: this model's counts do not give their law"
+        elif self.subject.population is None and paths.clock is not Clock.NONE:
+            yield "single moves are not judged: that needs a population"
         if FINAL_SIZE not in self.answers.tallies and paths.invariants.counts_hold:
             shown = self.subject.ever_infected is not None
             why = "not every compartment is recorded" if shown else "this model's counts hide it"

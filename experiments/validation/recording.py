@@ -165,11 +165,12 @@ class Recording:
             moved = replace(self, shift=-time)._noting(note)
             return moved._with_origin(_Rows(replace(rows.batch, times=rows.batch.times - time)))
         if not (together and time == 0):
-            return self._noting(f"{noticed}, so only later rows are judged"), True
+            return self._noting(f"{noticed}, so it is taken for the state at its time"), True
         alike = firsts.runs > 1 and all(np.ptp(c) == 0 for c in firsts.counts.values())
-        if self.sampling == "steps" and not alike and _could_follow_a_start(subject, firsts):
+        evenly = self.sampling != "events" and rows.gaps.size and _are_multiples(rows.gaps, step)
+        if evenly and not alike and _could_follow_a_start(subject, firsts, step):
             note = f"{noticed}; it is taken to be the state after one step"
-            return replace(self, shift=self.shift + (subject.dt or 0))._noting(note), True
+            return replace(self, shift=self.shift + step)._noting(note), True
         note = f"{noticed}, so counts at times are not tested; if it is, give initial to match"
         return self._noting(note), False
 
@@ -187,7 +188,13 @@ class Recording:
         last = min(horizon, max(most_end, usual * _SHARES_OF_USUAL_TIME[-1]))
         moments = self._recorded_near(usual * _SHARES_OF_USUAL_TIME, rows, horizon)
         band = self._recorded_near(np.linspace(0, last, _TIMES_IN_A_BAND + 1), rows, horizon)
-        return replace(self, moments=tuple(filter(None, moments)), band=band)
+        found = replace(self, moments=tuple(filter(None, moments)), band=band)
+        if found.moments:
+            return found
+        why = "no row is at a later time of the model's"
+        if self.sampling == "events":
+            why = "some runs stop early with no row to say when; end each with a row at that time"
+        return found._noting(f"not tested: counts at times, since {why}")
 
     def _recorded_near(self, wanted: NDArray, rows: _Rows, horizon: float) -> tuple[float, ...]:
         dt = self.subject.dt
@@ -295,26 +302,16 @@ def _where_the_immune_are(subject: Subject, first: Trajectories) -> str | None:
     return None
 
 
-def _could_follow_a_start(subject: Subject, firsts: Trajectories) -> bool:
+def _could_follow_a_start(subject: Subject, firsts: Trajectories, step: float) -> bool:
     """No one moves twice in a step, so the first row shows no more recovered than were cases."""
     counts, starts = dict(firsts.counts), subject.starts
-    susceptible = subject.compartments[0]
+    susceptible, *others = subject.compartments
     if susceptible in counts and np.any(counts[susceptible] > starts[susceptible].max()):
         return False
-    placed = np.sum([starts[name] for name in subject.compartments[1:]], axis=0).max()
-    past = [name for name in subject.compartments[1:] if name not in subject.infected]
-    recorded = [name for name in past if name in counts]
+    placed = np.sum([starts[name] for name in others], axis=0).max()
+    recovered = frozenset(others) - subject.infected
+    if not recovered or (past := total(counts, recovered)) is None:
+        return True
     # If many cases should have ended in that step and none has, these are starts of other sizes.
-    due = (
-        firsts.runs * placed * (subject.dt or 0) / subject.life
-        if len(subject.arrows.infected) == 1
-        else 0
-    )
-    if (
-        recorded == past
-        and due > _ENDINGS_THAT_MUST_SHOW
-        and past
-        and not any(counts[name].any() for name in past)
-    ):
-        return False
-    return all(np.all(counts[name] <= placed) for name in recorded)
+    due = firsts.runs * placed * step / subject.life * (len(subject.arrows.infected) == 1)
+    return bool(past.max() <= placed and (past.any() or due <= _ENDINGS_THAT_MUST_SHOW))

@@ -57,7 +57,16 @@ class Subject:
 
     def wanted(self, use: Use) -> Wanted:
         one = {self.base.family.index_cases(start) for start, _ in self.base.starts} == {1}
-        return Wanted(self.compartments, self.infected, use, not is_timed(self.model), one)
+        active = "I" if self.own_arrows is None else min(self.infected)
+        alone = self.own_arrows is None or len(self.infected) == 1
+        return Wanted(
+            self.compartments,
+            self.infected,
+            use,
+            active if alone else None,
+            not is_timed(self.model),
+            one,
+        )
 
     # Compartments.
 

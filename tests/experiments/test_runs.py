@@ -29,7 +29,7 @@ LONG = WIDE.melt(["run", "time"])
 
 
 def wanted(**use):
-    return Wanted(("S", "I", "R"), frozenset("I"), use, in_generations=True)
+    return Wanted(("S", "I", "R"), frozenset("I"), use, "I", in_generations=True)
 
 
 def read(source, **use):

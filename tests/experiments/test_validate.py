@@ -120,7 +120,9 @@ def test_an_unfinished_run_is_never_taken_for_a_finished_one():
     last, found = frame.groupby("run").last(), gathered(frame, EVENTS)
     going = last[last["I"] > 0]
     assert found.tally(FINAL_SIZE).at_least == sim.Tally.of((going["I"] + going["R"]).astype(int))
-    assert validate(frame, EVENTS, population=N).verdict == "agree"
+    result = validate(frame, EVENTS, population=N)
+    assert result.verdict == "agree"
+    assert "some runs stop early with no row to say when" in result.explanation
 
 
 def test_a_time_that_only_some_runs_reach_is_not_asked(steps, monkeypatch):
@@ -175,6 +177,27 @@ def test_the_immune_may_be_counted_anywhere_or_nowhere(column):
     frame = many(by_events, 200)  # 20 at risk of 30, so beta is 3 for the same rates
     frame = frame.assign(**{column: frame[column] + 10}) if column else frame
     assert validate(frame, SIR(3, 1), population=30, immune=10).verdict == "agree"
+
+
+def test_starts_of_other_sizes_are_not_taken_for_a_first_step():
+    sizes = np.random.default_rng(1).poisson(1, 400)
+    result = validate(
+        many(lambda seed: by_steps(seed, cases=sizes[seed]), 400), STEPS, population=N
+    )
+    assert "a random number of index cases" in result.likely_cause
+    assert "after one step" not in result.explanation
+
+
+def test_counts_by_generation_are_asked_of_a_branching_process():
+    def run(seed):
+        rng, active = np.random.default_rng(seed), [1]
+        while active[-1] and len(active) < 7:
+            active.append(rng.poisson(1.2 * active[-1]))
+        return {"generation": np.arange(len(active)), "active": active}
+
+    setting = {"runs": 500, "r0_error": None, "rng": 1, "workers": 1}
+    assert verdicts(validate(run, Poisson(1.2), **setting))["active infections at 3"] == "agree"
+    assert validate(run, Poisson(1.7), **setting).verdict == "differ"
 
 
 def test_broken_invariants_differ_and_say_where(steps):

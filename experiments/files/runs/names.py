@@ -25,7 +25,7 @@ def candidates(compartment: str, names: Sequence[str], wanted: Wanted) -> list[i
     if compartment in names:
         return [i for i, name in enumerate(names) if name == compartment]
     others = {*wanted.compartments, *wanted.use.values()} - {compartment}
-    alone = wanted.infected == {compartment}
+    alone = wanted.active == compartment
     ranks = {
         i: rank
         for i, name in enumerate(names)

@@ -23,6 +23,8 @@ class Wanted(NamedTuple):
 
     Attributes
     ----------
+    active
+        The compartment that a column called "active" would be, if there is one such.
     in_generations
         Whether the model has chain lengths.
     one_index_case
@@ -34,6 +36,7 @@ class Wanted(NamedTuple):
     compartments: tuple[str, ...]
     infected: frozenset[str]
     use: Use
+    active: str | None = None
     in_generations: bool = False
     one_index_case: bool = True
     a_run_each: bool = False
