@@ -108,6 +108,7 @@ def _draw(tables: Tables) -> Figure:
     for ax, table in panels.by_panel(tables[""], axes):
         ax.plot(table["rate"], table["test"], "o", label="measured")
         ax.axvline(table["alpha"].iloc[0], ls="--", color=style.INK, label="alpha")
-        ax.set(xlabel="share said to differ at any look")
+        most = 1.2 * max(table["rate"].max(), table["alpha"].max())
+        ax.set(xlabel="share said to differ at any look", xlim=(-most / 25, most))
         ax.grid(axis="y", lw=0.4)
     return style.legend(figure)

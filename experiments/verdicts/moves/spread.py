@@ -14,6 +14,7 @@ from scipy import special
 _ON_LARGER = 0.5 ** np.arange(1, 9)[:, None]
 _ON_SMALLER = 0.5 ** np.arange(-3, 7)[:, None]
 _LEAST_VARIANCE = 0.3  # under it a count is a yes or no, whose scatter says nothing more
+_BY_CHANCE = 1e-3  # how often a binomial leaves more scatter about its fitted rate
 _SINE_SQUARED = (math.sin(0.5) / 0.5) ** 2  # sin(y)^2 is at least this times y^2, up to y = 1/2
 
 
@@ -48,8 +49,10 @@ class Spread:
 
     @property
     def log_evidence(self) -> float:
-        """Scatter that is mostly a wrong rate's doing is left to the test of the rate."""
-        larger = self.on_larger if 2 * self._unexplained > self.squares else -np.inf * _ON_LARGER
+        """Scatter that a wrong rate could account for is left to the test of the rate."""
+        beyond_chance = self._unexplained > special.chdtri(max(self.steps - 1, 1), _BY_CHANCE)
+        remains = beyond_chance and 2 * self._unexplained > self.squares
+        larger = self.on_larger if remains else -np.inf * _ON_LARGER
         fortunes = np.append(larger, self.on_smaller)
         return float(np.logaddexp.reduce(fortunes)) - math.log(len(fortunes))
 
