@@ -21,6 +21,7 @@ from experiments.studies.reproduce import (
     mass_action,
     networks,
     periods,
+    rare_cells,
     sample_outbreaks,
     seir,
     several_types,
@@ -67,7 +68,13 @@ SECTIONS = {
         threshold.critical_window,
         threshold.separation,
     ),
-    "extensions": (time_steps.experiment, periods.experiment, seir.experiment, networks.experiment),
+    "extensions": (
+        time_steps.experiment,
+        periods.experiment,
+        seir.experiment,
+        networks.experiment,
+        rare_cells.experiment,
+    ),
 }
 
 
