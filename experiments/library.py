@@ -26,10 +26,31 @@ def reproduce(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Report:
-    """What `epipgf reproduce` does. Without `out`, nothing is drawn or written.
+    """Reproduce the paper's figures, with their checks, as `epipgf reproduce` does.
 
-    With an `executor`, `workers` should be its number of threads: four blocks for each are
-    kept in flight.
+    Parameters
+    ----------
+    out
+        The folder to fill. Without one, nothing is drawn or written.
+    runs
+        The runs in each ensemble. The default is the paper's.
+    seed
+        Sets every run, whatever the workers.
+    only
+        The starts of figures' names, or sections such as "section2"; by default, all.
+    formats
+        Formats for figures besides PNG, such as "pdf".
+    workers
+        How many run at once; by default, one for each core. With an `executor`, its number of
+        threads.
+    executor
+        A `concurrent.futures` executor to run blocks of runs on, such as a Dask client's.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> experiments.reproduce(only=["fig10"]).verdict
+    'agree'
     """
     study = paper.study(runs, seed, only)
     return run_study(study, out, formats=formats, workers=workers, executor=executor)
@@ -43,5 +64,36 @@ def run(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Report:
-    """What `epipgf run` does, for a study file, a manifest or a folder that holds one."""
+    """Run a study, as `epipgf run` does.
+
+    Parameters
+    ----------
+    study
+        A study file, a manifest, or a folder that holds one.
+    out
+        The folder to fill. Without one, nothing is drawn or written.
+    formats
+        Formats for figures besides PNG, such as "pdf".
+    workers
+        How many run at once; by default, one for each core. With an `executor`, its number of
+        threads.
+    executor
+        A `concurrent.futures` executor to run blocks of runs on, such as a Dask client's.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, experiments
+    >>> study = '''
+    ... [[experiment]]
+    ... model = "Poisson(2)"
+    ... population = 20
+    ... questions = ["final_size"]
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "study.toml")
+    ...     _ = file.write_text(study, "utf-8")
+    ...     report = experiments.run(file)
+    >>> report.verdict
+    'agree'
+    """
     return run_study(load(Path(study)), out, formats=formats, workers=workers, executor=executor)

@@ -43,6 +43,10 @@ def simulate(
 
     Parameters
     ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    runs
+        How many outbreaks.
     population
         The number of people, or None or `inf` for no limit.
     initial
@@ -60,14 +64,19 @@ def simulate(
     rng
         A seed, or anything that `numpy.random.default_rng` takes. The outcomes depend on it
         and on the arguments above, but not on `workers` or `executor`.
+    workers
+        The number of threads; by default, one for each core.
     method
         "individual" is the model as it is worded; "fast" has exactly the same law.
+    executor
+        A `concurrent.futures` executor to run blocks of runs on, such as a Dask client's.
 
     Examples
     --------
-    >>> from theory import Fixed
-    >>> simulate(Fixed(0), runs=5, initial=2).final_size().counts.tolist()
-    [0, 0, 5]
+    >>> import sim, theory
+    >>> outbreaks = sim.simulate(theory.Poisson(2), population=100, runs=1000, rng=1)
+    >>> outbreaks.final_size().runs
+    1000
     """
     plan = Plan.checked(
         model,
@@ -93,7 +102,22 @@ def simulate(
 
 
 class Ensemble:
-    """The outcome of `simulate`. Its attributes, with `seed` as `rng`, replay it."""
+    """The result of `simulate`. It answers the questions that `theory` does.
+
+    Attributes
+    ----------
+    model, runs, population, initial, immune, times, max_size, method
+        As given to `simulate`, with defaults filled in.
+    seed
+        As `rng`, with the other attributes, it replays the runs.
+
+    Examples
+    --------
+    >>> import sim, theory
+    >>> outbreaks = sim.simulate(theory.Poisson(2), population=100, runs=1000, rng=1)
+    >>> outbreaks.population, outbreaks.runs
+    (100, 1000)
+    """
 
     def __init__(self, plan: Plan, records: list[Record]) -> None:
         self._records = records
@@ -162,11 +186,39 @@ class Ensemble:
             )
 
     def active_infections(self, at: float, *, group: int | None = None) -> Tally:
-        """The number infectious at `at`, in all or in one group of a `MultiGroupSIR`."""
+        """The number infectious at `at`.
+
+        Parameters
+        ----------
+        at
+            A generation, or one of the ensemble's `times`.
+        group
+            One group of a `MultiGroupSIR`; by default, all.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> sim.simulate(theory.Fixed(2), runs=5).active_infections(at=2).counts.tolist()
+        [0, 0, 0, 0, 5]
+        """
         return self._tally(lambda record: self._known(self._state(record, at, group).active, at))
 
     def completed_infections(self, at: float, *, group: int | None = None) -> Tally:
-        """The number no longer infectious at `at`."""
+        """The number no longer infectious at `at`.
+
+        Parameters
+        ----------
+        at
+            A generation, or one of the ensemble's `times`.
+        group
+            One group of a `MultiGroupSIR`; by default, all.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> sim.simulate(theory.Fixed(2), runs=5).completed_infections(at=2).counts[3].item()
+        5
+        """
 
         def read(record: Record) -> NDArray:
             if group is None:
@@ -179,20 +231,68 @@ class Ensemble:
         )
 
     def compartment(self, name: str, at: float) -> Tally:
-        """The number in one compartment at `at`, with its stages summed."""
+        """The number in one compartment at `at`, with its stages summed.
+
+        Parameters
+        ----------
+        name
+            The compartment, such as "E".
+        at
+            One of the ensemble's `times`.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> outbreaks = sim.simulate(theory.SIR(2, 1), population=3, times=[0], runs=5)
+        >>> outbreaks.compartment("S", at=0).counts.tolist()
+        [0, 0, 5]
+        """
         return self._tally(lambda r: self._known(self._simulator.compartment(r, name, at), at))
 
     def active_and_completed(self, at: float, *, group: int | None = None) -> Tally:
-        """The pair (active, completed) at `at`."""
+        """The pair (active, completed) at `at`.
+
+        Parameters
+        ----------
+        at
+            A generation, or one of the ensemble's `times`.
+        group
+            One group of a `MultiGroupSIR`; by default, all.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> sim.simulate(theory.Fixed(2), runs=5).active_and_completed(at=2).values.tolist()
+        [[4, 3]]
+        """
         return self._tally(lambda r: self._known(np.column_stack(self._state(r, at, group)), at))
 
     def final_size(self) -> Tally:
-        """The total number of cases. Censored runs are the tail."""
+        """The total number of cases. Censored runs are the tail.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> sim.simulate(theory.Fixed(0), runs=5, initial=2).final_size().counts.tolist()
+        [0, 0, 5]
+        """
         self._require_ended("the final size")
         return self._tally(lambda record: record.sizes, self.max_size)
 
     def extinction_probability(self, at: float | None = None) -> Estimate:
-        """The share of runs with no active case at `at`, or in the end."""
+        """The share of runs with no active case at `at`, or in the end.
+
+        Parameters
+        ----------
+        at
+            A generation, or one of the ensemble's `times`; None for the end.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> float(sim.simulate(theory.Fixed(0), runs=5).extinction_probability(at=1))
+        1.0
+        """
         if at is not None:
             active = (self._known(record.any_active(at), at) for record in self._records)
             return Estimate(sum(int(np.count_nonzero(each == 0)) for each in active), self.runs)
@@ -216,6 +316,13 @@ class Ensemble:
 
         In a population of N it is the share that infect more than N**(2/3) people besides the
         index cases, as in `theory`.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> share = sim.simulate(theory.Poisson(2), runs=1000, rng=1).epidemic_probability()
+        >>> round(share.estimate, 1)
+        0.8
         """
         if self.population is None:
             return Estimate(self.runs - self.extinction_probability().successes, self.runs)
@@ -230,7 +337,14 @@ class Ensemble:
         return Estimate(int(large.sum()), self.runs)
 
     def active_by_generation(self) -> NDArray[np.int64]:
-        """Active cases as [run, generation]; -1 after a run was censored."""
+        """Active cases as [run, generation]; -1 after a run was censored.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> sim.simulate(theory.Fixed(2), runs=1).active_by_generation()[0, :4].tolist()
+        [1, 2, 4, 8]
+        """
         records = [record for record in self._records if isinstance(record, GenerationRecord)]
         if not records:
             raise TypeError(f"{models.brief(self.model)} has no generations; use to_dataframe")
@@ -243,6 +357,12 @@ class Ensemble:
 
         `censored` marks a run that was stopped early, by `max_size` or by the last time; its
         `final_size` and `peak` are then what it had reached.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> list(sim.simulate(theory.Poisson(2), population=100, runs=5).to_dataframe())
+        ['final_size', 'censored', 'generations']
         """
         import pandas as pd
 

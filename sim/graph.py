@@ -16,7 +16,17 @@ from theory import machine, models
 class TransmissionGraph:
     """An edge from u to v means that u, if ever infected, transmits to v.
 
-    >>> TransmissionGraph(3, [(0, 1), (2, 1)]).in_component(1).tolist()
+    Parameters
+    ----------
+    population
+        The number of people, who are numbered from 0.
+    edges
+        Pairs (u, v).
+
+    Examples
+    --------
+    >>> import sim
+    >>> sim.TransmissionGraph(3, [(0, 1), (2, 1)]).in_component(1).tolist()
     [0, 1, 2]
     """
 
@@ -37,7 +47,23 @@ class TransmissionGraph:
     def random(
         cls, model: models.ModelLike, *, population: int, rng: arguments.Seed = None
     ) -> TransmissionGraph:
-        """Draw everyone's transmissions in advance, for an offspring law or a Section 4 model."""
+        """Draw everyone's transmissions in advance.
+
+        Parameters
+        ----------
+        model
+            An offspring law, alone or in `UnequalSusceptibility` or `Ancestors`.
+        population
+            The number of people.
+        rng
+            A seed, or anything that `numpy.random.default_rng` takes.
+
+        Examples
+        --------
+        >>> import sim, theory
+        >>> len(sim.TransmissionGraph.random(theory.Fixed(2), population=10, rng=1).edges)
+        20
+        """
         model, source = models.Model.of(model), stream(arguments.seed(rng), 0)
         population = arguments.count("population", population, 1)
         machine.fits_in_memory("the graph", 64 * population * (1 + model.r0), "lower population")
@@ -61,11 +87,35 @@ class TransmissionGraph:
         return cls(population, np.column_stack([senders, targets]))
 
     def out_component(self, person: int) -> NDArray:
-        """Everyone infected if `person` is the index case, `person` included."""
+        """Everyone infected if `person` is the index case, `person` included.
+
+        Parameters
+        ----------
+        person
+            A number from 0.
+
+        Examples
+        --------
+        >>> import sim
+        >>> sim.TransmissionGraph(3, [(0, 1), (2, 1)]).out_component(0).tolist()
+        [0, 1]
+        """
         return self._reachable(self._forwards, person)
 
     def in_component(self, person: int) -> NDArray:
-        """Everyone who, as the index case, would lead to the infection of `person`."""
+        """Everyone who, as the index case, would lead to the infection of `person`.
+
+        Parameters
+        ----------
+        person
+            A number from 0.
+
+        Examples
+        --------
+        >>> import sim
+        >>> sim.TransmissionGraph(3, [(0, 1), (1, 2)]).in_component(1).tolist()
+        [0, 1]
+        """
         return self._reachable(self._forwards.T.tocsr(), person)
 
     def giant_components(self) -> tuple[NDArray, NDArray]:
@@ -73,6 +123,13 @@ class TransmissionGraph:
 
         The first can start an epidemic and the second are infected by one. They are the people
         who lead into, and who follow from, the largest strongly connected component.
+
+        Examples
+        --------
+        >>> import sim
+        >>> graph = sim.TransmissionGraph(4, [(0, 1), (1, 2), (2, 1), (2, 3)])
+        >>> [people.tolist() for people in graph.giant_components()]
+        [[0, 1, 2], [1, 2, 3]]
         """
         _, labels = csgraph.connected_components(self._forwards, connection="strong")
         member = int(np.argmax(labels == np.bincount(labels).argmax()))

@@ -33,6 +33,23 @@ def transmission_trees(
 
     These are the outbreaks that `simulate` gives for the same arguments with
     `method="individual"`. `censored` marks the rows of runs that passed `max_size`.
+
+    Parameters
+    ----------
+    model
+        An offspring law, or a `Changing` of them.
+    runs
+        How many outbreaks.
+    population, initial, immune, max_size, rng
+        As for `simulate`.
+
+    Examples
+    --------
+    >>> import sim, theory
+    >>> sim.transmission_trees(theory.Fixed(0), runs=2)
+       run  case  infector  generation  censored
+    0    0     0        -1           0     False
+    1    1     0        -1           0     False
     """
     import pandas as pd
 
@@ -72,6 +89,21 @@ def events(
 
     A model with compartments of its own has a column for each, and `event` spells the transition.
     The frame's `attrs["censored"]` says whether the run was stopped before its end.
+
+    Parameters
+    ----------
+    model
+        A model in continuous time or in steps.
+    population, initial, immune, max_size, rng
+        As for `simulate`.
+    until
+        The time at which the run is stopped.
+
+    Examples
+    --------
+    >>> import sim, theory
+    >>> list(sim.events(theory.SIR(2, 1), population=10, rng=1))
+    ['time', 'event', 'active', 'completed', 'susceptible']
     """
     plan = Plan.checked(
         model,

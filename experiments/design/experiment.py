@@ -96,7 +96,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Report:
-    """The result of a study.
+    """The result of `reproduce` and `run`.
 
     Attributes
     ----------
@@ -106,6 +106,13 @@ class Report:
         How far each finite population is from the PGF, as in `distances.csv`.
     tables
         By experiment, the tables behind its figure.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> report = experiments.reproduce(only=["fig10"])
+    >>> list(report.tables)
+    ['fig10_cobweb']
     """
 
     checks: pd.DataFrame

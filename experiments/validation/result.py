@@ -37,6 +37,15 @@ class Validation:
         A row for each, with its name, verdict, pvalue, distance, runs and detail.
     explanation
         The verdict, what was and was not tested, and how the output was read.
+
+    Examples
+    --------
+    >>> import experiments, theory
+    >>> import pandas as pd
+    >>> runs = pd.DataFrame({"size": [1, 2], "count": [510, 490]})
+    >>> result = experiments.validate(runs, theory.ChainBinomial(0.5), population=2)
+    >>> result.verdict, result.runs
+    ('agree', 1000)
     """
 
     verdict: str

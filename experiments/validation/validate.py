@@ -57,6 +57,8 @@ def validate(
     source
         A function that takes a seed and returns one run: its final size, or a data frame or dict
         of time and compartments. Or a data frame of many runs; or a file, folder or glob.
+    model
+        The model that the simulator is meant to run.
     population, initial, immune
         As for `sim.simulate`.
     columns
@@ -67,6 +69,8 @@ def validate(
     r0_error
         A function is run until this relative error in r0 would have been caught 90% of the time,
         or until it differs. With None it is run to `runs` or `seconds`.
+    alpha
+        The chance of a false alarm that is allowed.
     workers
         Processes to run a function in. By default all cores, once it proves slow enough.
     rng
@@ -74,10 +78,11 @@ def validate(
 
     Examples
     --------
-    >>> import theory
+    >>> import experiments, theory
+    >>> import numpy as np
     >>> def coin(seed):
     ...     return 1 + np.random.default_rng(seed).binomial(1, 0.3)
-    >>> validate(coin, theory.ChainBinomial(0.5), population=2, rng=1).verdict
+    >>> experiments.validate(coin, theory.ChainBinomial(0.5), population=2, rng=1).verdict
     'differ'
     """
     subject, use = Subject.of(model, population, initial, immune), use_of(columns)
@@ -117,7 +122,29 @@ def assert_valid(
     workers: int | None = None,
     rng: Seed | None = None,
 ) -> Validation:
-    """`validate`, for a test suite: anything but "agree" raises AssertionError, explained."""
+    """`validate`, for a test suite: anything but "agree" raises AssertionError, explained.
+
+    Parameters
+    ----------
+    source
+        A function that takes a seed and returns one run; or output that is already made.
+    model
+        The model that the simulator is meant to run.
+    population, initial, immune, columns, runs, r0_error, seconds, alpha, workers
+        As for `validate`.
+    rng
+        Sets a function's seeds. Give one, so that the test has one result.
+
+    Examples
+    --------
+    >>> import experiments, theory
+    >>> import numpy as np
+    >>> def coin(seed):
+    ...     return 1 + np.random.default_rng(seed).binomial(1, 0.5)
+    >>> model = theory.ChainBinomial(0.5)
+    >>> experiments.assert_valid(coin, model, population=2, runs=200, rng=1).verdict
+    'agree'
+    """
     given = dict(locals())
     __tracebackhide__ = True
     result = validate(**given)

@@ -40,11 +40,22 @@ class Comparison:
     verdict
         "differ" if `pvalue` is at most `alpha`; otherwise "agree", or "inconclusive" if the
         runs could have hidden even a gross error. Under 30 runs can differ, but never agree.
+    pvalue
+        The chance of a departure this large, if the outcomes follow the law.
     distance
         The total variation distance from the observed shares, sampling noise included.
+    runs, alpha, observed, expected
+        What was compared, and at what level.
     detectable
         The least probability that, moved from the likelier half of the outcomes to the other,
         would be caught 90% of the time.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> result = experiments.compare({0: 82, 1: 18}, [0.5, 0.5])
+    >>> result.verdict, round(result.distance, 2)
+    ('differ', 0.32)
     """
 
     verdict: str
@@ -64,7 +75,21 @@ class Comparison:
         return self._judgement.splits
 
     def to_dataframe(self, groups: int = MAX_GROUPS) -> pd.DataFrame:
-        """Observed and expected runs in the pooled cells, or in at most `groups` coarser ones."""
+        """Observed and expected runs in each group of outcomes, with its residual.
+
+        Parameters
+        ----------
+        groups
+            The most rows; neighbouring outcomes are pooled to fit.
+
+        Examples
+        --------
+        >>> import experiments
+        >>> experiments.compare({0: 82, 1: 18}, [0.5, 0.5]).to_dataframe()
+          outcomes  observed  expected  residual
+        0        0        82      50.0       6.4
+        1        1        18      50.0      -6.4
+        """
         import pandas as pd
 
         cells, rows = self._judgement.finished, []
@@ -148,7 +173,14 @@ class Comparison:
         return [f"{worth} would have been caught 90% of the time"]
 
     def departures(self) -> list[str]:
-        """The outcomes that are furthest over or under, a line each."""
+        """The outcomes that are furthest over or under, a line each.
+
+        Examples
+        --------
+        >>> import experiments
+        >>> print(experiments.compare({0: 82, 1: 18}, [0.5, 0.5]).departures()[0])
+        over at 0: 82 runs, 50.0 expected (+6.4 sd)
+        """
         lines = [*self._impossible_outcomes(), *self._departing_groups()]
         if lines:
             return lines
@@ -187,7 +219,18 @@ class Comparison:
         return self.explanation
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the residual of each group of outcomes."""
+        """Draw the residual of each group of outcomes.
+
+        Parameters
+        ----------
+        ax
+            Where to draw; by default, the current axes.
+
+        Examples
+        --------
+        >>> import experiments
+        >>> ax = experiments.compare({0: 82, 1: 18}, [0.5, 0.5]).plot()
+        """
         from matplotlib import pyplot
 
         from experiments.figures.panels import residuals
@@ -225,9 +268,10 @@ def compare(
 
     Examples
     --------
-    >>> compare([0] * 52 + [1] * 48, [0.5, 0.5]).verdict
+    >>> import experiments
+    >>> experiments.compare([0] * 52 + [1] * 48, [0.5, 0.5]).verdict
     'agree'
-    >>> compare([0] * 82 + [1] * 18, [0.5, 0.5]).verdict
+    >>> experiments.compare([0] * 82 + [1] * 18, [0.5, 0.5]).verdict
     'differ'
     """
     alpha = arguments.level("alpha", alpha)
@@ -254,7 +298,19 @@ def compare(
 def assert_agrees(
     observed: Observed, expected: Expected, *, alpha: float = 1e-3, censoring: Censoring = "any"
 ) -> Comparison:
-    """`compare`, for a test suite: anything but "agree" raises AssertionError, explained."""
+    """`compare`, for a test suite: anything but "agree" raises AssertionError, explained.
+
+    Parameters
+    ----------
+    observed, expected, alpha, censoring
+        As for `compare`.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> experiments.assert_agrees([0] * 52 + [1] * 48, [0.5, 0.5]).verdict
+    'agree'
+    """
     __tracebackhide__ = True
     result = compare(observed, expected, alpha=alpha, censoring=censoring)
     if result.verdict != "agree":

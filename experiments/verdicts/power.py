@@ -194,10 +194,26 @@ def runs_needed(
     alpha: float = 1e-3,
     power: float = POWER,
 ) -> int:
-    """How many runs `compare` needs to say "differ" of an error, with probability `power`.
+    """How many runs `compare` needs to say "differ" of an error.
 
-    The error is either `r0_error`, a relative error such as 0.01 or -0.01 for a law from
-    `theory`, or an `alternative` law that the faulty simulator would follow.
+    Parameters
+    ----------
+    expected
+        The law, as for `compare`.
+    r0_error
+        A relative error such as 0.01 or -0.01, for a law from `theory`.
+    alternative
+        In place of `r0_error`, the law that the faulty simulator would follow.
+    alpha
+        The chance of a false alarm that is allowed.
+    power
+        The chance of catching the error that is wanted.
+
+    Examples
+    --------
+    >>> import experiments
+    >>> experiments.runs_needed([0.5, 0.5], alternative=[0.4, 0.6])
+    525
     """
     law = as_expected(expected)
     alpha, power = arguments.level("alpha", alpha), arguments.level("power", power)

@@ -18,7 +18,22 @@ from theory.pgfs.base import PGF
 
 @dataclass(frozen=True)
 class Peak:
-    """When a curve is highest, and its height as a fraction of the population."""
+    """The result of `peak_prevalence` and `peak_incidence`.
+
+    Attributes
+    ----------
+    at
+        When the curve is highest.
+    value
+        Its height, as a fraction of the population.
+
+    Examples
+    --------
+    >>> import theory
+    >>> peak = theory.peak_prevalence(theory.SIR(2, 1), initial_fraction=0.01)
+    >>> round(peak.at, 2), round(peak.value, 3)
+    (4.38, 0.158)
+    """
 
     at: float
     value: float

@@ -25,18 +25,54 @@ _ROUNDING_IN_R0 = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The probability of each candidate model, given the data."""
+    """The result of `posterior`: the probability of each candidate model, given the data.
+
+    Attributes
+    ----------
+    models
+        The candidates.
+    probabilities, log_likelihoods
+        Of each, in the same order.
+
+    Examples
+    --------
+    >>> import theory
+    >>> beliefs = theory.posterior([theory.Poisson(0.5), theory.Poisson(1.5)], [1, 4])
+    >>> beliefs.probabilities.round(3).tolist()
+    [0.846, 0.154]
+    """
 
     models: tuple[Model, ...]
     probabilities: NDArray
     log_likelihoods: NDArray
 
     def probability(self, condition: Callable[[Model], bool]) -> float:
-        """The probability of the models that meet a condition."""
+        """The probability of the models that meet a condition.
+
+        Parameters
+        ----------
+        condition
+            A function that takes a model and says whether it counts.
+
+        Examples
+        --------
+        >>> import theory
+        >>> beliefs = theory.posterior([theory.Poisson(0.5), theory.Poisson(1.5)], [1, 4])
+        >>> round(beliefs.probability(lambda model: model.r0 < 0.8), 3)
+        0.846
+        """
         return float(self.probabilities @ [bool(condition(model)) for model in self.models])
 
     def supercritical_probability(self) -> float:
-        """P(r0 > 1). An r0 that passes 1 only by rounding error does not count."""
+        """P(r0 > 1). An r0 that passes 1 only by rounding error does not count.
+
+        Examples
+        --------
+        >>> import theory
+        >>> beliefs = theory.posterior([theory.Poisson(0.5), theory.Poisson(1.5)], [1, 4])
+        >>> round(beliefs.supercritical_probability(), 3)
+        0.154
+        """
         return self.probability(lambda model: model.r0 > 1 + _ROUNDING_IN_R0)
 
     def _repr_html_(self) -> str:
@@ -49,7 +85,14 @@ class Posterior:
         return display.table("Posterior", rows, ["model", "r0", "probability"], notes)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each model."""
+        """A row for each model.
+
+        Examples
+        --------
+        >>> import theory
+        >>> list(theory.posterior([theory.Poisson(0.5)], [1, 4]).to_dataframe())
+        ['model', 'r0', 'log_likelihood', 'probability']
+        """
         import pandas as pd
 
         return pd.DataFrame(
@@ -71,12 +114,22 @@ def posterior(
 ) -> Posterior:
     """Update beliefs about a set or grid of models.
 
-    `prior` is a weight for each model, or a function that gives one; by default they are equal.
-    The other options are `log_likelihood`'s, except that `min_size` defaults to 1.
+    Parameters
+    ----------
+    models
+        The candidates.
+    sizes
+        The data, as for `log_likelihood`.
+    prior
+        A weight for each model, or a function that gives one; by default they are equal.
+    **observation
+        The other options of `log_likelihood`, except that `min_size` defaults to 1.
 
-    >>> from theory import NegativeBinomial
-    >>> pair = [NegativeBinomial.from_paper(0.02, 40), NegativeBinomial.from_paper(0.03, 20)]
-    >>> posterior(pair, [8, 7]).probabilities.round(4).tolist()
+    Examples
+    --------
+    >>> import theory
+    >>> pair = [theory.NegativeBinomial.from_paper(p, k) for p, k in [(0.02, 40), (0.03, 20)]]
+    >>> theory.posterior(pair, [8, 7]).probabilities.round(4).tolist()
     [0.6546, 0.3454]
     """
     candidates = tuple(Model.of(model, "each of models") for model in models)

@@ -38,7 +38,24 @@ class _FitOptions(Observation, total=False):
 
 @dataclass(frozen=True)
 class Parameter:
-    """An estimate and its interval. An open end is 0 or inf, and a held value has no width."""
+    """An estimate and its interval, in a `Fit`.
+
+    Attributes
+    ----------
+    estimate
+        The value of greatest likelihood.
+    low, high
+        The interval's ends. An end that the data leave open is 0 or inf.
+    held
+        Whether the value was given rather than fitted. Its interval then has no width.
+
+    Examples
+    --------
+    >>> import theory
+    >>> r0 = theory.fit([1, 1, 2, 4], family="poisson").r0
+    >>> round(r0.estimate, 3), round(r0.low, 3), round(r0.high, 3)
+    (0.5, 0.155, 1.162)
+    """
 
     estimate: float
     low: float
@@ -52,7 +69,28 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Fit:
-    """The result of `fit`. `notes` says in words what is unusual about it."""
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    r0, k
+        Each is a `Parameter`: an estimate and its interval.
+    log_likelihood
+        At the estimates.
+    confidence
+        The level of the intervals.
+    observations
+        How many were fitted.
+    notes
+        What is unusual about the fit, in words.
+
+    Examples
+    --------
+    >>> import theory
+    >>> result = theory.fit([1, 1, 2, 4], family="poisson")
+    >>> result.observations, round(result.aic, 2)
+    (4, 13.58)
+    """
 
     r0: Parameter
     k: Parameter
@@ -88,13 +126,32 @@ class Fit:
         )
 
     def surface(self, r0: ArrayLike, k: ArrayLike) -> NDArray:
-        """The log-likelihood on a grid, as [r0, k]."""
+        """The log-likelihood on a grid, as [r0, k].
+
+        Parameters
+        ----------
+        r0, k
+            The values along each axis.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.fit([1, 1, 2, 4], k=1).surface([0.5, 1, 2], [0.1, 1]).shape
+        (3, 2)
+        """
         means, shapes = arguments.numbers("r0", r0), np.ravel(k).astype(float)
         arguments.number("k", shapes.min(), positive=True, infinite=True)
         return np.column_stack([self._likelihood.along(means, shape) for shape in shapes])
 
     def supercritical_probability(self) -> float:
-        """The posterior P(r0 > 1) under `prior`. For any other prior, use `posterior`."""
+        """The posterior P(r0 > 1) under `prior`. For any other prior, use `posterior`.
+
+        Examples
+        --------
+        >>> import theory
+        >>> round(theory.fit([1, 1, 2, 4], family="poisson").supercritical_probability(), 2)
+        0.1
+        """
         if self.r0.held:
             return float(self.r0.estimate > 1)
         with announced("P(r0 > 1)"):
@@ -129,10 +186,23 @@ def fit(
 ) -> Fit:
     """Estimate r0 and k by maximum likelihood, with profile-likelihood intervals.
 
-    `family` is "negative_binomial", "geometric" or "poisson". Giving `r0` or `k` holds it fixed.
-    The other options are `log_likelihood`'s, except that `min_size` defaults to 1.
+    Parameters
+    ----------
+    sizes
+        The data, as for `log_likelihood`.
+    family
+        "negative_binomial", "geometric" or "poisson".
+    r0, k
+        A value that is given is held fixed.
+    confidence
+        The level of the intervals.
+    **observation
+        The other options of `log_likelihood`, except that `min_size` defaults to 1.
 
-    >>> mers = fit([1, 2, 3, 5, 10, 22], counts=[42, 7, 2, 2, 1, 1])
+    Examples
+    --------
+    >>> import theory
+    >>> mers = theory.fit([1, 2, 3, 5, 10, 22], counts=[42, 7, 2, 2, 1, 1])
     >>> print(mers.r0, mers.k)
     0.471 (0.289 to 0.800) 0.257 (0.0867 to 1.24)
     """
@@ -159,7 +229,20 @@ def compare_families(
 ) -> pd.DataFrame:
     """Poisson, geometric and negative binomial fits side by side, best AIC first.
 
-    The options are `fit`'s; `k` is held in the negative binomial.
+    Parameters
+    ----------
+    sizes
+        The data, as for `log_likelihood`.
+    k
+        If given, it is held fixed in the negative binomial.
+    **options
+        The other options of `fit`.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.compare_families({1: 42, 2: 7, 3: 2, 5: 2, 10: 1, 22: 1})["family"].tolist()
+    ['negative_binomial', 'geometric', 'poisson']
     """
     import pandas as pd
 

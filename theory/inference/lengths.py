@@ -21,8 +21,19 @@ def chain_length(
 ) -> Distribution:
     """The law of the number of generations with a case. Epidemics are in the tail.
 
-    >>> from theory import Geometric
-    >>> chain_length(Geometric(1.0), max_count=2).pmf.round(4).tolist()
+    Parameters
+    ----------
+    model
+        An offspring law.
+    initial
+        The number of index cases.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.chain_length(theory.Geometric(1.0), max_count=2).pmf.round(4).tolist()
     [0.0, 0.5, 0.1667]
     """
     law, initial = pgf_of(Offspring.of(model)), arguments.whole("initial", initial, minimum=1)

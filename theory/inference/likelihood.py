@@ -74,6 +74,8 @@ def log_likelihood(
 
     Parameters
     ----------
+    model
+        An offspring law, or `SIR`.
     sizes
         Total cases in each cluster, index cases included; at most 1,000,000. `math.inf` is a
         chain that never ended. A dict, a `Tally` or `series.value_counts()` is a table of how many
@@ -105,8 +107,8 @@ def log_likelihood(
 
     Examples
     --------
-    >>> from theory import Poisson
-    >>> round(log_likelihood(Poisson(0.5), [1, 1, 4, 7]), 4)
+    >>> import theory
+    >>> round(theory.log_likelihood(theory.Poisson(0.5), [1, 1, 4, 7]), 4)
     -8.6072
     """
     likelihood = Likelihood(

@@ -25,7 +25,16 @@ RateFactor = Callable[[Transition, Phase], float]
 
 
 class Model:
-    """An immutable description of how a disease spreads. Its `repr` spells it for the parser."""
+    """An immutable description of how a disease spreads. Its `repr` spells it for the parser.
+
+    Every model has `r0`. Make one of its subclasses, or use `parse_model`.
+
+    Examples
+    --------
+    >>> import theory
+    >>> isinstance(theory.SIR(2, 1), theory.Model), theory.SIR(2, 1).r0
+    (True, 2.0)
+    """
 
     continuous: ClassVar[bool] = False
 
@@ -38,7 +47,22 @@ class Model:
 
     @staticmethod
     def of(model: object, name: str = "model") -> Model:
-        """Return `model`, with a frozen scipy.stats distribution made an offspring law."""
+        """Return `model`, with a frozen scipy.stats distribution made an offspring law.
+
+        Parameters
+        ----------
+        model
+            A model, or a frozen discrete distribution.
+        name
+            What an error calls the argument.
+
+        Examples
+        --------
+        >>> import theory
+        >>> from scipy import stats
+        >>> theory.Model.of(stats.poisson(2)).r0
+        2.0
+        """
         result = model if isinstance(model, Model) else as_model(model)
         if result is None:
             raise TypeError(
@@ -83,10 +107,32 @@ class Offspring(Model, ABC):
     """The law of the number of transmissions that one case makes.
 
     A subclass of your own gives `r0`, `variance`, `pgf` and `_pmf`.
+
+    Examples
+    --------
+    >>> import theory
+    >>> law = theory.Binomial(4, 0.5)
+    >>> isinstance(law, theory.Offspring), law.r0, law.variance
+    (True, 2.0, 1.0)
     """
 
     @staticmethod
     def of(model: object, name: str = "model") -> Offspring:
+        """Return `model` as an offspring law, and refuse any other kind of model.
+
+        Parameters
+        ----------
+        model
+            An offspring law, or a frozen discrete distribution.
+        name
+            What an error calls the argument.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Offspring.of(theory.Poisson(2))
+        Poisson(r0=2.0)
+        """
         law = Model.of(model, name)
         if not isinstance(law, Offspring):
             raise TypeError(f"{name} must be an offspring law such as Poisson(2.0), got {law!r}")
@@ -99,14 +145,38 @@ class Offspring(Model, ABC):
 
     @abstractmethod
     def pgf(self, y: ArrayLike) -> NDArray:
-        """The paper's mu(y), for real or complex y."""
+        """The paper's mu(y), for real or complex y.
+
+        Parameters
+        ----------
+        y
+            A number or an array, in the unit disc.
+
+        Examples
+        --------
+        >>> import theory
+        >>> float(theory.Fixed(2).pgf(0.5))
+        0.25
+        """
 
     @abstractmethod
     def _pmf(self, counts: NDArray) -> NDArray:
         """`pmf` for an array of whole numbers that are at least 0."""
 
     def pmf(self, count: ArrayLike) -> NDArray:
-        """The probability of each given number of transmissions."""
+        """The probability of each given number of transmissions.
+
+        Parameters
+        ----------
+        count
+            A number or an array.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Geometric(1).pmf([0, 1, 2]).round(3).tolist()
+        [0.5, 0.25, 0.125]
+        """
         counts = np.asarray(count)
         possible = (counts >= 0) & (counts < math.inf) & (counts == np.floor(counts))
         result = np.zeros(counts.shape)
@@ -115,7 +185,19 @@ class Offspring(Model, ABC):
         return result[()]
 
     def law_at(self, generation: int) -> Offspring:
-        """The law that the cases of a generation follow."""
+        """The law that the cases of a generation follow.
+
+        Parameters
+        ----------
+        generation
+            Index cases are generation 0. Only a `Changing` depends on it.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Poisson(2).law_at(5)
+        Poisson(r0=2.0)
+        """
         return self
 
     def _make_pgf(self) -> PGF:

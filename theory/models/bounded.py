@@ -16,7 +16,21 @@ from theory.pgfs.bounded import AllOrNothingPGF, BinomialPGF, PolynomialPGF
 
 @dataclass(frozen=True)
 class Binomial(BuiltInLaw):
-    """Offspring of a case with n contacts, each a transmission with probability p."""
+    """Offspring of a case with n contacts, each a transmission with probability p.
+
+    Parameters
+    ----------
+    n
+        The number of contacts.
+    p
+        The chance that each is a transmission.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Binomial(n=8, p=0.25).r0
+    2.0
+    """
 
     n: int
     p: float
@@ -50,7 +64,19 @@ class AllOrNothing(BuiltInLaw):
 
 @dataclass(frozen=True)
 class Fixed(AllOrNothing):
-    """Every case makes exactly `count` transmissions; the paper calls this uniform."""
+    """Every case makes exactly `count` transmissions; the paper calls this uniform.
+
+    Parameters
+    ----------
+    count
+        The number of transmissions.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Fixed(3).variance
+    0.0
+    """
 
     count: int
 
@@ -69,7 +95,21 @@ class Fixed(AllOrNothing):
 
 @dataclass(frozen=True)
 class Bimodal(AllOrNothing):
-    """A case makes `count` transmissions with probability r0 / count, and otherwise none."""
+    """A case makes `count` transmissions with probability r0 / count, and otherwise none.
+
+    Parameters
+    ----------
+    r0
+        The mean number of transmissions; at most `count`.
+    count
+        The number that a case makes if it makes any.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Bimodal(0.75).pmf([0, 1, 2, 3]).tolist()
+    [0.75, 0.0, 0.0, 0.25]
+    """
 
     r0: float
     count: int = 3
@@ -83,7 +123,19 @@ class Bimodal(AllOrNothing):
 
 @dataclass(frozen=True)
 class Categorical(BuiltInLaw):
-    """A case makes i transmissions with probability `probabilities[i]`."""
+    """A case makes i transmissions with probability `probabilities[i]`.
+
+    Parameters
+    ----------
+    probabilities
+        Of 0, 1, 2, ... transmissions. They sum to 1.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Categorical([0.25, 0.25, 0.5]).r0
+    1.25
+    """
 
     probabilities: Sequence[float]
 

@@ -37,7 +37,9 @@ class Compartments(Model):
 
     Examples
     --------
-    >>> Compartments({"S + I -> E + I": 2, "E -> I": 0.5, "I -> R": 1}, infected=["E", "I"]).r0
+    >>> import theory
+    >>> rates = {"S + I -> E + I": 2, "E -> I": 0.5, "I -> R": 1}
+    >>> theory.Compartments(rates, infected=["E", "I"]).r0
     2.0
     """
 
@@ -170,9 +172,24 @@ def _is_slip(typed: str, meant: str) -> bool:
 
 @dataclass(frozen=True)
 class SEIR(Model):
-    """SIR with a latent period: cases become infectious at rate sigma.
+    """SIR with a latent period.
 
-    `stages` cuts E and I into that many exponential stages each, with the same mean periods.
+    Parameters
+    ----------
+    beta
+        Infection happens at rate beta S I / N.
+    sigma
+        The rate at which a latent case becomes infectious.
+    gamma
+        The rate at which an infectious case recovers.
+    stages
+        Cuts E and I into that many exponential stages each, with the same mean periods.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.SEIR(beta=2, sigma=0.5, gamma=1, stages=(2, 3)).r0
+    2.0
     """
 
     beta: float
@@ -219,7 +236,23 @@ class SEIR(Model):
 
 @dataclass(frozen=True)
 class SIRS(Model):
-    """SIR in which immunity wanes at rate omega."""
+    """SIR in which immunity wanes.
+
+    Parameters
+    ----------
+    beta
+        Infection happens at rate beta S I / N.
+    gamma
+        The rate at which a case recovers.
+    omega
+        The rate at which a recovered person becomes susceptible again.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.SIRS(beta=2, gamma=1, omega=0.1).r0
+    2.0
+    """
 
     beta: float
     gamma: float

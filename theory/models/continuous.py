@@ -50,7 +50,21 @@ class MassAction(Model):
 
 @dataclass(frozen=True)
 class SIR(MassAction):
-    """Infection at rate beta S I / N; cases recover at rate gamma and are then immune."""
+    """Continuous time: cases recover, and are then immune.
+
+    Parameters
+    ----------
+    beta
+        Infection happens at rate beta S I / N.
+    gamma
+        The rate at which a case recovers.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.SIR(beta=0.6, gamma=0.3).r0
+    2.0
+    """
 
     def _scheme(self, population: int | None) -> Scheme:
         return Scheme.of(
@@ -60,7 +74,23 @@ class SIR(MassAction):
 
 @dataclass(frozen=True)
 class SIS(MassAction):
-    """Infection at rate beta S I / N; cases recover at rate gamma and are susceptible again."""
+    """Continuous time: cases recover, and are then susceptible again.
+
+    Its completed infections count recoveries, so they can pass N.
+
+    Parameters
+    ----------
+    beta
+        Infection happens at rate beta S I / N.
+    gamma
+        The rate at which a case recovers.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.SIS(beta=3, gamma=2).r0
+    1.5
+    """
 
     def _scheme(self, population: int | None) -> Scheme:
         return Scheme.of(
@@ -74,6 +104,17 @@ class MarkovBranching(Model):
 
     Becoming 0 completes an infection; becoming m is m - 1 transmissions at once. So
     `MarkovBranching({0: gamma, 2: beta})` is the early phase of `SIR(beta, gamma)`.
+
+    Parameters
+    ----------
+    rates
+        The rate for each m, as a dict or a list indexed by m.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.MarkovBranching({0: 1, 3: 0.75}).r0
+    1.5
     """
 
     rates: Mapping[int, float] | Sequence[float]
@@ -107,8 +148,22 @@ class MarkovBranching(Model):
 class MultiGroupSIR(Model):
     """SIR in groups (Theorem 5.2).
 
-    A case in group j transmits to group i at rate `beta[i][j]`, each time to a uniformly
-    chosen member, and recovers at rate `gamma[j]`. Group i is `shares[i]` of the population.
+    Parameters
+    ----------
+    beta
+        A case in group j transmits to group i at rate `beta[i][j]`, each time to a uniformly chosen
+        member.
+    gamma
+        The rate of recovery in each group, or one number for all.
+    shares
+        Each group's share of the population. They sum to 1.
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.MultiGroupSIR([[2, 1], [1, 2]], gamma=[1, 1], shares=[0.5, 0.5])
+    >>> round(model.r0, 9)
+    3.0
     """
 
     beta: Sequence[Sequence[float]]
@@ -140,7 +195,26 @@ class MultiGroupSIR(Model):
     def from_contact_rates(
         cls, beta: float, gamma: float, *, rates: Sequence[float], shares: Sequence[float]
     ) -> "MultiGroupSIR":
-        """Groups that make and receive contacts in proportion to `rates` (Exercise 5.3)."""
+        """Groups that make and receive contacts in proportion to `rates` (Exercise 5.3).
+
+        Parameters
+        ----------
+        beta
+            A case transmits at beta times its group's rate of contact.
+        gamma
+            The rate at which a case recovers.
+        rates
+            Each group's rate of contact.
+        shares
+            Each group's share of the population.
+
+        Examples
+        --------
+        >>> import theory
+        >>> model = theory.MultiGroupSIR.from_contact_rates(1, 1, rates=[1, 3], shares=[0.5, 0.5])
+        >>> round(model.r0, 9)
+        2.5
+        """
         contacts = arguments.numbers("rates", rates)
         if len(contacts) != len(arguments.probabilities("shares", shares)) or not contacts.any():
             raise ValueError(f"rates must have one entry a share, not all 0, got {rates!r}")

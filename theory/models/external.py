@@ -18,9 +18,17 @@ _TYPED_DIGITS = 1e-9  # how far a PGF with rounded coefficients may be from a tr
 
 @dataclass(frozen=True)
 class FromPGF(BuiltInLaw):
-    """The offspring law with a given PGF, which must take complex numbers.
+    """The offspring law with a given PGF. It cannot be written in a command or a study file.
 
-    >>> FromPGF(lambda y: (1 + y**3) / 2).r0
+    Parameters
+    ----------
+    function
+        The PGF. It must take complex numbers.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.FromPGF(lambda y: (1 + y**3) / 2).r0
     1.5
     """
 

@@ -28,8 +28,20 @@ _LATEST_CHANGE = 1000
 class Controlled(BuiltInLaw):
     """An offspring law under the two kinds of control of Lloyd-Smith et al. (2005).
 
-    `individual` is the share of cases that are isolated before they transmit at all.
-    `population` is the share of everyone else's transmissions that is prevented.
+    Parameters
+    ----------
+    law
+        The offspring law with no control.
+    individual
+        The share of cases that are isolated before they transmit at all.
+    population
+        The share of everyone else's transmissions that is prevented.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Controlled(theory.Poisson(2), individual=0.5, population=0.25).r0
+    0.75
     """
 
     law: Offspring
@@ -60,6 +72,22 @@ class Changing(Model):
 
     Exercise 2.6's response spares generations 0 and 1, so it has `generation=2`. For several
     changes in time, let `after` be a `Changing` too.
+
+    Parameters
+    ----------
+    before, after
+        Two offspring laws, or two compartment models with the same compartments.
+    generation
+        For offspring laws, the first generation that follows `after`.
+    time
+        For compartment models, when the rates become those of `after`.
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.Changing(theory.Fixed(2), theory.Fixed(0), generation=2)
+    >>> round(theory.mean_final_size(model), 9)
+    7.0
     """
 
     before: Model
@@ -96,7 +124,19 @@ class Changing(Model):
         return (self.before if self.generation or self.time else self.after).r0
 
     def law_at(self, generation: int) -> Offspring:
-        """The law that the cases of a generation follow."""
+        """The law that the cases of a generation follow.
+
+        Parameters
+        ----------
+        generation
+            Index cases are generation 0.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Changing(theory.Poisson(2), theory.Poisson(0.5), generation=2).law_at(2)
+        Poisson(r0=0.5)
+        """
         return Offspring.of(self.before if generation < (self.generation or 0) else self.after)
 
     def _scheme(self, population: int | None) -> Scheme | None:

@@ -32,7 +32,20 @@ class Typed(Model, ABC):
         return self._psi.mean_matrix
 
     def pgf(self, x: ByType) -> list[NDArray]:
-        """The paper's vector psi(x): a value for each type of parent."""
+        """The paper's vector psi(x): a value for each type of parent.
+
+        Parameters
+        ----------
+        x
+            A number or an array for each type of offspring.
+
+        Examples
+        --------
+        >>> import theory
+        >>> pairs = theory.JointOffspring([{(0, 2): 1.0}, {(1, 1): 1.0}])
+        >>> [float(value) for value in pairs.pgf([0.2, 0.5])]
+        [0.25, 0.1]
+        """
         return self._psi(x)
 
     @property
@@ -52,9 +65,21 @@ def vector_pgf_of(model: Typed) -> VectorPGF:
 
 @dataclass(frozen=True)
 class MultiType(Typed):
-    """`laws[a][b]` is the law of type-b offspring of a type-a case, or None for no such offspring.
+    """Several types of case, with no population limit.
 
     A case's counts of different types are independent; `JointOffspring` lifts that.
+
+    Parameters
+    ----------
+    laws
+        `laws[a][b]` is the law of type-b offspring of a type-a case, or None for no such offspring.
+
+    Examples
+    --------
+    >>> import theory
+    >>> host_vector = theory.MultiType([[None, theory.Poisson(4)], [theory.Geometric(1), None]])
+    >>> round(host_vector.r0, 9)
+    2.0
     """
 
     laws: Sequence[Sequence[Offspring | None]]
@@ -87,9 +112,17 @@ class MultiType(Typed):
 
 @dataclass(frozen=True, repr=False)
 class JointOffspring(Typed):
-    """`tables[a]` maps each tuple of offspring counts by type to its probability, for type a.
+    """Several types of case with joint counts of offspring, and no population limit.
 
-    >>> JointOffspring([{(0, 0): 0.5, (1, 2): 0.5}, {(1, 0): 1.0}]).mean_matrix.tolist()
+    Parameters
+    ----------
+    tables
+        `tables[a]` maps each tuple of offspring counts by type to its probability, for type a.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.JointOffspring([{(0, 0): 0.5, (1, 2): 0.5}, {(1, 0): 1.0}]).mean_matrix.tolist()
     [[0.5, 1.0], [1.0, 0.0]]
     """
 

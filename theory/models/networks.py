@@ -153,7 +153,8 @@ class OnNetwork(Network):
 
     Examples
     --------
-    >>> OnNetwork(SIR(1, 1), [("Bo", "Ann"), ("Ann", "Bo"), ("Cy",)])
+    >>> import theory
+    >>> theory.OnNetwork(theory.SIR(1, 1), [("Bo", "Ann"), ("Ann", "Bo"), ("Cy",)])
     OnNetwork(model=SIR(beta=1.0, gamma=1.0), graph=[["Ann", "Bo"], ["Cy"]])
     """
 
@@ -187,11 +188,20 @@ class OnNetwork(Network):
 class RandomNetwork(Network):
     """An outbreak on a configuration-model graph that is drawn anew for each run.
 
-    Each node's degree is drawn from `degrees`, and the ends of edges are paired at random. A
-    self-loop never transmits, and a repeated edge counts once. `model` is as for `OnNetwork`.
+    The ends of edges are paired at random. A self-loop never transmits, and a repeated edge counts
+    once.
 
-    >>> from theory import Fixed
-    >>> round(RandomNetwork(SIR(3, 1), Fixed(3)).r0, 12)
+    Parameters
+    ----------
+    model
+        As for `OnNetwork`: its rate or chance of transmission is that along each edge.
+    degrees
+        The law that each node's degree is drawn from.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.RandomNetwork(theory.SIR(3, 1), theory.Fixed(3)).r0, 12)
     1.5
     """
 

@@ -30,7 +30,19 @@ class GammaPoisson(BuiltInLaw):
 
 @dataclass(frozen=True)
 class Poisson(GammaPoisson):
-    """Offspring of a case that transmits at a constant rate for a fixed time."""
+    """Offspring of a case that transmits at a constant rate for a fixed time.
+
+    Parameters
+    ----------
+    r0
+        The mean number of transmissions.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Poisson(2.0).variance
+    2.0
+    """
 
     r0: float
 
@@ -41,7 +53,19 @@ class Poisson(GammaPoisson):
 
 @dataclass(frozen=True)
 class Geometric(GammaPoisson):
-    """Offspring of a case that transmits at a constant rate for an exponential time."""
+    """Offspring of a case that transmits at a constant rate for an exponential time.
+
+    Parameters
+    ----------
+    r0
+        The mean number of transmissions.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.Geometric(2.0).variance
+    6.0
+    """
 
     r0: float
 
@@ -51,16 +75,38 @@ class Geometric(GammaPoisson):
 
     @classmethod
     def from_paper(cls, p: float) -> Geometric:
-        """The law with PGF p / (1 - (1 - p) y), as in the paper's Table 1."""
+        """The law with PGF p / (1 - (1 - p) y), as in the paper's Table 1.
+
+        Parameters
+        ----------
+        p
+            The chance of no transmission.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Geometric.from_paper(0.25)
+        Geometric(r0=3.0)
+        """
         p = arguments.number("p", arguments.fraction("p", p), positive=True)
         return cls((1 - p) / p)
 
 
 @dataclass(frozen=True)
 class NegativeBinomial(GammaPoisson):
-    """Offspring with mean r0 and dispersion k. A small k is superspreading; `inf` is Poisson.
+    """Offspring of cases whose infectiousness varies, by a gamma law.
 
-    >>> NegativeBinomial(r0=2.0, k=0.5).variance
+    Parameters
+    ----------
+    r0
+        The mean number of transmissions.
+    k
+        The dispersion. A small k is superspreading, 1 is geometric, and `inf` is Poisson.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.NegativeBinomial(r0=2.0, k=0.5).variance
     10.0
     """
 
@@ -73,7 +119,21 @@ class NegativeBinomial(GammaPoisson):
 
     @classmethod
     def from_paper(cls, p: float, r_hat: float) -> NegativeBinomial:
-        """The law with PGF ((1 - p) / (1 - p y))**r_hat, as in the paper's Table 1."""
+        """The law with PGF ((1 - p) / (1 - p y))**r_hat, as in the paper's Table 1.
+
+        Parameters
+        ----------
+        p
+            A probability below 1.
+        r_hat
+            The dispersion, k.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.NegativeBinomial.from_paper(p=0.5, r_hat=2)
+        NegativeBinomial(r0=2.0, k=2.0)
+        """
         if arguments.fraction("p", p) == 1:
             raise ValueError(f"p must be below 1, got {p}")
         r_hat = arguments.number("r_hat", r_hat, positive=True)

@@ -31,7 +31,15 @@ _CLASSES: dict[str, type] = {
 def parse_model(text: str) -> models.Model:
     """The model that `text` spells, in any letter case.
 
-    >>> parse_model("negativebinomial(R0=2, k=inf)")
+    Parameters
+    ----------
+    text
+        A model as its `repr` writes it. It is read, and never run as code.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.parse_model("negativebinomial(R0=2, k=inf)")
     NegativeBinomial(r0=2.0, k=inf)
     """
     return parse_with_files(text, None)

@@ -19,7 +19,21 @@ from theory.pgfs.overdispersed import GammaPoissonPGF
 
 @dataclass(frozen=True)
 class Gamma:
-    """A gamma period. Shape 1 is exponential, and a large shape is nearly constant."""
+    """A gamma period, for `MixedPoisson`.
+
+    Parameters
+    ----------
+    mean
+        The mean length of the period.
+    shape
+        1 is exponential, and a large shape is nearly constant.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.MixedPoisson(0.4, theory.Gamma(mean=5, shape=2)).variance, 9)
+    4.0
+    """
 
     mean: float
     shape: float
@@ -33,7 +47,19 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """A lognormal period, with the mean and standard deviation of the period itself."""
+    """A lognormal period, for `MixedPoisson`.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and standard deviation of the period itself, and not of its logarithm.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.MixedPoisson(0.4, theory.Lognormal(mean=5, sd=3)).r0, 9)
+    2.0
+    """
 
     mean: float
     sd: float
@@ -58,13 +84,16 @@ class MixedPoisson(BuiltInLaw):
 
     Parameters
     ----------
+    rate
+        Transmissions in a unit of time.
     period
         A number, a `Gamma`, a `Lognormal`, a law of whole steps such as `Categorical`, or a
         frozen scipy.stats distribution.
 
     Examples
     --------
-    >>> round(MixedPoisson(0.4, Lognormal(mean=5, sd=3)).variance, 9)
+    >>> import theory
+    >>> round(theory.MixedPoisson(0.4, theory.Lognormal(mean=5, sd=3)).variance, 9)
     3.44
     """
 

@@ -24,11 +24,21 @@ from theory.models.scheme import Rule, Scheme, hazard_of
 class Stepped(Model):
     """A compartment model in steps of `dt`, as most agent-based simulators run it.
 
-    From the state at the step's start, each person leaves with chance 1 - exp(-dt times their
-    total rate), by a route in proportion to its rate. So no one moves twice in a step, and r0 is
-    not the continuous model's:
+    From the state at the step's start, each person leaves with chance 1 - exp(-dt times their total
+    rate), by a route in proportion to its rate. So no one moves twice in a step, and r0 is not the
+    continuous model's.
 
-    >>> round(Stepped(SIR(0.6, 0.3), dt=1).r0, 3)
+    Parameters
+    ----------
+    model
+        A compartment model in continuous time, such as `SIR`.
+    dt
+        The length of a step, in the model's unit of time.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.Stepped(theory.SIR(0.6, 0.3), dt=1).r0, 3)
     2.315
     """
 
@@ -74,6 +84,12 @@ class ChainBinomial(Model):
         The chance a step that an infectious person recovers, after that step's infections.
     onset
         The chance a step that a latent case becomes infectious; None for no latent period.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.final_size(theory.ChainBinomial(0.5), population=3).pmf.round(9).tolist()
+    [0.0, 0.25, 0.25, 0.5]
     """
 
     p: float | Callable[[int, int], float]

@@ -12,8 +12,20 @@ from theory.models.overdispersed import Poisson
 class UnequalSusceptibility(Model):
     """`model`, with each person receiving transmissions in proportion to a whole number kappa.
 
-    Every person's kappa is an independent draw from `susceptibility`, whose PGF is the paper's
-    psi. It has no bearing on how much that person transmits.
+    Parameters
+    ----------
+    model
+        An offspring law, or `SIR`.
+    susceptibility
+        The law that each person's kappa is drawn from, whose PGF is the paper's psi. Kappa has no
+        bearing on how much that person transmits.
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.UnequalSusceptibility(theory.Poisson(2), theory.Geometric(3))
+    >>> round(theory.attack_rate(model), 3)
+    0.426
     """
 
     model: Offspring | SIR
@@ -47,10 +59,21 @@ class UnequalSusceptibility(Model):
 
 @dataclass(frozen=True)
 class Ancestors(Model):
-    """Each person has a number of would-be infectors drawn from `law`, whose PGF is chi.
+    """Each person has a random number of would-be infectors.
 
-    The infectors are uniform over the population, and a person is infected one generation
-    after the first of them.
+    The infectors are uniform over the population, and a person is infected one generation after the
+    first of them.
+
+    Parameters
+    ----------
+    law
+        The law of that number, whose PGF is the paper's chi.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.attack_rate(theory.Ancestors(theory.Geometric(2))), 6)
+    0.5
     """
 
     law: Offspring

@@ -43,9 +43,17 @@ class Circle:
 def coefficients(pgf: Callable[[NDArray], NDArray], max_count: int) -> NDArray:
     """The probabilities of 0..max_count that a PGF generates, to an absolute 1e-11.
 
-    `pgf` takes and returns arrays of complex numbers.
+    Parameters
+    ----------
+    pgf
+        A function that takes and returns arrays of complex numbers.
+    max_count
+        The largest count wanted.
 
-    >>> coefficients(lambda y: (1 + y**3) / 2, 4).round(12).tolist()
+    Examples
+    --------
+    >>> import theory
+    >>> theory.coefficients(lambda y: (1 + y**3) / 2, 4).round(12).tolist()
     [0.5, 0.0, 0.0, 0.5, 0.0]
     """
     max_count = arguments.whole("max_count", max_count)

@@ -22,7 +22,27 @@ def containment_probability(
     initial: Initial = 1,
     immune: int = 0,
 ) -> float:
-    """The chance that the outbreak ends with fewer than `size` cases, index cases included."""
+    """The chance that the outbreak ends with fewer than `size` cases, index cases included.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    size
+        The number of cases that must not be reached.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.containment_probability(theory.Poisson(1.5), 100), 3)
+    0.417
+    """
     largest = arguments.whole("size", size, minimum=1) - 1
     sizes = final_size(
         model, population=population, initial=initial, immune=immune, max_count=largest
@@ -35,8 +55,17 @@ def spreader_share(model: OffspringLike, transmission: float = 0.8) -> float:
 
     Cases are ranked by the number that they infect, as in Endo et al. (2020).
 
-    >>> from theory import NegativeBinomial
-    >>> round(spreader_share(NegativeBinomial(r0=2, k=0.1)), 3)
+    Parameters
+    ----------
+    model
+        An offspring law.
+    transmission
+        A share of all transmission, from 0 to 1.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.spreader_share(theory.NegativeBinomial(r0=2, k=0.1)), 3)
     0.092
     """
     law, wanted = _transmitting(model), arguments.fraction("transmission", transmission)
@@ -60,8 +89,20 @@ def spreader_share(model: OffspringLike, transmission: float = 0.8) -> float:
 def transmission_share(model: OffspringLike, cases: float = 0.2) -> float:
     """The share of transmission expected from the most infectious share `cases` of cases.
 
-    Cases are ranked by their own mean number of offspring, as in Lloyd-Smith et al. (2005). The
-    law is Poisson, geometric or negative binomial.
+    Cases are ranked by their own mean number of offspring, as in Lloyd-Smith et al. (2005).
+
+    Parameters
+    ----------
+    model
+        `Poisson`, `Geometric` or `NegativeBinomial`.
+    cases
+        A share of all cases, from 0 to 1.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.transmission_share(theory.NegativeBinomial(r0=2, k=0.16)), 3)
+    0.883
     """
     law, share = _transmitting(model), arguments.fraction("cases", cases)
     if not isinstance(law, GammaPoisson):
@@ -72,7 +113,21 @@ def transmission_share(model: OffspringLike, cases: float = 0.2) -> float:
 
 
 def large_cluster_share(model: OffspringLike, offspring: int) -> float:
-    """The share of transmission that comes from cases with at least `offspring` offspring."""
+    """The share of transmission that comes from cases with at least `offspring` offspring.
+
+    Parameters
+    ----------
+    model
+        An offspring law.
+    offspring
+        The least number of offspring that counts.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.large_cluster_share(theory.NegativeBinomial(r0=2, k=0.1), 10), 3)
+    0.689
+    """
     law, least = _transmitting(model), arguments.whole("offspring", offspring)
     return min(pgf_of(law).transmissions_from(least) / law.r0, 1.0)
 

@@ -27,7 +27,27 @@ _CONVERGED = 1e-13
 def compartment_means(
     model: MassAction, at: ArrayLike, *, population: int, initial: int = 1
 ) -> pd.DataFrame:
-    """The paper's [S], [I], [R] and [SI] at each time, from the master equation."""
+    """The paper's [S], [I], [R] and [SI] at each time, from the master equation.
+
+    Parameters
+    ----------
+    model
+        `SIR` or `SIS`.
+    at
+        Increasing times.
+    population
+        The number of people.
+    initial
+        The number of index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.compartment_means(theory.SIR(2, 1), [0, 1], population=10).round(2)
+        at     S     I     R    SI
+    0  0.0  9.00  1.00  0.00  9.00
+    1  1.0  7.19  1.49  1.32  7.67
+    """
     import pandas as pd
 
     times = arguments.ascending("at", at)
@@ -44,7 +64,23 @@ def compartment_means(
 
 
 def log_mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> float:
-    """The natural log of `mean_extinction_time`, which grows exponentially with the population."""
+    """The natural log of `mean_extinction_time`, which grows exponentially with the population.
+
+    Parameters
+    ----------
+    model
+        An `SIS`.
+    population
+        The number of people.
+    initial
+        The number of index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.log_mean_extinction_time(theory.SIS(2, 1), population=10_000))
+    1928
+    """
     question = Question.checked("final_size", model, None, population, initial)
     return float(logsumexp(_log_descent_times(model, population)[: question.index_cases]))
 
@@ -52,7 +88,19 @@ def log_mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -
 def mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> float:
     """The mean time until no one is infectious.
 
-    >>> round(mean_extinction_time(SIS(beta=1, gamma=1), population=2), 9)
+    Parameters
+    ----------
+    model
+        An `SIS`.
+    population
+        The number of people.
+    initial
+        The number of index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.mean_extinction_time(theory.SIS(beta=1, gamma=1), population=2), 9)
     1.25
     """
     log_time = log_mean_extinction_time(model, population=population, initial=initial)
@@ -65,7 +113,21 @@ def mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> fl
 
 
 def quasi_stationary(model: SIS, *, population: int) -> Distribution:
-    """The long-run law of the number infectious, given that the infection has not died out."""
+    """The long-run law of the number infectious, given that the infection has not died out.
+
+    Parameters
+    ----------
+    model
+        An `SIS`.
+    population
+        The number of people.
+
+    Examples
+    --------
+    >>> import theory
+    >>> int(theory.quasi_stationary(theory.SIS(2, 1), population=100).pmf.argmax())
+    49
+    """
     log_recovery, log_climb = _log_rates(model, population)
     log_law = np.where(np.arange(len(log_climb)) == 0, 0.0, -np.inf)
     for _ in range(_MAX_ROUNDS):

@@ -34,10 +34,25 @@ _GUESSES = 6  # where the distance is flat they creep, so bisection takes over
 
 @dataclass(frozen=True)
 class PopulationNeeded:
-    """The smallest population from which the PGF stays close enough.
+    """The result of `smallest_population`.
 
-    If `extrapolated`, it lies where each exact law would take many seconds, and `distance` is a
-    forecast from the power of N, `order`, at which the distance was falling before that.
+    Attributes
+    ----------
+    population
+        The smallest population from which the PGF stays close enough.
+    distance
+        The distance there.
+    extrapolated
+        Whether it lies where each exact law would take many seconds. `distance` is then a forecast.
+    order
+        For a forecast, the power of N at which the distance was falling before that.
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.Poisson(0.75)
+    >>> theory.smallest_population(model, "active_infections", at=3, distance=0.01).population
+    112
     """
 
     population: int
@@ -69,8 +84,28 @@ def distance_to_limit(
     It is the largest error that the PGF makes in the probability of any event. The PGF gives
     an epidemic no size, so for `final_size` all epidemics are one outcome.
 
-    >>> from theory import Poisson
-    >>> round(distance_to_limit(Poisson(2.0), "active_infections", at=3, population=100), 4)
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    question
+        The name of a question, such as "active_infections" or "final_size".
+    population
+        The number of people.
+    at
+        A generation or a time, if the question has one.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    compartment
+        Which one, if the question is "compartment".
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.Poisson(2.0)
+    >>> round(theory.distance_to_limit(model, "active_infections", at=3, population=100), 4)
     0.1023
     """
     population = arguments.whole("population", population, 1)
@@ -114,6 +149,28 @@ def smallest_population(
     """The smallest N from which `distance_to_limit` stays at or under `distance`.
 
     The error in `epidemic_probability` can pass through 0 on the way, which does not count.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    question
+        The name of a question, such as "active_infections" or "final_size".
+    distance
+        The largest total variation distance that is allowed.
+    at
+        A generation or a time, if the question has one.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    compartment
+        Which one, if the question is "compartment".
+
+    Examples
+    --------
+    >>> import theory
+    >>> model = theory.Poisson(0.75)
+    >>> print(theory.smallest_population(model, "active_infections", at=3, distance=0.01))
+    112 people, where the distance is 0.00999
     """
     target = arguments.number("distance", arguments.fraction("distance", distance), positive=True)
     asked = named_question(model, question, at, None, initial, compartment=compartment)

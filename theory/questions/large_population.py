@@ -28,10 +28,21 @@ def attack_rate(
 ) -> float:
     """The fraction ever infected in an epidemic (Theorem 4.1, Corollary 4.1).
 
-    The population matters only through the share that is immune, and to a `ChainBinomial`.
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    initial_fraction
+        The share of people who are index cases. 0 is the limit of a few.
+    population
+        It matters only through the share that is immune, and to a `ChainBinomial`.
+    immune
+        How many of the population cannot be infected.
 
-    >>> from theory import Poisson
-    >>> round(attack_rate(Poisson(2.0)), 6)
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.attack_rate(theory.Poisson(2.0)), 6)
     0.796812
     """
     people = people_of(population, immune)
@@ -41,7 +52,18 @@ def attack_rate(
 def attack_rate_variance(model: ModelLike) -> float:
     """N times the variance of the fraction infected in an epidemic from few cases, for large N.
 
-    This is the central limit of Martin-Löf (1986), for an offspring law or SIR.
+    This is the central limit of Martin-Löf (1986).
+
+    Parameters
+    ----------
+    model
+        An offspring law or `SIR`, with r0 above 1.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.attack_rate_variance(theory.Poisson(2.0)), 4)
+    0.4594
     """
     family = family_of(Model.of(model))
     law, size = family.offspring_law(), family.attack_rate(seeded=0.0)
@@ -59,12 +81,33 @@ def epidemic_curves(
     population: int | None = None,
     immune: int = 0,
 ) -> pd.DataFrame:
-    """S, I and R at each generation or time, from a randomly infected `initial_fraction`.
+    """S, I and R at each generation or time, as shares of a large population.
 
-    Generations follow Theorem 4.2, continuous time Theorem 4.3, and groups Theorem 5.2. For
-    groups there are also columns such as S_0, which add up to the totals. SIS follows the
-    mass-action equation. Other compartment models have a column for each of their own. The
-    immune are in no column, and `population` is as for `attack_rate`.
+    Generations follow Theorem 4.2, continuous time Theorem 4.3, and groups Theorem 5.2. For groups
+    there are also columns such as S_0, which add up to the totals. SIS follows the mass-action
+    equation. Other compartment models have a column for each of their own. The immune are in no
+    column.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        Increasing generations or times.
+    initial_fraction
+        The share of people, chosen at random, who are index cases.
+    population
+        It matters only through the share that is immune, and to a `ChainBinomial`.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.epidemic_curves(theory.SIR(2, 1), [0, 5], initial_fraction=0.01).round(3)
+        at      S     I      R
+    0  0.0  0.990  0.01  0.000
+    1  5.0  0.412  0.15  0.438
     """
     import pandas as pd
 
@@ -78,7 +121,25 @@ def contact_rate_curves(
 ) -> pd.DataFrame:
     """S, I and R by Exercise 5.3's single equation for theta.
 
-    A person's rate of making and of receiving contacts is a whole number with law `contacts`.
+    Parameters
+    ----------
+    model
+        An `SIR`.
+    contacts
+        The law of a person's rate of making and of receiving contacts, which is a whole number.
+    at
+        Increasing times.
+    initial_fraction
+        The share of people, chosen at random, who are index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> model, contacts = theory.SIR(1, 1), theory.Poisson(2)
+    >>> theory.contact_rate_curves(model, contacts, [0, 5], initial_fraction=0.01).round(3)
+        at      S      I      R
+    0  0.0  0.990  0.010  0.000
+    1  5.0  0.344  0.077  0.579
     """
     import pandas as pd
 
@@ -91,13 +152,41 @@ def contact_rate_curves(
 
 
 def peak_prevalence(model: Model, *, initial_fraction: float) -> Peak:
-    """The largest fraction infectious at once, in continuous-time SIR (Exercise 4.5a)."""
+    """The largest fraction infectious at once, in continuous-time SIR (Exercise 4.5a).
+
+    Parameters
+    ----------
+    model
+        `SIR`, perhaps with `UnequalSusceptibility`.
+    initial_fraction
+        The share of people, chosen at random, who are index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.peak_prevalence(theory.SIR(2, 1), initial_fraction=0.01).value, 3)
+    0.158
+    """
     equation = _theta_equation(model, initial_fraction)
     return equation.peak(equation.active)
 
 
 def peak_incidence(model: Model, *, initial_fraction: float) -> Peak:
-    """The fastest rate of new infections, in continuous-time SIR (Exercise 4.5b)."""
+    """The fastest rate of new infections, in continuous-time SIR (Exercise 4.5b).
+
+    Parameters
+    ----------
+    model
+        `SIR`, perhaps with `UnequalSusceptibility`.
+    initial_fraction
+        The share of people, chosen at random, who are index cases.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.peak_incidence(theory.SIR(2, 1), initial_fraction=0.01).at, 2)
+    3.56
+    """
     equation = _theta_equation(model, initial_fraction)
     return equation.peak(equation.incidence)
 

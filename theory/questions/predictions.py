@@ -46,8 +46,23 @@ def extinction_probability(
 ) -> float:
     """The chance that no case is active at `at`, or in the end (Theorems 2.2, 3.1, 3.2, 5.1).
 
-    >>> from theory import Poisson
-    >>> round(extinction_probability(Poisson(2.0)), 6)
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation or a time; None for the end.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.extinction_probability(theory.Poisson(2.0)), 6)
     0.203188
     """
     question = Question.checked("extinction_probability", model, at, population, initial, immune)
@@ -62,7 +77,27 @@ def extinction_curve(
     initial: Initial = 1,
     immune: int = 0,
 ) -> NDArray:
-    """`extinction_probability` at each of the increasing times or generations, in one pass."""
+    """`extinction_probability` at several moments, in one pass.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        Increasing generations or times.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.extinction_curve(theory.Geometric(1), [1, 2, 3]).round(3).tolist()
+    [0.5, 0.667, 0.75]
+    """
     times = arguments.ascending("at", at)
     for time in times:
         question = Question.checked(
@@ -78,6 +113,23 @@ def epidemic_probability(
 
     Every outbreak ends in a population of N. There an epidemic is one that infects more than
     N**(2/3) people besides the index cases, the scale that a critical outbreak can reach.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.epidemic_probability(theory.SIR(2, 1), initial=3), 9)
+    0.875
     """
     question = Question.checked("epidemic_probability", model, None, population, initial, immune)
     return question.chance()
@@ -94,8 +146,25 @@ def active_infections(
 ) -> Distribution:
     """The law of the number infectious at `at`: the paper's Phi (Theorems 2.3, 3.3).
 
-    >>> from theory import Fixed
-    >>> active_infections(Fixed(2), at=2).pmf.tolist()
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation, or a time for a model in time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.active_infections(theory.Fixed(2), at=2).pmf.tolist()
     [0.0, 0.0, 0.0, 0.0, 1.0]
     """
     question = Question.checked("active_infections", model, at, population, initial, immune)
@@ -111,7 +180,29 @@ def completed_infections(
     immune: int = 0,
     max_count: int | None = None,
 ) -> Distribution:
-    """The law of the number no longer infectious at `at`: the paper's Omega (Theorems 2.4, 3.4)."""
+    """The law of the number no longer infectious at `at`: the paper's Omega (Theorems 2.4, 3.4).
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation, or a time for a model in time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.completed_infections(theory.Fixed(2), at=2).pmf.tolist()
+    [0.0, 0.0, 0.0, 1.0]
+    """
     question = Question.checked("completed_infections", model, at, population, initial, immune)
     return question.distribution(max_count)
 
@@ -125,7 +216,29 @@ def active_and_completed(
     immune: int = 0,
     max_count: int | None = None,
 ) -> Distribution:
-    """The joint law, `pmf[active, completed]`: the paper's Pi (Theorems 2.5, 3.4)."""
+    """The joint law, `pmf[active, completed]`: the paper's Pi (Theorems 2.5, 3.4).
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation, or a time for a model in time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+
+    Examples
+    --------
+    >>> import theory
+    >>> float(theory.active_and_completed(theory.Fixed(2), at=2).pmf[4, 3])
+    1.0
+    """
     question = Question.checked("active_and_completed", model, at, population, initial, immune)
     return question.distribution(max_count)
 
@@ -142,8 +255,28 @@ def compartment(
 ) -> Distribution:
     """The law of the number in one compartment at `at`, with its stages summed.
 
-    >>> from theory import SEIR
-    >>> round(float(compartment(SEIR(2, 0.5, 1), "I", at=3, population=12).pmf[0]), 6)
+    Parameters
+    ----------
+    model
+        A model with compartments.
+    name
+        The compartment, such as "E".
+    at
+        A time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+
+    Examples
+    --------
+    >>> import theory
+    >>> law = theory.compartment(theory.SEIR(2, 0.5, 1), "I", at=3, population=12)
+    >>> round(float(law.pmf[0]), 6)
     0.662056
     """
     question = Question.checked("compartment", model, at, population, initial, immune, name)
@@ -161,10 +294,27 @@ def final_size(
 ) -> Distribution:
     """The law of the total number of cases, index cases included (Theorems 2.6, 2.7, 3.5, 3.6).
 
-    Epidemics are in the tail, unless `given_extinction` conditions them away.
+    With no population, epidemics are in the tail.
 
-    >>> from theory import Poisson
-    >>> round(float(final_size(Poisson(0.5)).pmf[2]), 6)
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    max_count
+        The largest count in `pmf`; by default, enough for nearly all finite outcomes.
+    given_extinction
+        Count only the outbreaks that end.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(float(theory.final_size(theory.Poisson(0.5)).pmf[2]), 6)
     0.18394
     """
     question = Question.checked("final_size", model, None, population, initial, immune)
@@ -208,7 +358,29 @@ def mean_active(
     immune: int = 0,
     given_survival: bool = False,
 ) -> float:
-    """The mean number of active infections at `at`, or its mean where any is (Corollary 2.1)."""
+    """The mean number of active infections at `at` (Corollary 2.1).
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation, or a time for a model in time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    given_survival
+        Count only the outbreaks that still have an active case.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.mean_active(theory.Poisson(2), at=3), 9)
+    8.0
+    """
     question = Question.checked("active_infections", model, at, population, initial, immune)
     regime = question.regime()
     active = regime.mean_active(question.moment)
@@ -231,7 +403,27 @@ def mean_completed(
     initial: Initial = 1,
     immune: int = 0,
 ) -> float:
-    """The mean number no longer infectious at `at` (Corollary 2.2)."""
+    """The mean number no longer infectious at `at` (Corollary 2.2).
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    at
+        A generation, or a time for a model in time.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.mean_completed(theory.Poisson(2), at=3), 9)
+    7.0
+    """
     question = Question.checked("completed_infections", model, at, population, initial, immune)
     return question.regime().mean_completed(question.moment)
 
@@ -244,7 +436,27 @@ def mean_final_size(
     immune: int = 0,
     given_extinction: bool = False,
 ) -> float:
-    """The mean total number of cases; infinite where an unlimited epidemic is possible."""
+    """The mean total number of cases; infinite where an unlimited epidemic is possible.
+
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    population
+        The number of people, for the exact law; None for the PGF's answer.
+    initial
+        The index cases: a number, a law of it, or any start that `sim.simulate` takes.
+    immune
+        How many of the population cannot be infected.
+    given_extinction
+        Count only the outbreaks that end.
+
+    Examples
+    --------
+    >>> import theory
+    >>> theory.mean_final_size(theory.Poisson(0.75))
+    4.0
+    """
     question = Question.checked("final_size", model, None, population, initial, immune)
     if given_extinction:
         _possible_extinction(question)
@@ -254,10 +466,19 @@ def mean_final_size(
 def growth_rate(model: ModelLike, *, population: int | None = None, immune: int = 0) -> float:
     """The exponential rate at which mean cases grow early on, in time or by generation.
 
-    The population matters only through the share that is immune, and to a `ChainBinomial`.
+    Parameters
+    ----------
+    model
+        A model, or a frozen scipy.stats distribution as an offspring law.
+    population
+        It matters only through the share that is immune, and to a `ChainBinomial`.
+    immune
+        How many of the population cannot be infected.
 
-    >>> from theory import SEIR
-    >>> round(growth_rate(SEIR(2, 0.5, 1)), 6)
+    Examples
+    --------
+    >>> import theory
+    >>> round(theory.growth_rate(theory.SEIR(2, 0.5, 1)), 6)
     0.280776
     """
     size, immune = people_of(population, immune) or (None, 0)
@@ -268,10 +489,23 @@ def growth_rate(model: ModelLike, *, population: int | None = None, immune: int 
 def backward_pgf(model: Model, y: ArrayLike, at: float, *, z: ArrayLike = 1.0) -> NDArray:
     """The PGF at time `at` from one case, by solving the backward equation in the complex plane.
 
-    This is the paper's Pi(y, z, t): y counts active infections and z completed ones. `model` is
-    a `MarkovBranching`, `SIR` or `SIS`.
+    This is the paper's Pi(y, z, t).
 
-    >>> round(float(backward_pgf(MarkovBranching({0: 1, 2: 1}), 0, at=1).real), 9)
+    Parameters
+    ----------
+    model
+        A `MarkovBranching`, `SIR` or `SIS`.
+    y
+        Counts active infections; in the unit disc.
+    at
+        A time.
+    z
+        Counts completed infections; in the unit disc.
+
+    Examples
+    --------
+    >>> import theory
+    >>> round(float(theory.backward_pgf(theory.SIR(1, 1), 0, at=1).real), 9)
     0.5
     """
     if isinstance(model, MassAction):

@@ -14,7 +14,17 @@ Starts = tuple[tuple[Start, float], ...]  # the ways that an outbreak can start,
 
 
 class NoExactLaw(ValueError):
-    """The model has no exact finite-population law, or none within the stated limits."""
+    """The model has no exact finite-population law, or none within the stated limits.
+
+    Examples
+    --------
+    >>> import theory
+    >>> try:
+    ...     theory.final_size(theory.MarkovBranching({0: 1, 2: 2}), population=100)
+    ... except theory.NoExactLaw:
+    ...     print("refused")
+    refused
+    """
 
 
 class Law(NamedTuple):

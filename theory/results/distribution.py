@@ -47,6 +47,13 @@ class Distribution(Summaries):
         Indexed by count; for a joint law, `pmf[active, completed]`.
     tail
         All the probability outside `pmf`, epidemics included.
+
+    Examples
+    --------
+    >>> import theory
+    >>> law = theory.final_size(theory.Poisson(2), max_count=2)
+    >>> law.pmf.round(3).tolist(), round(law.tail, 3)
+    ([0.0, 0.135, 0.037], 0.828)
     """
 
     pmf: NDArray[np.float64]
@@ -129,7 +136,16 @@ class Distribution(Summaries):
         return display.table("Distribution", rows, [outcome, "probability"])
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each count, or pair of counts, with its probability."""
+        """A row for each count, or pair of counts, with its probability.
+
+        Examples
+        --------
+        >>> import theory
+        >>> theory.Distribution([0.25, 0.75]).to_dataframe()
+           count  probability
+        0      0         0.25
+        1      1         0.75
+        """
         import pandas as pd
 
         names = ["count"] if self.pmf.ndim == 1 else ["active", "completed"]
@@ -139,7 +155,20 @@ class Distribution(Summaries):
         )
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the law as a line, or a joint law as a map; `style` goes to matplotlib."""
+        """Draw the law as a line, or a joint law as a map.
+
+        Parameters
+        ----------
+        ax
+            Where to draw; by default, the current axes.
+        **style
+            Passed to matplotlib.
+
+        Examples
+        --------
+        >>> import theory
+        >>> ax = theory.final_size(theory.Poisson(2), population=50).plot(color="black")
+        """
         from matplotlib import pyplot
 
         ax = ax or pyplot.gca()

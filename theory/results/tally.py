@@ -25,25 +25,55 @@ _CELLS_A_ROW = 4  # up to this, counting in a dense array is quicker than sortin
 
 @dataclass(frozen=True)
 class Estimate:
-    """The share of runs in which something happened, with an exact 95% interval."""
+    """The share of runs in which something happened, with an exact 95% interval.
+
+    Parameters
+    ----------
+    successes
+        The runs in which it happened.
+    runs
+        All the runs.
+
+    Examples
+    --------
+    >>> import sim
+    >>> share = sim.Estimate(30, 100)
+    >>> float(share), round(share.low, 3), round(share.high, 3)
+    (0.3, 0.212, 0.4)
+    """
 
     successes: int
     runs: int
 
     @property
     def estimate(self) -> float:
+        """The share itself."""
         return self.successes / self.runs
 
     @property
     def low(self) -> float:
+        """The lower end of the 95% interval."""
         return self.interval()[0]
 
     @property
     def high(self) -> float:
+        """The upper end of the 95% interval."""
         return self.interval()[1]
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """The Clopper-Pearson interval."""
+        """The Clopper-Pearson interval.
+
+        Parameters
+        ----------
+        confidence
+            Its level.
+
+        Examples
+        --------
+        >>> import sim
+        >>> [round(end, 3) for end in sim.Estimate(30, 100).interval(0.99)]
+        [0.189, 0.431]
+        """
         if not 0 < confidence < 1:
             raise ValueError(f"confidence must be between 0 and 1, got {confidence}")
         hits, misses, outside = self.successes, self.runs - self.successes, (1 - confidence) / 2
@@ -69,6 +99,8 @@ class Tally(Summaries):
     `mean`, `var`, `cdf`, `sf` and `quantile` summarise a single count, and refuse where the tail
     or the censored runs leave the answer open. A run that never ended counts as infinite.
 
+    Make one with `Tally.of`. Tallies add with `+`.
+
     Attributes
     ----------
     values
@@ -84,6 +116,13 @@ class Tally(Summaries):
         reached. Unlike a tail, they leave larger exact outcomes as they are.
     endless
         How many runs never ended.
+
+    Examples
+    --------
+    >>> import sim
+    >>> tally = sim.Tally.of([1, 3]) + sim.Tally.of([1])
+    >>> tally.values.tolist(), tally.frequencies.tolist()
+    ([[1], [3]], [2, 1])
     """
 
     values: NDArray[np.int64]
@@ -117,9 +156,10 @@ class Tally(Summaries):
 
         Examples
         --------
-        >>> Tally.of([1, 3, 1]).counts.tolist()
+        >>> import sim
+        >>> sim.Tally.of([1, 3, 1]).counts.tolist()
         [0, 2, 0, 1]
-        >>> Tally.of([1, 2, 9], censored=[False, True, False]).at_least.values.tolist()
+        >>> sim.Tally.of([1, 2, 9], censored=[False, True, False]).at_least.values.tolist()
         [[2]]
         """
         values, endless = _rows(outcomes)
@@ -143,11 +183,13 @@ class Tally(Summaries):
 
     @property
     def runs(self) -> int:
+        """All the runs: exact, censored, endless and in the tail."""
         censored = self.at_least.runs if self.at_least else 0
         return int(self.frequencies.sum()) + self.tail + censored + self.endless
 
     @property
     def ndim(self) -> int:
+        """1 for single counts, and 2 for pairs."""
         return self.values.shape[1]
 
     @property
@@ -222,14 +264,36 @@ class Tally(Summaries):
         )
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each exact outcome that came up, with its number and its share of the runs."""
+        """A row for each exact outcome that came up, with its number and its share of the runs.
+
+        Examples
+        --------
+        >>> import sim
+        >>> sim.Tally.of([1, 3, 1, 1]).to_dataframe()
+           count  runs  share
+        0      1     3   0.75
+        1      3     1   0.25
+        """
         import pandas as pd
 
         frame = pd.DataFrame(self.values, columns=self._names)
         return frame.assign(runs=self.frequencies, share=self.frequencies / self.runs)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw each outcome's share of the runs; `style` goes to matplotlib."""
+        """Draw each outcome's share of the runs.
+
+        Parameters
+        ----------
+        ax
+            Where to draw; by default, the current axes.
+        **style
+            Passed to matplotlib.
+
+        Examples
+        --------
+        >>> import sim
+        >>> ax = sim.Tally.of([1, 3, 1]).plot(color="black")
+        """
         from matplotlib import pyplot
 
         ax, shares = ax or pyplot.gca(), self.frequencies / self.runs
