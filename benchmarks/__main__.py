@@ -1,13 +1,22 @@
 import sys
 
-from benchmarks import compartments, exact, generations, gillespie, growth, machine, networks
+from benchmarks import (
+    compartments,
+    exact,
+    generations,
+    gillespie,
+    growth,
+    machine,
+    main_job,
+    networks,
+)
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         generations.kernels,
         generations.joint_law,
-        generations.reproduction,
+        main_job.reproduction,
         gillespie.sir,
         compartments.compartments,
         networks.networks,

@@ -3,18 +3,13 @@
 Each figure is the processor time of one core in a process of its own, once kernels are loaded.
 """
 
-import subprocess
-import tarfile
-import tempfile
-from pathlib import Path
 from typing import NamedTuple
 
 import theory
+from benchmarks import release
 from benchmarks.timing import process
 from theory.questions.question import Question
 
-RELEASE = "0700b0d"
-ROOT = Path(__file__).parents[1]
 ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 TIMED = """
 import sys, time
@@ -44,7 +39,7 @@ class Cost(NamedTuple):
     megabytes: float  # the peak of the whole process
 
 
-def costs(*calls, warm_up="", home=ROOT):
+def costs(*calls, warm_up="", home=release.ROOT):
     program = TIMED.format(home=str(home), warm_up=warm_up, calls=calls)
     _, peak, output = process("-c", program, **ONE_CORE)
     return [Cost(float(t), outcome, peak) for t, outcome in map(str.split, output.splitlines())]
@@ -57,11 +52,7 @@ def show(call, warm_up=""):
 
 
 def beside_the_release():
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "release.tar")
-        subprocess.run(["git", "archive", "-o", archive, RELEASE, "theory"], cwd=ROOT, check=True)
-        with tarfile.open(archive) as files:
-            files.extractall(folder, filter="data")
+    with release.unpacked() as folder:
         for call, warm_up in [
             ("final_size(Poisson(2), population=20_000)", LOAD_QUEUE),
             ("active_infections(SIR(2, 1), 8, population=2000)", LOAD_LATTICE),

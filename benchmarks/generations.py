@@ -1,13 +1,11 @@
-"""The generation kernels, and the whole reproduction, against the textbook loop."""
-
-import tempfile
+"""The generation kernels against the textbook loop."""
 
 import numpy as np
 
 import sim
 import theory
 from benchmarks import textbook
-from benchmarks.timing import command, seconds
+from benchmarks.timing import seconds
 from sim.generations import tabulated
 
 RUNS = 500_000
@@ -56,17 +54,6 @@ def kernels():
         for cores, fast in enumerate(np.median(samples, axis=0), 1):
             print(
                 f"{name} on {cores}: {fast:.3f} s; textbook {slow:.1f} s; {slow / fast:.0f} times"
-            )
-
-
-def reproduction():
-    with tempfile.TemporaryDirectory() as folder:
-        command("reproduce", "--runs", 2000, "--out", folder)  # compiles every kernel
-        slow = sum(baseline(*ensemble) for ensemble in PAPER)
-        for name, only in (("Section 2", ["--only", "section2"]), ("everything", [])):
-            time, peak, _ = command("reproduce", "--out", folder, *only)
-            print(
-                f"{name}: {time:.1f} s, {peak:.0f} MB; {time / slow:.2f} of textbook's {slow:.1f} s"
             )
 
 

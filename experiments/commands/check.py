@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import theory
 from experiments.commands import options, terminal
 from experiments.defaults import SEED
-from experiments.design.probe import law_of
 from experiments.files.edges import read_model
 from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.files.runs.folders import files_at, output_at
@@ -20,6 +19,7 @@ from experiments.validation.evidence import Evidence
 from experiments.validation.expected import Expected
 from experiments.validation.judging import Judge
 from experiments.verdicts.judgement import checked_censoring
+from experiments.verdicts.neighbours import law_for
 from theory.models import population_of
 from theory.models.parsing import parse_initial, spelled_initial
 from theory.observations.columns import RowsAreTimes
@@ -117,7 +117,7 @@ def _ask_everything(asked: dict[str, Any], settings: dict[str, Any], request: _R
 
 
 def _ask_one(asked: dict[str, Any], settings: dict[str, Any], request: _Request) -> int:
-    law = law_of(check.question_in(asked))
+    law = law_for(check.question_in(asked))
     read = partial(
         read_outcomes,
         question=asked["question"],

@@ -11,6 +11,7 @@ import theory
 from experiments.design.sources import Measure, Moments, Simulation
 from experiments.verdicts.cells import align, cut_at
 from experiments.verdicts.inputs import yes_or_no
+from experiments.verdicts.neighbours import law_for
 from theory import Distribution
 from theory.models.scheme import NoLimit
 from theory.questions.finite_effects import comparable_size, distance_of
@@ -51,7 +52,7 @@ class Probe:
         return f"{self.asked.subject}: {self.source.label}"
 
     def _stops_some_that_would_end(self) -> bool:
-        return abs(self.law().pmf[1] - law_of(self.asked).pmf[1]) > _NEGLIGIBLE
+        return abs(self.law().pmf[1] - law_for(self.asked).pmf[1]) > _NEGLIGIBLE
 
     @property
     def is_foregone(self) -> bool:
@@ -141,14 +142,7 @@ def _law(probe: Probe, population: int | None) -> Distribution:
         outlasting = _chance_of_outlasting(question, probe.source.size_limit)
         chance = outlasting if probe.question == "epidemic_probability" else 1 - outlasting
         return yes_or_no(min(chance, 1.0))
-    return law_of(question)
-
-
-def law_of(question: Question) -> Distribution:
-    """The answer to any of theory's questions as a law: a chance is that of the outcome 1."""
-    if question.name in DISTRIBUTIONS:
-        return question.distribution()
-    return yes_or_no(min(question.chance(), 1.0))
+    return law_for(question)
 
 
 def _chance_of_outlasting(question: Question, max_size: int | None) -> float:

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 import theory
 from experiments.defaults import UNLIMITED
 from experiments.design.experiment import Experiment, Findings, Study, Tables
-from experiments.design.probe import law_of
 from experiments.design.tables import outcomes
 from experiments.figures import panels, style
 from experiments.output.tallies import tally_from_json
 from experiments.verdicts.checks import Check, in_one_line
 from experiments.verdicts.comparison import GROUPS_SHOWN, Comparison, compare
+from experiments.verdicts.neighbours import law_for
 from theory import Distribution
 from theory.models import brief
 from theory.models.parsing import parse_initial
@@ -41,7 +41,7 @@ def question_in(inputs: Inputs) -> Question:
 def judge(inputs: Inputs, law: Distribution | None = None) -> Comparison:
     return compare(
         tally_from_json(inputs["tally"]),
-        law or law_of(question_in(inputs)),
+        law or law_for(question_in(inputs)),
         alpha=inputs["alpha"],
         censoring=inputs.get("censoring", "any"),
     )
