@@ -109,31 +109,35 @@ def test_a_column_of_populations_is_read_from_a_row_a_cluster_or_a_row_a_case():
     sizes, people = HOUSEHOLDS.to_numpy().T
     expected = log_likelihood(Poisson(1), sizes, population=people)
     cases = pd.DataFrame({"cluster": np.repeat(list("abcdef"), sizes), "pop": people.repeat(sizes)})
+    by_household = {"population": "Household size"}
     renamed = HOUSEHOLDS.set_axis(["cases", "beds"], axis=1)
     assert [
-        log_likelihood(Poisson(1), HOUSEHOLDS),
-        log_likelihood(Poisson(1), cases),
+        log_likelihood(Poisson(1), HOUSEHOLDS, columns=by_household),
+        log_likelihood(Poisson(1), cases, columns={"population": "pop"}),
         log_likelihood(Poisson(1), renamed, columns={"population": "beds", "count": None}),
     ] == pytest.approx([expected] * 3)
-    unlimited = log_likelihood(Poisson(1), HOUSEHOLDS, columns={"population": None, "count": None})
+    unlimited = log_likelihood(Poisson(1), HOUSEHOLDS)
     assert unlimited == pytest.approx(log_likelihood(Poisson(1), sizes))
+    assert "If 'Household size' holds the people" in theory.fit(HOUSEHOLDS).notes[0]
     with pytest.raises(ValueError, match="two different populations"):
-        log_likelihood(Poisson(1), cases.assign(pop=range(10, 22)))
+        log_likelihood(Poisson(1), cases.assign(pop=range(10, 22)), columns={"population": "pop"})
     with pytest.raises(ValueError, match="row 3.*more cases than the population of 3"):
-        log_likelihood(Poisson(1), HOUSEHOLDS.assign(**{"Household size": 3}))
+        log_likelihood(Poisson(1), HOUSEHOLDS.assign(**{"Household size": 3}), columns=by_household)
     with pytest.raises(ValueError, match="not both"):
-        log_likelihood(Poisson(1), HOUSEHOLDS, population=9)
+        log_likelihood(Poisson(1), HOUSEHOLDS, population=9, columns=by_household)
 
 
 def test_the_command_takes_a_number_or_a_column_and_draws_the_fit(epipgf):
     rows = [f"{size},{count}" for size, count in COLDS.items()]
     Path("colds.csv").write_text("\n".join(["size,count", *rows]), "utf-8")
-    Path("column.csv").write_text("\n".join(["size,count,population", *(f"{r},5" for r in rows)]))
+    Path("column.csv").write_text(
+        "\n".join(["size,count,population", *(f"{r},5" for r in rows)]), "utf-8"
+    )
     held = ("--family", "negative_binomial", "--k", "inf", "--json")
     for result in (
         epipgf("fit", "colds.csv", "--population", 5, *held),
-        epipgf("fit", "column.csv", *held, "--out", "out"),
+        epipgf("fit", "column.csv", "--use", "population=3", *held, "--out", "out"),
     ):
         assert result.json["r0"]["estimate"] == pytest.approx(0.619456, abs=2e-6)
     assert "populations of 5" in Path("out/report.html").read_text("utf-8")
-    assert epipgf("fit", "column.csv", "--population", 5).status == 2
+    assert epipgf("fit", "column.csv", "--use", "population=3", "--population", 5).status == 2

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
+from theory.observations import vocabulary
 from theory.observations.cases import Groups, clusters_of_cases, numbered, refuse_overcrowding
 from theory.observations.cells import ENDLESS
-from theory.observations.columns import NONE
+from theory.observations.columns import NONE, given_for, headed
 from theory.observations.ids import BLANK, NO_LINK, Ids
 from theory.observations.lookalikes import on_sizes_of_cases
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader, Rows
-from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, Request
+from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, SIZE, Request
 from theory.observations.roles import COUNT
 from theory.observations.shapes import Shape, columns_for, shape_of
 from theory.observations.table import Table
@@ -75,7 +76,20 @@ def observed_in(table: Table, request: Request) -> Observations:
         summary.append(f"Added {counted(lone, 'unlinked case')}.")
     if alike := reader.ids.differing_in_case():
         remarks.append("Ids such as {!r} and {!r} are taken to be different.".format(*alike))
+    remarks += _on_populations(reader, request)
     return Observations(_data(table, +kinds), [*reader.describe(), *summary], remarks)
+
+
+def _on_populations(reader: Reader, request: Request) -> list[str]:
+    table = reader.table
+    if request.value is not SIZE or given_for(POPULATION, request.use):
+        return []
+    return [
+        f"If {table.label(column)} holds the people whom each cluster could reach, r0 is too low: "
+        f"give {table.use(POPULATION.name, column)}."
+        for column in headed(table, vocabulary.PERHAPS_POPULATION)
+        if column in reader.unused
+    ]
 
 
 def _from_values(reader: Reader, request: Request) -> _Found:

@@ -88,7 +88,9 @@ INDEX_CASES = Headers(
     rf"|^(initial|index|starting) (size|count|n|infect\w+)$|^[in] ?0$"
     rf"|^{_NUMBER_OF}{_INDEX_CASE} (total|number|(in|per) \w+)$",
 )
-POPULATION = Headers(plain=r"^(population|pop)( size)?$|^(household|hh) size$")
+# A population changes the model that is fitted, so only the user's word gives a column that role.
+POPULATION = Headers(plain=NOTHING)
+PERHAPS_POPULATION = r"^(population|pop)( size)?$|^(household|hh) size$"
 
 # A row a case, or a row a pair
 CLUSTER = Headers(plain=rf"^{_GROUP}{_ID}$|^id {_GROUP}$", likely=rf"^{_GROUP} name$")

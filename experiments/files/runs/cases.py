@@ -31,6 +31,7 @@ from theory.observations.request import (
     CLUSTER,
     GENERATION,
     INDEX_FLAG,
+    INFECTED,
     INFECTEE,
     INFECTOR,
     Request,
@@ -38,7 +39,7 @@ from theory.observations.request import (
 from theory.observations.roles import CENSORED, ENDED
 from theory.observations.table import Table
 
-ROLES = (CLUSTER, CASE, INFECTOR, INFECTEE, GENERATION, INDEX_FLAG)
+ROLES = (CLUSTER, CASE, INFECTOR, INFECTEE, INFECTED, GENERATION, INDEX_FLAG)
 
 
 def has_pairs(table: Table, wanted: Wanted) -> bool:
