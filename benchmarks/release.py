@@ -17,6 +17,6 @@ def unpacked():
         archive = Path(folder, "release.tar")
         packages = ["theory", "sim", "experiments"]
         subprocess.run(["git", "archive", "-o", archive, RELEASE, *packages], cwd=ROOT, check=True)
-        with tarfile.open(archive) as files:
+        with tarfile.TarFile(archive) as files:
             files.extractall(folder, filter="data")
         yield folder
