@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: results test lint benchmarks peers clean
+.PHONY: results test lint docs pictures benchmarks peers clean
 
 results: .venv/installed
 	$(BIN)/epipgf reproduce --out results
@@ -14,6 +14,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site, at build/site/index.html. Any warning, such as a broken link, is an error.
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+
+pictures: .venv/installed
+	cd docs/pictures && ../../$(BIN)/python ../run_page.py ../tutorial.md
 
 benchmarks: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[peers]"
@@ -35,6 +42,10 @@ peers: .venv-peers/installed
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+.venv/installed-docs: .venv/installed
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
 	touch $@
 
 clean:

@@ -11,10 +11,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 from packaging.requirements import Requirement
 
-import experiments
-import sim
 import theory
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -24,6 +23,7 @@ SOURCES = [
     for package in ("theory", "sim", "experiments")
     for path in sorted((ROOT / package).rglob("*.py"))
 ]
+page_failures = runpy.run_path(str(ROOT / "docs" / "run_page.py"))["failures"]
 
 
 def blocks(page, language):
@@ -105,12 +105,13 @@ def test_docstring_examples_run():
         if ">>>" in p.read_text("utf-8")
     ]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    pyplot.close("all")
     assert sum(result.attempted for result in results) > 20
     assert sum(result.failed for result in results) == 0
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "pycon") or blocks(p, "console")], ids=lambda p: p.name
+    "page", [p for p in PAGES if blocks(p, "(?:python|pycon|console)")], ids=lambda p: p.name
 )
 def test_code_in_the_docs_runs_and_prints_what_they_show(page, epipgf):
     shutil.copytree(ROOT / "examples", "examples")
@@ -125,31 +126,25 @@ def test_code_in_the_docs_runs_and_prints_what_they_show(page, epipgf):
             assert result.status in (0, 1, 3), result.err
             for line in shown.splitlines():
                 assert " ".join(line.split()).removesuffix("...") in " ".join(result.out.split())
-    examples = doctest.DocTestParser().get_doctest(
-        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
-    )
-    assert (
-        doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
-        .run(examples)
-        .failed
-        == 0
-    )
+    assert page_failures(page) == 0
+    pyplot.close("all")
+    shown_pictures = re.findall(r"\]\(pictures/(.+?)\)", page.read_text("utf-8"))
+    assert [name for name in shown_pictures if not Path(name).exists()] == []
+
+
+def test_a_page_fails_by_a_wrong_output_or_by_its_own_test(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nx = 1\n```\n```pycon\n>>> x\n1\n>>> x\n2\n```\n", "utf-8")
+    assert page_failures(page) == 1
+    page.write_text("```python\ndef test_it():\n    assert False\n```\n", "utf-8")
+    with pytest.raises(AssertionError):
+        page_failures(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_in_the_docs_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
-
-
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs" / "interface.md").read_text("utf-8")
-    assert [
-        name
-        for package in (theory, sim, experiments)
-        for name in package.__all__
-        if f"`{name}" not in page
-    ] == []
 
 
 @pytest.mark.parametrize("package", ["rebop", "EoN"])

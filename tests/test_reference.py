@@ -97,6 +97,6 @@ def test_the_reference_lists_each_public_name_once():
     for page in REFERENCE.glob("*.rst"):
         text = page.read_text("utf-8")
         (module,) = re.findall(r"^\.\. currentmodule:: (\S+)$", text, re.M)
-        names = re.findall(r"^\.\. auto(?:class|function|exception):: (\S+)$", text, re.M)
+        names = re.findall(r"^\.\. auto(?:class|function|exception):: (\w+)", text, re.M)
         listed += [f"{module}.{name}" for name in names]
     assert sorted(listed) == sorted(NAMES)
