@@ -46,12 +46,12 @@ class Probe:
         if self.question == "extinction_time":
             span = f"{self.times[0]:g} to {self.times[-1]:g}"
             return f"extinction_probability at {span}: {self.source.label}"
-        if self.by_size and self._stops_some_that_would_end():
+        if self.by_size and self.stops_some_that_would_end():
             side = "at most" if self.question == "extinction_probability" else "over"
             return f"chance of a final_size {side} {self.source.size_limit}: {self.source.label}"
         return f"{self.asked.subject}: {self.source.label}"
 
-    def _stops_some_that_would_end(self) -> bool:
+    def stops_some_that_would_end(self) -> bool:
         return abs(self.law().pmf[1] - law_for(self.asked).pmf[1]) > _NEGLIGIBLE
 
     @property

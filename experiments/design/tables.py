@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments.defaults import UNLIMITED
+from experiments.defaults import FAINTEST_LISTED, UNLIMITED
 from experiments.design.experiment import Tallies
 from experiments.design.probe import Probe
 from theory import Distribution
 from theory.results.tally import Tally
 
-_FAINTEST_SHOWN = 1e-3  # expected runs; no figure reaches lower
+LAW_DECIMALS = 10  # some laws are good only to an absolute 1e-11
+_WIDEST_UNBROKEN = 2000  # counts; a narrower table lists them all, so that a law's zeros are there
 _MARGIN_FACTOR, _MARGIN_COUNTS = 1.3, 5  # how far past the last run a law is tabulated
 
 
@@ -29,11 +30,13 @@ def side_by_side(
         if probe.question == "extinction_time":
             frame = _curves(probe, tally, exact)
         else:
-            smallest = _FAINTEST_SHOWN / tally.runs
+            smallest = FAINTEST_LISTED / tally.runs
             frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
         labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
         frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
-    table = pd.concat(frames, ignore_index=True)
+    table = pd.concat(frames, ignore_index=True).round(
+        dict.fromkeys(["exact", "pgf"], LAW_DECIMALS)
+    )
     if "count" in table and (seen := table["count"][table["simulated"] > 0]).size:
         # A heavy-tailed law goes on far past the last run, where no figure follows it.
         furthest = seen.groupby(table["panel"]).max().reindex(table["panel"]).fillna(np.inf)
@@ -42,14 +45,21 @@ def side_by_side(
 
 
 def outcomes(tally: Tally, laws: dict[str, Distribution | None], smallest: float) -> pd.DataFrame:
-    """Every outcome that came up, or to which a law gives more than `smallest`."""
+    """Every outcome that came up, or to which a law gives more than `smallest`.
+
+    The share of an outcome beyond the size at which runs were stopped is unknown.
+    """
     keys = ["count"] if tally.ndim == 1 else ["active", "completed"]
     known = {name: law for name, law in laws.items() if law is not None}
     likely = [np.argwhere(law.pmf > smallest) for law in known.values()]
     values = np.vstack([tally.values, *likely])
     values = values if len(values) else np.zeros((1, tally.ndim), dtype=int)  # all in the tail
+    if tally.ndim == 1 and np.ptp(values) <= _WIDEST_UNBROKEN:
+        values = np.vstack([values, np.arange(values.min(), values.max())[:, None]])
     rows, where = np.unique(values, axis=0, return_inverse=True)
     shares = np.bincount(where.ravel()[: len(tally.values)], tally.frequencies, len(rows))
+    if tally.tail and tally.max_count is not None:
+        shares = np.where(rows.max(axis=1) > tally.max_count, np.nan, shares)
     frame = pd.DataFrame(rows, columns=keys).assign(simulated=shares / tally.runs)
     for name, law in laws.items():
         frame[name] = np.nan if law is None else _look_up(law, rows)

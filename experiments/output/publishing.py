@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.design.experiment import Experiment, Report, Study, Tables
 from experiments.figures import style
-from experiments.output import manifest, pages
+from experiments.output import digits, manifest, pages
 from experiments.output.folder import Folder
 
 Images = dict[str, bytes]  # one figure, by format
@@ -50,10 +50,10 @@ def to_csv(table: pd.DataFrame) -> str:
         risky = isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@")
         return f"'{cell}" if risky else cell
 
-    safe = table.copy()
+    safe = digits.meaningful(table)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(inert)
-    return safe.rename(columns=inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return safe.rename(columns=inert).to_csv(index=False, float_format="%.15g", lineterminator="\n")
 
 
 def drawn(experiment: Experiment, tables: Tables, formats: Sequence[str]) -> Images:

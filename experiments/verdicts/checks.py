@@ -14,6 +14,8 @@ from experiments.verdicts.comparison import Comparison, judgement_of
 from experiments.verdicts.judgement import verdict_of
 
 FAMILY_ALPHA = 1e-3
+# An allowed gap under the first, or under that share of its tolerance, differs between machines.
+_ROUNDING_NOISE, _SLIGHT = 1e-8, 1e-2
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,12 @@ class Check:
     def identity(cls, name: str, first: ArrayLike, second: ArrayLike, tolerance: float) -> Check:
         """Two deterministic routes to the same numbers; `tolerance` is their stated accuracy."""
         gap = float(np.max(np.abs(np.asarray(first, dtype=float) - np.asarray(second))))
+        agrees = gap <= tolerance
         detail = f"largest gap {gap:.1e}, allowed {tolerance:g}"
-        return cls(name, verdict_of(not gap <= tolerance, True), math.nan, gap, 0, detail)
+        if agrees and gap < max(_ROUNDING_NOISE, _SLIGHT * tolerance):
+            gap, detail = 0.0, f"no gap over the {tolerance:g} allowed"
+        distance = float(f"{gap:.1e}")
+        return cls(name, verdict_of(not agrees, True), math.nan, distance, 0, detail)
 
 
 def in_one_line(result: Comparison) -> str:

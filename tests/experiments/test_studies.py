@@ -149,10 +149,21 @@ def test_the_report_needs_no_network_and_puts_failures_first(epipgf):
     ).status in (1, 3)
     page = Path("study-results/report.html").read_text("utf-8")
     assert all(link.startswith(("data:", "#")) for link in Tags(page).links)
-    verdicts = re.findall(r'class="verdict (\w+)"', page)
-    assert verdicts == sorted(verdicts, key=["differ", "inconclusive", "agree"].index)
-    assert verdicts[0] != "agree"
-    assert re.findall("<h2>(.*)</h2>", page) == ["Verdicts", "Figures", "Tables", "Provenance"]
+    worst_first = ["differ", "inconclusive", "agree"].index
+    headings = ["Verdicts", "Contents", "Figures", "Tables", "Provenance"]
+    assert re.findall("<h2.*>(.*)</h2>", page) == headings
+    checks = pd.read_csv("study-results/checks.csv")
+    top, *sections = page.split('<section id="')
+    failures = sorted(checks["verdict"][checks["verdict"] != "agree"], key=worst_first)
+    assert re.findall(r'class="verdict (\w+)"', top) == failures != []
+    worst = []
+    for section in sections:
+        name = section.split('"')[0]
+        own = sorted(checks["verdict"][checks["experiment"] == name], key=worst_first)
+        assert re.findall(r'class="verdict (\w+)"', section) == own
+        assert f'href="#{name}"' in top.split("<nav")[1]
+        worst.append(own[0])
+    assert worst == sorted(worst, key=worst_first)
 
 
 def test_outcomes_that_are_all_in_the_tail_or_spread_very_wide_are_still_drawn(epipgf):

@@ -42,7 +42,7 @@ def extinction(settings: Settings) -> Experiment:
         "The chance of extinction rises to 1 at and below the threshold, slowly at it, and to "
         "γ / β above it. SIS is the same process as SIR while susceptibles are plentiful.",
         lambda tallies: Findings({"": side_by_side(curves, tallies, model_of)}),
-        lambda tables: panels.law_grid(tables[""], "time", 3, "P(extinct)", x="at", log=False),
+        lambda tables: panels.law_grid(tables[""], "time", 3, x="at"),
         [
             *curves,
             Probe(several, "extinction_time", _TIMES),

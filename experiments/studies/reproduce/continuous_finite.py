@@ -23,13 +23,12 @@ _TIMES = tuple(0.5 * step for step in range(21))
 
 
 def _draw(tables: Tables, second: str, xlabel: str, x: str = "count") -> Figure:
-    figure, axes = style.grid(2, 3)
+    figure, axes = style.sheet(2, 3, 3.3)
     for ax, rows in panels.by_panel(tables["active"], axes[0]):
-        panels.three_ways(ax, rows)
-        ax.set(xlabel="active infections at time 3", ylabel="probability")
+        panels.compared(ax, rows, "active infections at time 3")
     for ax, rows in panels.by_panel(tables[second], axes[1]):
-        panels.three_ways(ax, rows, x, log=x == "count")
-        ax.set(xlabel=xlabel, ylabel="P(extinct)" if x == "at" else "probability")
+        panels.compared(ax, rows, xlabel, x)
+        ax.set_title("")  # a column is one model
     return style.legend(figure)
 
 

@@ -9,7 +9,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import panels, style
+from experiments.figures import panels, strips, style
 from experiments.studies.reproduce.ensembles import UNLIMITED_MAX_SIZE, Settings
 from experiments.verdicts.inputs import share_of
 from theory import Categorical, Changing, Controlled, NegativeBinomial
@@ -47,12 +47,15 @@ def experiment(settings: Settings) -> Experiment:
             for kind in _KINDS
             for effort in np.linspace(0, 0.7, 36)
         ]
-        simulated = [(*key, share_of(tallies[p]).estimate) for key, p in chances.items()]
-        columns = ["control", "effort", "epidemic_probability"]
+        simulated = [
+            (*key, runs, share_of(tallies[probe]).estimate, probe.law().pmf[1])
+            for key, probe in chances.items()
+        ]
+        keys = ["control", "effort"]
         return Findings(
             {
-                "predicted": pd.DataFrame(predicted, columns=columns),
-                "simulated": pd.DataFrame(simulated, columns=columns),
+                "predicted": pd.DataFrame(predicted, columns=[*keys, "epidemic_probability"]),
+                "simulated": pd.DataFrame(simulated, columns=[*keys, "runs", "simulated", "pgf"]),
                 "response": side_by_side(curves, tallies, lambda _: "Exercise 2.6"),
             }
         )
@@ -71,16 +74,19 @@ def experiment(settings: Settings) -> Experiment:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, ((efforts, response),) = style.grid(1, 2, 3.4)
+    figure, ((efforts, response),) = style.sheet(1, 2, 3.9)
+    samples = []
     for kind, colour, marker in zip(_KINDS, (style.BLUE, style.PURPLE), "sD", strict=True):
         line, points = (t[t["control"] == kind] for t in (tables["predicted"], tables["simulated"]))
         efforts.plot(
             line["effort"], line["epidemic_probability"], c=colour, label=f"{kind} control, PGF"
         )
         look = {"color": colour, "mfc": "none", "label": f"{kind} control, simulated"}
-        efforts.plot(points["effort"], points["epidemic_probability"], marker, **look)
+        efforts.plot(points["effort"], points["simulated"], marker, **look)
+        samples.append(strips.Sample(strips.of_chances(points, "pgf", "effort"), colour, marker))
     efforts.set(xlabel="share of transmission prevented", ylabel="chance of an epidemic")
     efforts.set_title(label_of(_LAW))
-    panels.three_ways(response, tables["response"], "at", log=False)
-    response.set(xlabel="generation", ylabel="P(extinct)", title="Exercise 2.6", ylim=(0, 1.03))
+    strips.under(efforts, samples)
+    panels.compared(response, tables["response"], "generation", "at")
+    response.set_title("Exercise 2.6")
     return style.legend(figure)

@@ -137,7 +137,7 @@ def components(settings: Settings) -> Experiment:
 
 
 def _draw_components(tables: Tables) -> Figure:
-    figure, axes = style.grid(1, 3, 3.2, sharey=True)
+    figure, axes = style.sheet(1, 3, 3.2, sharey=True)
     looks = {
         "out": (style.ORANGE, 0.9, "--", "giant out-component", "chance of an epidemic"),
         "in": (style.BLUE, 1.1, ":", "giant in-component", "attack rate"),

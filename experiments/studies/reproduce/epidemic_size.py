@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.sources import Measure, Simulation
-from experiments.figures import style
+from experiments.figures import strips, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.studies.reproduce.large_time import POPULATIONS
 from experiments.verdicts.checks import Check
@@ -65,12 +65,20 @@ def experiment(settings: Settings) -> Experiment:
             sizes, weights = found[largest].values[:, 0] / largest, found[largest].frequencies
             mean = weights @ sizes / counts[-1] if counts[-1] else math.nan
             name = label_of(model).replace(", R₀ = 2", "")
-            rows.append((name, chances[-1].estimate, chance, mean, attack, variance))
+            rows.append((name, runs, chances[-1].estimate, chance, mean, attack, variance))
             scores = (sizes - attack) / math.sqrt(variance / largest)
             density = np.histogram(scores, _BINS, weights=weights)[0] / max(counts[-1], 1) * 3
             middles = (_BINS[1:] + _BINS[:-1]) / 2
             shapes.append(pd.DataFrame({"law": name, "score": middles, "density": density}))
-        columns = ["law", "chance", "chance_theory", "size", "size_theory", "variance_theory"]
+        columns = [
+            "law",
+            "runs",
+            "chance",
+            "chance_theory",
+            "size",
+            "size_theory",
+            "variance_theory",
+        ]
         tables = {"": pd.DataFrame(rows, columns=columns), "spread": pd.concat(shapes)}
         return Findings(tables, checks)
 
@@ -88,7 +96,7 @@ def experiment(settings: Settings) -> Experiment:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, ((chance, size, spread),) = style.grid(1, 3, 3.0)
+    figure, ((chance, size, spread),) = style.sheet(1, 3, 3.4)
     for ax, column, label in (
         (chance, "chance", "chance of an epidemic"),
         (size, "size", "share infected in an epidemic"),
@@ -96,10 +104,10 @@ def _draw(tables: Tables) -> Figure:
         table = tables[""]
         ax.bar(table.index, table[column], color=style.COLOURS[: len(table)], width=0.65)
         ax.plot(table[f"{column}_theory"], "_", ms=32, mew=1.6, color=style.INK)
-        ax.set_xticks(
-            table.index, [law.split(",")[0].replace(" ", "\n") for law in table["law"]], fontsize=8
-        )
-        ax.set(ylabel=label, xlabel="offspring law", ylim=(0, 1))
+        ax.set(ylabel=label, xlabel="offspring law, by colour", xticks=[], ylim=(0, 1))
+    chances = table.assign(simulated=table["chance"], place=table.index)
+    found = strips.of_chances(chances, "chance_theory", "place")
+    strips.under(chance, [strips.Sample(found, style.INK, "o")])
     for marker, (law, rows) in zip(
         style.MARKERS, tables["spread"].groupby("law", sort=False), strict=False
     ):

@@ -8,7 +8,7 @@ from matplotlib.patches import ConnectionPatch
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.tables import side_by_side
-from experiments.figures import panels, style
+from experiments.figures import panels, strips, style
 from experiments.studies.reproduce.ensembles import MODELS, Settings, ensemble, model_of, probes
 from theory import Bimodal, Offspring
 from theory.models.base import label_of
@@ -45,20 +45,23 @@ def by_generation(settings: Settings) -> Experiment:
 
 
 def _draw_by_generation(tables: Tables) -> Figure:
-    figure, axes = style.grid(4, 2, 2.4, width_ratios=[1, 2.4])
+    figure, axes = style.sheet(4, 2, 2.8, width_ratios=[1, 2.4])
     for left, (right, rows) in zip(
         axes[:, 0], panels.by_panel(tables[""], axes[:, 1]), strict=True
     ):
         alphas = rows.drop_duplicates("at")["pgf"]
         panels.cobweb(left, tables["pgf"][tables["pgf"]["panel"] == right.get_title()], alphas)
-        panels.three_ways(right, rows, "at", log=False)
-        right.set(xlabel="generation", ylabel="P(extinct)", ylim=left.get_ylim())
-        right.yaxis.set_label_position("right")  # clear of the lines between the panels
-        right.tick_params(labelleft=False)
+        panels.compared(right, rows, "generation", "at")
+        right.set_ylim(left.get_ylim())
+        left.set_subplotspec(strips.divided(left).panel)  # as tall as the curves beside it
         for generation, alpha in list(enumerate(alphas))[1:5]:
             ends = (alpha, alpha), (generation, alpha), left.transData, right.transData
-            link = ConnectionPatch(*ends, color=style.GREY, lw=0.4, zorder=0.5, in_layout=False)
+            link = ConnectionPatch(*ends, color=style.GREY, lw=0.4, zorder=-1)
             figure.add_artist(link)
+        right.yaxis.label.set_bbox({"color": "white", "pad": 1})  # over the links
+        for ax in (left, right):
+            ax.patch.set_visible(False)
+            ax.set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
     return style.legend(figure, 3)
 
 
@@ -82,7 +85,7 @@ def cobweb(settings: Settings) -> Experiment:
 
 
 def _draw_cobweb(tables: Tables) -> Figure:
-    figure, ((ax,),) = style.grid(1, 1, 5.0, 6.0)
+    figure, ((ax,),) = style.sheet(1, 1, 5.0, 6.0)
     alphas = tables[""]["pgf"]
     panels.cobweb(ax, tables["pgf"], alphas, "f")
     for generation in (1, 2, 3):

@@ -7,7 +7,7 @@ import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.tables import side_by_side
-from experiments.figures import panels, style
+from experiments.figures import panels, strips, style
 from experiments.studies.reproduce.ensembles import MODELS, Settings, finite, model_of, probes
 from theory.models.base import label_of
 
@@ -33,20 +33,16 @@ def distribution(settings: Settings) -> Experiment:
 
 
 def _draw_distribution(tables: Tables) -> Figure:
-    figure, axes = style.grid(2, 2, 3.2)
+    figure, axes = style.sheet(2, 2, 3.7)
     for ax, rows in panels.by_panel(tables[""], axes):
-        people = rows["population"].astype(int)
-        scaled = {column: rows[column] * people for column in ("simulated", "exact")}
-        panels.three_ways(ax, rows.assign(count=rows["count"] / people, **scaled))
-        ax.set(xlim=(-0.02, 1), ylim=(1e-4, 3e4), xticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
-        ax.set(xlabel="proportion infected", ylabel="probability density")
-        epidemics = (rows["simulated"] @ (rows["count"] > people / 2)) > 0.1
-        inset = ax.inset_axes((0.24 if epidemics else 0.55, 0.66, 0.36, 0.33))
+        panels.densities(ax, rows, (1e-4, 3e4))
+        epidemics = (rows["simulated"] @ (rows["count"] > rows["population"].astype(int) / 2)) > 0.1
+        inset = ax.inset_axes((0.26 if epidemics else 0.58, 0.68, 0.36, 0.31))
         panels.three_ways(inset, rows[rows["count"] <= _INSET], log=False)
         inset.tick_params(labelsize=8)
         inset.set_xlabel("number infected", fontsize=8, labelpad=1)
         inset.set_ylabel("probability", fontsize=8, labelpad=1)
-    return style.legend(figure)
+    return style.legend(figure, 2)
 
 
 def cumulative(settings: Settings) -> Experiment:
@@ -75,18 +71,23 @@ def cumulative(settings: Settings) -> Experiment:
 
 
 def _draw_cumulative(tables: Tables) -> Figure:
-    figure, axes = style.grid(2, 2)
+    figure, axes = style.sheet(2, 2, 3.3)
     alphas = tables["plateaus"]["alpha"]
     for (ax, rows), alpha in zip(panels.by_panel(tables[""], axes), alphas, strict=True):
-        for name, part, colour, _ in panels.populations(rows):
-            x = [0, *part["count"] / part["population"].astype(int), 1]
+        samples = []
+        shares = rows.assign(share=rows["count"] / rows["population"].astype(int))
+        for population in panels.populations(shares):
+            name, part, colour, _ = population
+            x = [0, *part["share"], 1]
             simulated, exact = ([0, *part[column], 1] for column in ("simulated", "exact"))
             ax.step(
                 x, simulated, where="post", c=colour, lw=4, alpha=0.35, label=f"simulated, {name}"
             )
             ax.step(x, exact, where="post", c=colour, lw=0.9, label=f"exact law, {name}")
+            samples.append(population.sample(strips.of_chances(part, "exact", "share")))
         ax.axhline(alpha, ls="--", color=style.INK, lw=1.1, label="PGF extinction probability")
         ax.set(xlabel="proportion infected", ylabel="cumulative probability", ylim=(0, 1.04))
+        strips.under(ax, samples)
     return style.legend(figure, 3)
 
 

@@ -91,7 +91,7 @@ def against_population(settings: Settings) -> Experiment:
 
 
 def _draw_distances(tables: Tables) -> Figure:
-    figure, axes = style.grid(1, 2, 4.0, sharey=True)
+    figure, axes = style.sheet(1, 2, 4.0, sharey=True)
     for ax, table in panels.by_panel(tables[""], axes):
         ends = []
         for marker, (model, rows) in zip(
@@ -111,6 +111,8 @@ def _draw_distances(tables: Tables) -> Figure:
                 size=9,
             )
         ax.set(xlabel="population, N", xlim=(None, 5 * largest))
+        style.decades(ax.xaxis)
+        style.decades(ax.yaxis)
     axes[0, 0].set_ylabel("total variation distance")
     return style.legend(figure, 3)
 
@@ -163,7 +165,7 @@ def failing_generation(settings: Settings) -> Experiment:
 
 
 def _draw_failures(tables: Tables) -> Figure:
-    figure, ((ax,),) = style.grid(1, 1, 3.8)
+    figure, ((ax,),) = style.sheet(1, 1, 3.8)
     for marker, (model, rows) in zip(
         style.MARKERS, tables[""].groupby("model", sort=False), strict=False
     ):

@@ -58,7 +58,7 @@ def identities() -> list[Check]:
 
 
 def _draw_posterior(tables: Tables) -> Figure:
-    figure, ((ax,),) = style.grid(1, 1, 3.2)
+    figure, ((ax,),) = style.sheet(1, 1, 3.2)
     above = tables[""]["r0"] > 1 + 1e-9
     for rows, colour, name in ((~above, style.BLUE, "R₀ ≤ 1"), (above, style.ORANGE, "R₀ > 1")):
         part = tables[""][rows]
@@ -113,7 +113,7 @@ def coverage(settings: Settings) -> Experiment:
 
 
 def _draw_coverage(tables: Tables) -> Figure:
-    figure, axes = style.grid(1, 2, 3.2, sharey=True)
+    figure, axes = style.sheet(1, 2, 3.2, sharey=True)
     for ax, table in panels.by_panel(tables[""], axes):
         for name, label, marker, nudge in (("r0", "R₀", "o", 0.92), ("k", "k", "s", 1.08)):
             rows = table[table["parameter"] == name]

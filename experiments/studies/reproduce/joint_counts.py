@@ -1,16 +1,18 @@
 """Figure 7."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
-from experiments.design.tables import outcomes
+from experiments.design.tables import LAW_DECIMALS, outcomes
 from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import GENERATION, Settings, model_of, probes
 
 _FLOOR = 1e-12
+_MARGIN_FLOOR = -7  # as a power of ten
 
 
 def experiment(settings: Settings) -> Experiment:
@@ -21,18 +23,20 @@ def experiment(settings: Settings) -> Experiment:
         frames = []
         for probe in drawn:
             limit = theory.active_and_completed(probe.source.model, GENERATION, max_count=150)
-            frames.append(
-                outcomes(tallies[probe], {"pgf": limit}, _FLOOR).assign(panel=model_of(probe))
-            )
+            frame = outcomes(tallies[probe], {"exact": probe.law(), "pgf": limit}, _FLOOR)
+            frame = frame.round({"exact": LAW_DECIMALS})  # the PGF's are good to the last digit
+            frame = frame[(frame[["simulated", "exact", "pgf"]] > _FLOOR).any(axis=1)]
+            frames.append(frame.assign(panel=model_of(probe), runs=tallies[probe].runs))
         return Findings({"": pd.concat(frames)})
 
     return Experiment(
         "fig07_joint_infections",
         "Figure 7: active and completed infections together",
         "Theorem 2.5",
-        "Simulations at N = 1000 (left) and the PGF (right) in generation 3, on the same scales, "
+        "Simulations at N = 1000 (left) and the PGF (middle) in generation 3, on the same scales, "
         "with their marginals. The PGF resolves chances of 1e-12, far below one run; the "
-        "simulations fill cells that it forbids, where a transmission was wasted.",
+        "simulations fill cells that it forbids, where a transmission was wasted. Right: the same "
+        "runs against the exact law at N = 1000, which allows for that.",
         analyse,
         _draw,
         asked,
@@ -40,27 +44,35 @@ def experiment(settings: Settings) -> Experiment:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, axes = style.grid(4, 2, 2.9)
-    for pair, (panel, rows) in zip(axes, tables[""].groupby("panel", sort=False), strict=True):
+    figure, axes = style.sheet(4, 3, 2.9, width_ratios=[1.3, 1.3, 1])
+    by_model = tables[""].groupby("panel", sort=False)
+    for (*pair, last), (panel, rows) in zip(axes, by_model, strict=True):
         likely = rows[rows["pgf"] > _FLOOR]
         extent = tuple(int(likely[key].max()) + 1 for key in ("active", "completed"))
         titles = {"simulated": f"{panel}: simulated", "pgf": f"{panel}: PGF"}
         for ax, (column, title) in zip(pair, titles.items(), strict=True):
             image = panels.joint_map(ax, rows, column, _FLOOR, extent)
             _marginals(ax, rows, column).set_title(title)
-    figure.colorbar(image, ax=axes, label="probability", aspect=45, shrink=0.7)
-    return figure
+        panels.joint_residuals(last, rows, "exact")
+    return panels.with_colour_bar(figure, image)
 
 
 def _marginals(ax: Axes, rows: pd.DataFrame, column: str) -> Axes:
-    top, side = ax.inset_axes((0, 1.04, 1, 0.27)), ax.inset_axes((1.03, 0, 0.22, 1))
-    active, completed = (rows.groupby(key)[column].sum() for key in ("active", "completed"))
-    look: style.Look = {"color": style.BLUE, "log": True, "snap": False, "antialiased": False}
-    top.bar(active.index, active, width=1, **look)
-    side.barh(completed.index, completed, height=1, **look)
-    top.set(xlim=ax.get_xlim(), xticks=[], ylim=(1e-7, 1), yticks=[1e-6, 1])
-    side.set(ylim=ax.get_ylim(), yticks=[], xlim=(1e-7, 1), xticks=[1e-5, 1])
-    for margin in (top, side):
-        margin.minorticks_off()
+    """Draw them above and beside the map, and return the axes above."""
+    place = ax.get_subplotspec()
+    assert place is not None
+    parts = place.subgridspec(2, 2, 0.06, 0.08, width_ratios=[4, 1], height_ratios=[1, 3.6])
+    ax.set_subplotspec(parts[1, 0])
+    top, side = ax.figure.add_subplot(parts[0, 0]), ax.figure.add_subplot(parts[1, 1])
+    for margin, key, way in ((top, "active", "vertical"), (side, "completed", "horizontal")):
+        chances = np.bincount(rows[key], rows[column].fillna(0))
+        exponents = np.log10(np.maximum(chances, 10.0**_MARGIN_FLOOR))
+        look: style.Look = {"orientation": way, "fill": True, "color": style.BLUE, "lw": 0}
+        margin.stairs(exponents, np.arange(len(chances) + 1) - 0.5, baseline=_MARGIN_FLOOR, **look)
         margin.tick_params(labelsize=7)
+    ticks: style.Look = {"ticks": [-6, 0], "labels": ["10⁻⁶", "1"]}
+    top.set(xlim=ax.get_xlim(), xticks=[], ylim=(_MARGIN_FLOOR, 0))
+    side.set(ylim=ax.get_ylim(), yticks=[], xlim=(_MARGIN_FLOOR, 0))
+    top.set_yticks(**ticks)
+    side.set_xticks(**ticks)
     return top

@@ -83,7 +83,7 @@ def curves(settings: Settings) -> Experiment:
 
 
 def _draw_curves(tables: Tables) -> Figure:
-    figure, axes = style.grid(2, 3, 2.7, sharey=True)
+    figure, axes = style.sheet(2, 3, 2.7, sharey=True)
     colours = {"S": style.GREY, "I": style.RED, "R": style.BLUE}
     for ax, limit in panels.by_panel(tables["limit"], axes):
         rows = tables["simulated"][tables["simulated"]["panel"] == ax.get_title()]
@@ -136,7 +136,7 @@ def convergence(settings: Settings) -> Experiment:
 
 
 def _draw_convergence(tables: Tables) -> Figure:
-    figure, ((ax,),) = style.grid(1, 1, 4.2)
+    figure, ((ax,),) = style.sheet(1, 1, 4.2)
     for marker, (name, rows) in zip(
         style.MARKERS, tables[""].groupby("panel", sort=False), strict=True
     ):

@@ -76,7 +76,7 @@ def identities() -> list[Check]:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, axes = style.grid(2, 3, 2.6)
+    figure, axes = style.sheet(2, 3, 2.6)
     for ax, rows in panels.by_panel(tables[""], axes):
         for name, part, colour, marker in panels.populations(rows):
             look: style.Look = {"color": colour, "marker": marker, "markevery": 4, "ms": 3}

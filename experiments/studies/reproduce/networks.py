@@ -10,7 +10,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import style
+from experiments.figures import strips, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.comparison import compare
@@ -72,7 +72,7 @@ def _counts(tallies: Tallies, probe: Probe) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, ((graph, given, random),) = style.grid(1, 3, 3.3, width_ratios=[1, 2, 2])
+    figure, ((graph, given, random),) = style.sheet(1, 3, 3.6, width_ratios=[1, 2, 2])
     _draw_graph(graph)
     rows = tables["given"]
     given.bar(rows["count"], rows["simulated"], color=style.SKY, label="simulated")
@@ -82,6 +82,7 @@ def _draw(tables: Tables) -> Figure:
     )
     given.set(xlabel="final size", ylabel="probability", title="The given graph")
     given.set_xticks(rows["count"])
+    strips.under(given, [strips.Sample(strips.of_law(rows, "exact"), style.BLUE, "o")])
     rows = tables["random"]
     for population, colour in zip(_POPULATIONS, style.COLOURS, strict=False):
         shares = rows[f"simulated_{population}"]
@@ -89,6 +90,7 @@ def _draw(tables: Tables) -> Figure:
     random.step(rows["count"], rows["pgf"], "--", where="post", color=style.INK, label="PGF")
     random.set(xscale="log", xlabel="final size", ylabel="cumulative probability")
     random.set(title="Random graphs")
+    style.decades(random.xaxis)
     return style.legend(figure, 7)
 
 

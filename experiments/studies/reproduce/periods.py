@@ -9,7 +9,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.sources import Measure, Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import style
+from experiments.figures import strips, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.comparison import compare
@@ -67,14 +67,14 @@ def experiment(settings: Settings) -> Experiment:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, ((pace, sizes),) = style.grid(1, 2, 3.5)
+    figure, ((pace, sizes),) = style.sheet(1, 2, 3.9)
     dashes = ("-", "--", "-.", ":")
     for line, (course, rows) in zip(
         dashes, tables["curves"].groupby("course", sort=False), strict=True
     ):
         pace.plot(rows["at"], rows["R"], line, color=style.INK, label=course)
     pace.set(xlabel="time", ylabel="share recovered", title="A large population", ylim=(0, 0.85))
-    by_period = tables["sizes"].groupby("panel", sort=False)
+    by_period, samples = tables["sizes"].groupby("panel", sort=False), []
     for colour, marker, (period, rows) in zip(
         style.COLOURS, style.MARKERS, by_period, strict=False
     ):
@@ -83,6 +83,8 @@ def _draw(tables: Tables) -> Figure:
             rows["count"], simulated, marker, c=colour, mfc="none", markevery=5, label=period
         )
         sizes.plot(rows["count"], exact, c=colour, lw=0.9)
+        samples.append(strips.Sample(strips.of_law(rows, "exact"), colour, marker))
     sizes.set(xlabel="final size", ylabel="cumulative probability", ylim=(0, 1.03))
     sizes.set_title("100 people: simulated (markers) and exact")
+    strips.under(sizes, samples)
     return style.legend(figure, 4)

@@ -51,9 +51,7 @@ def experiment(settings: Settings) -> Experiment:
             },
             identities(),
         ),
-        lambda tables: panels.law_grid(
-            tables[""], "generation", 3, "P(extinct)", x="at", log=False
-        ),
+        lambda tables: panels.law_grid(tables[""], "generation", 3, x="at"),
         [*curves, *(Probe(source, "epidemic_probability") for source in sources)],
     )
 

@@ -12,7 +12,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import panels, style
+from experiments.figures import panels, strips, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import has_order
@@ -81,24 +81,31 @@ def identities() -> list[Check]:
 
 
 def _draw_window(tables: Tables) -> Figure:
-    figure, ((means, tails),) = style.grid(1, 2, 3.6)
+    figure, ((means, tails),) = style.sheet(1, 2, 4.2)
     for name, rows, colour, _ in panels.populations(tables["means"]):
         scale = rows["population"].astype(int) ** (1 / 3)
         means.semilogy(
             rows["offset"], rows["mean_size"] / scale, c=colour, label=f"exact law, {name}"
         )
-    for name, rows, colour, marker in panels.populations(tables["at least"]):
+    samples = []
+    for population in panels.populations(tables["at least"]):
+        name, rows, colour, marker = population
         scale = int(rows["population"].iloc[0]) ** (1 / 3)
         tails.loglog(rows["count"] / scale**2, rows["exact"] * scale, color=colour)
         seen = rows[rows["simulated"] > 0]
         look = {"color": colour, "mfc": "none", "markevery": 0.05, "label": f"simulated, {name}"}
         tails.loglog(seen["count"] / scale**2, seen["simulated"] * scale, marker, **look)
+        found = strips.of_chances(rows, "exact", "count")
+        samples.append(population.sample(found._replace(x=found.x / scale**2)))
     x = np.array([1e-4, 10])
     tails.loglog(x, np.sqrt(2 / (math.pi * x)), "--", color=style.INK, label="PGF, for large sizes")
     means.set(xlabel="(R₀ − 1) $N^{1/3}$", ylabel="mean final size / $N^{1/3}$")
     tails.set(
         xlabel="size / $N^{2/3}$", ylabel="P(at least this size) × $N^{1/3}$", ylim=(1e-3, 150)
     )
+    for axis in (tails.xaxis, tails.yaxis):
+        style.decades(axis)
+    strips.under(tails, samples)
     return style.legend(figure)
 
 
@@ -149,7 +156,7 @@ def separation(settings: Settings) -> Experiment:
 
 
 def _draw_separation(tables: Tables) -> Figure:
-    figure, ((needed, shapes),) = style.grid(1, 2, 3.6)
+    figure, ((needed, shapes),) = style.sheet(1, 2, 4.2)
     looks = zip((style.GREEN, style.RED, style.SKY), "^v<", strict=True)
     for (colour, marker), (law, rows) in zip(
         looks, tables[""].groupby("law", sort=False), strict=True
@@ -160,10 +167,5 @@ def _draw_separation(tables: Tables) -> Figure:
     needed.set_xticks([r0 - 1 for r0 in _R0], [f"{r0:g}" for r0 in _R0])
     needed.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     needed.set(xlabel="R₀, on a log scale of R₀ − 1", ylabel="smallest N with a clear dip")
-    rows = tables["sizes"]
-    people = rows["population"].astype(int)
-    density = {column: rows[column] * people for column in ("simulated", "exact")}
-    panels.three_ways(shapes, rows.assign(count=rows["count"] / people, **density))
-    shapes.set(xlim=(0, 1), ylim=(1e-3, 1e3), xticks=np.linspace(0, 1, 6))
-    shapes.set(xlabel="proportion infected", ylabel="probability density")
-    return style.legend(figure)
+    panels.densities(shapes, tables["sizes"], (1e-3, 1e3))
+    return style.legend(figure, 3)

@@ -9,7 +9,7 @@ from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import style
+from experiments.figures import strips, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import has_order
@@ -17,6 +17,7 @@ from theory import SIR, Stepped
 
 _MODEL, _POPULATION = SIR(0.6, 0.3), 100
 _SIMULATED = (2.0, 1.0, 0.25)
+_SMALLEST_DRAWN = 30
 _LOOKS = {
     "dt = 2": (style.RED, "o"),
     "dt = 1": (style.ORANGE, "s"),
@@ -74,7 +75,7 @@ def identities() -> list[Check]:
 
 
 def _draw(tables: Tables) -> Figure:
-    figure, ((r0, size, laws),) = style.grid(1, 3, 3.2, width_ratios=[1, 1, 1.7])
+    figure, ((r0, size, laws),) = style.sheet(1, 3, 3.6, width_ratios=[1, 1, 1.7])
     limits = tables[""]
     for ax, column, label in (
         (r0, "r0", "R₀"),
@@ -84,7 +85,10 @@ def _draw(tables: Tables) -> Figure:
         for dt, (colour, marker) in zip((*_SIMULATED, 0), _LOOKS.values(), strict=True):
             ax.plot(dt, np.interp(dt, limits["dt"], limits[column]), marker, c=colour, ms=6)
         ax.set(xlabel="time step, dt", ylabel=label)
-    for name, rows in tables["sizes"].groupby("panel", sort=False):
+    samples = []
+    for name, rows in (
+        tables["sizes"].query(f"count >= {_SMALLEST_DRAWN}").groupby("panel", sort=False)
+    ):
         colour, marker = _LOOKS[str(name)]
         laws.plot(
             rows["count"],
@@ -97,6 +101,8 @@ def _draw(tables: Tables) -> Figure:
             label=name,
         )
         laws.plot(rows["count"], rows["exact"], c=colour, lw=0.9)
-    laws.set(xlabel="final size", ylabel="probability", xlim=(30, 101), ylim=(0, None))
-    laws.set_title("Epidemics: simulated (markers) and exact")
+        samples.append(strips.Sample(strips.of_law(rows, "exact"), colour, marker))
+    laws.set(xlabel="final size", ylabel="probability", xlim=(_SMALLEST_DRAWN, 101), ylim=(0, None))
+    laws.set_title("Simulated (markers) and exact")
+    strips.under(laws, samples)
     return style.legend(figure)

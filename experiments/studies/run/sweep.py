@@ -16,7 +16,7 @@ from experiments.design.experiment import Experiment, Findings, Study, Tables, T
 from experiments.design.probe import Probe
 from experiments.design.sources import Simulation
 from experiments.design.tables import side_by_side
-from experiments.figures import panels, style
+from experiments.figures import panels, strips, style
 from experiments.files.edges import read_model
 from experiments.output.publishing import file_name
 from experiments.studies.run.schema import ExperimentSection, validated
@@ -169,10 +169,19 @@ def _usual_size(model: theory.Model, at: float, initial: Initial) -> float:
     return usual
 
 
+def _stand_in(probe: Probe) -> str:
+    """What is counted in place of the question, where stopped runs leave that open."""
+    if not (probe.by_size and probe.stops_some_that_would_end()):
+        return ""
+    side = "≤" if probe.question == "extinction_probability" else ">"
+    return f"P(size {side} {probe.source.size_limit:,})"
+
+
 def _description(probes: list[Probe], runs: int) -> str:
     limits = sorted({probe.source.size_limit or 0 for probe in probes if probe.by_size})
     notes = [
-        f" With no population limit, a run that passes {n:,} cases counts as an epidemic."
+        f" With no population limit, a run is stopped past {n:,} cases. Near the threshold some "
+        "such runs would have ended, so the figure gives the chance of that size, and says so."
         for n in limits
     ]
     return f"{runs:,} runs for each model and population.{''.join(notes)}"
@@ -193,35 +202,43 @@ def _chances(probes: list[Probe], tallies: Tallies) -> Findings:
         share = share_of(tally)
         exact = probe.law().pmf[1] if population and not probe.why_no_law() else math.nan
         pgf = limit.pmf[1] if (limit := probe.limit()) else math.nan
-        found = (share.estimate, share.low, share.high, exact, pgf)
+        found = (share.estimate, share.low, share.high, exact, pgf, _stand_in(probe))
         rows.append((_panel(probe), str(population or UNLIMITED), tally.runs, *found))
-    columns = ["panel", "population", "runs", "simulated", "low", "high", "exact", "pgf"]
+    columns = ["panel", "population", "runs", "simulated", "low", "high", "exact", "pgf", "counted"]
     return Findings({"": pd.DataFrame(rows, columns=columns)})
 
 
 def _draw(question: str, counted: str, title: str, tables: Tables) -> Figure:
     table = tables[""].assign(panel=tables[""]["panel"].map(partial(style.literal, width=48)))
+    title = style.literal(title)
     if question == "active_and_completed":
-        figure = panels.joint_grid(table)
-    elif question in DISTRIBUTIONS:
-        figure = panels.law_grid(table, style.literal(counted))
-    else:
-        figure = _draw_chances(table, counted)
-    figure.suptitle(style.literal(title))
-    return figure
+        return panels.joint_grid(table, title)
+    if question in DISTRIBUTIONS:
+        return panels.law_grid(table, style.literal(counted), title=title)
+    return _draw_chances(table, counted, title)
 
 
-def _draw_chances(table: pd.DataFrame, label: str) -> Figure:
-    figure, axes = panels.grid_for(table)
+def _draw_chances(table: pd.DataFrame, label: str, title: str) -> Figure:
+    figure, axes = panels.sheet_for(table)
     for ax, rows in panels.by_panel(table, axes):
+        places = np.arange(len(rows))
         bars = [rows["simulated"] - rows["low"], rows["high"] - rows["simulated"]]
         look: style.Look = {"fmt": "o", "capsize": 3, "label": "simulated, with 95% interval"}
-        ax.errorbar(rows["population"], rows["simulated"], bars, **look)
-        ax.plot(rows["population"], rows["exact"], "_", ms=24, mew=1.6, label="exact law")
+        ax.errorbar(places, rows["simulated"], bars, **look)
+        if rows["exact"].notna().any():
+            ax.plot(places, rows["exact"], "_", c=style.ORANGE, ms=24, mew=1.6, label="exact law")
         if rows["pgf"].notna().all():  # it varies where the immune's share, or N p, does
             edges = np.arange(len(rows) + 1) - 0.5
             ax.stairs(
                 rows["pgf"], edges, baseline=None, ls="--", color=style.INK, lw=1.1, label="PGF"
             )
-        ax.set(xlabel="population", ylabel=label, xlim=(-0.5, len(rows) - 0.5))
-    return style.legend(figure)
+        ax.set_xticks(places, (rows["population"] + "\n" + rows["counted"]).str.strip())
+        plain = (rows["counted"] == "").any()
+        ax.set_ylabel(label if plain else rows["counted"].iloc[0])
+        ax.set(xlabel="population", xlim=(-0.5, len(rows) - 0.5))
+        ax.ticklabel_format(axis="y", useOffset=False)
+        own_law = rows["pgf"].where(rows["population"] == UNLIMITED, rows["exact"])
+        found = strips.of_chances(rows.assign(place=places, law=own_law), "law", "place")
+        strips.under(ax, [strips.Sample(found, style.BLUE, "o")])
+    figure.suptitle(title)
+    return style.legend(figure, foot=0.15 * (table["counted"] != "").any())
