@@ -196,7 +196,7 @@ def densities(ax: Axes, table: pd.DataFrame, limits: tuple[float, float]) -> Non
         rows = _binned(population.rows, width)
         x, seen = rows["count"].to_numpy() / people, rows["simulated"].to_numpy() > 0
         label = f"simulated, {population.name}" + f", in bins of {width}" * (width > 1)
-        look = _markers(population, people) | {"ms": 3.2, "label": label}
+        look: style.Look = _markers(population, people) | {"ms": 3.2, "label": label}
         ax.plot(x[seen], rows["simulated"][seen] * people, population.marker, **look)
         panel.law(x, rows["exact"].to_numpy() * people, width / people, **_exact_line(population))
         found = strips.of_law(population.rows, "exact")

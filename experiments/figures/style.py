@@ -130,7 +130,7 @@ def legend(figure: Figure, columns: int = 4, foot: float = 0.0) -> Figure:
     return spaced(figure, foot + _LEGEND_ROW * math.ceil(len(entries) / columns) + 0.08)
 
 
-def power_of_ten(value: float, _place: int | None = None) -> str:
+def power_of_ten(value: float, _place: float = 0) -> str:
     exponent = round(math.log10(value))
     return "10" + str(exponent).translate(_SUPERSCRIPTS) if exponent else "1"
 
