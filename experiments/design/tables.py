@@ -12,7 +12,8 @@ from experiments.design.probe import Probe
 from theory import Distribution
 from theory.results.tally import Tally
 
-LAW_DECIMALS = 10  # some laws are good only to an absolute 1e-11
+_LAW_DECIMALS = 10  # some laws are good only to an absolute 1e-11
+_FINEST_DECIMALS = 15
 _WIDEST_UNBROKEN = 2000  # counts; a narrower table lists them all, so that a law's zeros are there
 _MARGIN_FACTOR, _MARGIN_COUNTS = 1.3, 5  # how far past the last run a law is tabulated
 
@@ -32,16 +33,23 @@ def side_by_side(
         else:
             smallest = FAINTEST_LISTED / tally.runs
             frame = outcomes(tally, {"exact": exact, "pgf": probe.limit()}, smallest)
+        own, other = ("exact", "pgf") if population else ("pgf", "exact")
+        frame = without_noise(frame, own).round({other: _LAW_DECIMALS})
         labels = {"panel": panel(probe), "population": str(population or UNLIMITED)}
         frames.append(frame.assign(**labels, runs=tally.runs)[[*labels, "runs", *frame]])
-    table = pd.concat(frames, ignore_index=True).round(
-        dict.fromkeys(["exact", "pgf"], LAW_DECIMALS)
-    )
+    table = pd.concat(frames, ignore_index=True)
     if "count" in table and (seen := table["count"][table["simulated"] > 0]).size:
         # A heavy-tailed law goes on far past the last run, where no figure follows it.
         furthest = seen.groupby(table["panel"]).max().reindex(table["panel"]).fillna(np.inf)
         return table[table["count"] <= _MARGIN_FACTOR * furthest.to_numpy() + _MARGIN_COUNTS]
     return table
+
+
+def without_noise(frame: pd.DataFrame, law: str) -> pd.DataFrame:
+    """Round the law that the runs follow, but never so that it seems to forbid one of them."""
+    rounded = frame[law].round(_LAW_DECIMALS)
+    lost = (rounded == 0) & (frame["simulated"] > 0)
+    return frame.assign(**{law: rounded.mask(lost, frame[law].round(_FINEST_DECIMALS))})
 
 
 def outcomes(tally: Tally, laws: dict[str, Distribution | None], smallest: float) -> pd.DataFrame:

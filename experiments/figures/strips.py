@@ -23,8 +23,9 @@ from experiments.figures import style
 FALSE_ALARMS = 1e-3  # the most that a correct sample's chance is of leaving a strip's band
 _CAPTION = (
     "Residuals: simulated less its own law, in standard deviations, from exact binomial tails, "
-    "with rare outcomes pooled.\nA correct sample stays wholly within a grey band at least "
-    f"{1 - FALSE_ALARMS:.1%} of the time; a cross marks a point outside."
+    "with rare outcomes pooled.\nA correct sample stays wholly in a grey band "
+    f"{1 - FALSE_ALARMS:.1%} of the time; a cross is outside it. "
+    "Along a curve, neighbours move together."
 )
 _MOST_POINTS = 60  # of one sample; neighbours are pooled beyond, which shows a broad error better
 _ENOUGH_RUNS = 10  # expected at a point, for it to be able to fall short as well as over
@@ -103,7 +104,7 @@ def draw(ax: Axes, samples: Iterable[Sample]) -> None:
     ax.axhline(0, color=style.GREY, lw=0.6)
     for (x, found), colour, marker in samples:
         inside = np.abs(found) <= allowed
-        ax.plot(x[inside], found[inside], marker, color=colour, ms=2.2, mew=0)
+        ax.plot(x[inside], found[inside], marker, color=colour, ms=2.7, mew=0)
         if not inside.all():
             beyond = np.clip(found[~inside], -0.9 * edge, 0.9 * edge)
             ax.plot(x[~inside], beyond, "x", color=colour, ms=5, mew=1.4)

@@ -25,7 +25,7 @@ MARKERS = "os^Dv<"
 WIDTH = 9.0
 
 # The room, in inches, that a sheet leaves for labels.
-_Y_LABELS, _X_LABELS, _EDGE = 0.76, 0.5, 0.12
+_Y_LABELS, _X_LABELS, _EDGE = 0.76, 0.5, 0.16
 _LINE, _LEGEND_ROW, _CAPTION_LINE = 0.2, 0.215, 0.15
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from experiments.design.tables import outcomes
+from experiments.design.tables import outcomes, without_noise
 from experiments.figures import panels, strips, style
 from experiments.output import pages
 from experiments.output.publishing import to_csv
@@ -94,6 +94,11 @@ def test_no_line_crosses_a_count_that_the_law_forbids_and_its_zeros_are_marked_a
     assert ax.get_yticklabels()[0].get_text() == "0"
     dashes = {x: y for line in black if line.get_marker() == "_" for x, y in line.get_xydata()}
     assert dashes == {count: chance or ax.get_yticks()[0] for count, chance in enumerate(LATTICE)}
+
+
+def test_rounding_never_makes_a_law_forbid_a_run_that_it_allows():
+    frame = pd.DataFrame({"simulated": [0, 1e-6, 1e-6], "pgf": [2e-12, 2e-12, 1e-17]})
+    assert without_noise(frame, "pgf")["pgf"].tolist() == [0, 2e-12, 0]
 
 
 def test_a_law_that_only_fades_is_not_called_zero():

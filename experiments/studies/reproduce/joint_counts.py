@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
-from experiments.design.tables import LAW_DECIMALS, outcomes
+from experiments.design.tables import outcomes, without_noise
 from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import GENERATION, Settings, model_of, probes
 
@@ -24,7 +24,7 @@ def experiment(settings: Settings) -> Experiment:
         for probe in drawn:
             limit = theory.active_and_completed(probe.source.model, GENERATION, max_count=150)
             frame = outcomes(tallies[probe], {"exact": probe.law(), "pgf": limit}, _FLOOR)
-            frame = frame.round({"exact": LAW_DECIMALS})  # the PGF's are good to the last digit
+            frame = without_noise(frame, "exact")  # the PGF's are good to the last digit
             frame = frame[(frame[["simulated", "exact", "pgf"]] > _FLOOR).any(axis=1)]
             frames.append(frame.assign(panel=model_of(probe), runs=tallies[probe].runs))
         return Findings({"": pd.concat(frames)})
