@@ -221,7 +221,7 @@ def _panel_each(
 ) -> style.Grid:
     count = table["panel"].nunique()
     columns = min(columns, count)
-    figure, axes = make(-(-count // columns), columns, height + 0.7 * (count == 1))
+    figure, axes = make(-(-count // columns), columns, height + 0.7 * (count == columns))
     for ax in axes.ravel()[count:]:
         ax.remove()
     return style.Grid(figure, axes)
