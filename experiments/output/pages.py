@@ -42,7 +42,7 @@ class Section(NamedTuple):
         return None if self.checks.empty else str(self.checks["verdict"].iloc[0])
 
     @property
-    def count(self) -> str:
+    def counts(self) -> str:
         """Such as "1 differ, 11 agree"."""
         return _counted(self.checks)
 

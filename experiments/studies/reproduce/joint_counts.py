@@ -61,7 +61,9 @@ def _marginals(ax: Axes, rows: pd.DataFrame, column: str) -> Axes:
     """Draw them above and beside the map, and return the axes above."""
     place = ax.get_subplotspec()
     assert place is not None
-    parts = place.subgridspec(2, 2, 0.06, 0.08, width_ratios=[4, 1], height_ratios=[1, 3.6])
+    parts = place.subgridspec(
+        2, 2, wspace=0.06, hspace=0.08, width_ratios=[4, 1], height_ratios=[1, 3.6]
+    )
     ax.set_subplotspec(parts[1, 0])
     top, side = ax.figure.add_subplot(parts[0, 0]), ax.figure.add_subplot(parts[1, 1])
     for margin, key, way in ((top, "active", "vertical"), (side, "completed", "horizontal")):
