@@ -73,7 +73,7 @@ def grid(
 def sheet(
     rows: int, columns: int, height: float = 2.9, width: float = WIDTH, **options: Any
 ) -> Grid:
-    """A `grid` with fixed margins, which draws in under half the time, for short tick labels.
+    """A `grid` with fixed margins, which needs no passes of layout, for short tick labels.
 
     Finish it with `legend` or `spaced`.
     """
