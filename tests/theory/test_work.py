@@ -42,6 +42,12 @@ def regime(name, model, at, population, initial=1):
         *(("active_infections", SEIR(2, 0.5, 1), at, 200) for at in (30, 100, 1000, 1e6)),
         ("active_infections", Stepped(SIR(0.6, 0.3), 1), 1e6, 500),
         ("active_infections", NegativeBinomial(2, 0.1), 3, 10**9),
+        # The whole course, as docs/interface.md states it.
+        ("active_infections", Poisson(2), 1000, 16_000),
+        ("active_infections", SIR(2, 1), 1000, 7000),
+        ("active_infections", SIS(2, 1), 1000, 150_000),
+        ("active_infections", SEIR(2, 0.5, 1), 1000, 220),
+        ("active_infections", Stepped(SIR(0.6, 0.3), 1), 1000, 1000),
         # However slow, since they were always answered.
         ("final_size", NegativeBinomial(2, 1e-5), None, 10_000),
         ("final_size", Changing(Poisson(2), NegativeBinomial(1, 0.001), 500), None, 2000),
