@@ -150,5 +150,5 @@ def test_links_in_the_docs_lead_somewhere(page):
 @pytest.mark.parametrize("package", ["rebop", "EoN"])
 def test_the_worked_examples_agree(package, capsys):
     pytest.importorskip(package, reason="needs the peers extra")
-    runpy.run_path(str(ROOT / "examples" / f"check_{package.lower()}.py"))
+    runpy.run_path(str(ROOT / "examples" / f"check_{package.lower()}.py"), run_name="__main__")
     assert capsys.readouterr().out.startswith("agree")

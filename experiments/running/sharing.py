@@ -17,6 +17,8 @@ import loky
 
 T = TypeVar("T")
 _LOOK_EVERY = 0.2  # seconds; on Windows an endless wait does not hear Ctrl-C
+# Kernels and cached laws would pass for a leak, and get the process restarted.
+_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**50)}
 
 
 class _Task(NamedTuple, Generic[T]):
@@ -81,7 +83,9 @@ class Sharing(Generic[T]):
             with self._changed:
                 if self._closed:
                     return
-                pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+                pool = loky.ProcessPoolExecutor(
+                    1, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
+                )
                 self._stack.callback(pool.shutdown, kill_workers=True)
                 ready = pool.submit(_load, self._module)
             ready.result()

@@ -239,8 +239,8 @@ class ScipyPGF(_KnownByPmf):
         parts = self._head * values
         if self._lumped > _TYPED_DIGITS and not parts[MAX_TABLE // 2 :].any():
             raise ValueError(
-                f"an offspring law's probabilities must sum to 1, got {self._head.sum():.10g} for "
-                f"the counts below {MAX_TABLE:,}"
+                f"the offspring law has only {self._head.sum():.10g} of its mass below "
+                f"{MAX_TABLE:,}: its probabilities do not sum to 1, or its tail is too heavy"
             )
         if self._lumped or parts[MAX_TABLE // 2 :].sum() > _SURE * parts.sum():
             raise TailTooHeavy(purpose)
