@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads optimize only when it is used
 from numpy.typing import NDArray
-from scipy import optimize
 
 _IMPOSSIBLE = -1e100  # stands for -inf, which the solvers cannot take
 _PEAK_TOLERANCE = 1e-6  # in the log; heights are then right to twice as many digits
@@ -83,7 +83,7 @@ def peaks(curve: Curve, heights: NDArray, within: Range) -> list[Peak]:
 
 
 def _refined(curve: Curve, left: float, scanned: Peak, right: float) -> Peak:
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda x: -max(curve(math.exp(x)), _IMPOSSIBLE),
         bounds=(math.log(left), math.log(right)),
         method="bounded",
@@ -111,6 +111,8 @@ def crossing(curve: Curve, start: Peak, edge: float, top: float, cutoff: float) 
     while inside != last:
         outside = inside + step if abs(step) < abs(last - inside) else last
         if margin(outside) < 0:
-            return math.exp(optimize.brentq(margin, inside, outside, xtol=_CROSSING_TOLERANCE))
+            return math.exp(
+                scipy.optimize.brentq(margin, inside, outside, xtol=_CROSSING_TOLERANCE)
+            )
         inside, step = outside, 2 * step
     return edge

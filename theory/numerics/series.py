@@ -6,8 +6,8 @@ Nothing here subtracts, so tiny coefficients keep their relative accuracy and ze
 import math
 
 import numpy as np
+import scipy  # which loads optimize only when it is used
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 LOG_SAFE_FROM_UNDERFLOW = -500  # leaves 90 powers of ten for the terms that follow
@@ -137,7 +137,13 @@ def log_power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray
             return softmax(log_series + tilt * counts) @ counts - degrees.sum() / exponents.sum()
 
         low, high = -_STRONGEST_TILT, _STRONGEST_TILT
-        tilt = low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high)
+        tilt = (
+            low
+            if excess(low) >= 0
+            else high
+            if excess(high) <= 0
+            else scipy.optimize.brentq(excess, low, high)
+        )
         scale = logsumexp(log_series + tilt * counts)
         tilted = _power_coefficients(np.exp(log_series + tilt * counts - scale), exponents, degrees)
         recovered = np.log(tilted) + exponents * scale - degrees * tilt

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads optimize only when it is used
 
 from theory.numerics import cauchy, series
 from theory.pgfs.base import PGF, TailTooHeavy
@@ -41,7 +41,7 @@ ALIVE, EXTINCT = Fate(0.0, 1.0), Fate(1.0, 0.0)
 
 def root(function: Callable[[float], float], low: float, high: float) -> float:
     """The root in a bracket, to full relative accuracy however small it is."""
-    return brentq(function, low, high, xtol=_TINY, rtol=1e-15, maxiter=2000)
+    return scipy.optimize.brentq(function, low, high, xtol=_TINY, rtol=1e-15, maxiter=2000)
 
 
 @lru_cache(maxsize=64)

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads optimize only when it is used
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 _POWERS = (1.001, 12.0)  # a steeper tail fits in a table
 _GOOD_FIT = 1e-7
@@ -48,7 +48,7 @@ class PowerTail:
 
         if not bend(_POWERS[0]) > 0 > bend(_POWERS[1]):
             return None
-        power = brentq(bend, *_POWERS, xtol=1e-14)
+        power = scipy.optimize.brentq(bend, *_POWERS, xtol=1e-14)
         reach = 1 / gradients(power)[1]  # the last count, plus the shift
         if not reach > first / 2:
             return None
