@@ -23,6 +23,8 @@ from theory import Distribution
 from theory.questions.question import Question
 from theory.results.tally import Tally
 
+_OUTBREAKS_THAT_MUST_SHOW = 10  # expected; none comes with chance under 0.0001
+
 
 @dataclass
 class Round:
@@ -138,6 +140,7 @@ class Judge:
         notes = [
             *remarks,
             *(line for line in self.evidence.repeats() if line != diagnosis.likely_cause),
+            *_on_missing_small_outbreaks(found),
             *_on_second_samples(found),
             *_on_skipped(found.skipped),
             *self.evidence.notes(),
@@ -154,9 +157,20 @@ class Judge:
         if repeats := next(evidence.repeats(), None):  # any other cause would fit only their noise
             return _plainly("repeated runs", repeats)
         answers, setting = list(self._answers(found)), causes.Setting.of(evidence.subject.base)
-        return causes.diagnose(
+        diagnosis = causes.diagnose(
             causes.Failure(answers, self.alpha, evidence.histories, setting, self._sample)
         )
+        if diagnosis.likely_cause is None and (start := self._another_start()):
+            return _plainly("another start", start)
+        return diagnosis
+
+    def _another_start(self) -> str | None:
+        starts = self.evidence.other_starts
+        if starts is None or starts.runs < 2 or len(starts.values) != 1:
+            return None
+        if (cases := int(starts.values.item())) in (0, self.evidence.subject.base.index_cases):
+            return None
+        return f"another start: every run begins with {cases:,} infected; give initial={cases}"
 
     def _sample(self, question: Question) -> Tally:
         """Our own simulator's answer, under a model that may be the true one."""
@@ -189,6 +203,22 @@ def _plainly(name: str, text: str | None) -> causes.Diagnosis:
 def placeholder(asked: Asked, why: str, runs: int) -> Check:
     """Keeps a question's share of alpha from passing to the others at a later look."""
     return Check(str(asked), "inconclusive", 1.0, math.nan, runs, why, conclusive=False)
+
+
+def _on_missing_small_outbreaks(found: Round) -> Iterator[str]:
+    sizes = found.compared.get(FINAL_SIZE)
+    if sizes is None or not isinstance(sizes.expected, Distribution):
+        return
+    seen = sizes.observed
+    if seen.at_least or not seen.values.size:
+        return
+    least = int(seen.values.min())
+    due = seen.runs * float(sizes.expected.cdf(least - 1))
+    if due >= _OUTBREAKS_THAT_MUST_SHOW:
+        yield (
+            f"no run has fewer than {least:,} cases, where about {due:,.0f} should; if small "
+            "outbreaks were left out, that alone would differ, so keep every run"
+        )
 
 
 def _on_second_samples(found: Round) -> Iterator[str]:

@@ -22,6 +22,8 @@ _BEFORE_THE_LAST_EVENT = 0.7  # other runs' last events may come sooner than the
 _ENDINGS_THAT_MUST_SHOW = 7  # expected; none comes with chance under 0.001
 # A first row this late, and so many usual times on, has a year or a spreadsheet's date as its time.
 _FIRST_CALENDAR_NUMBER, _LONG_OVER = 1900, 20
+_ALL_BUT_OVER = 2  # cases, in a row that may well be the last before the end
+_FEWEST_TO_SHOW_LOST_ENDS = 3  # runs; fewer lost moves bias nothing
 _TIMES_IN_A_BAND, _ENDED_BY_THE_BANDS_END = 40, 0.95
 
 
@@ -94,6 +96,8 @@ class Recording:
         found = found._with_sampling(_Rows(found.converted(first)))
         if found.sampling is None:
             return found
+        if found.sampling != "grid":
+            _refuse_lost_ends(subject, _Rows(found.converted(first)))
         found, placed = found._with_origin(_Rows(found.converted(first)))
         return found._with_moments(_Rows(found.converted(first)), cut) if placed else found
 
@@ -151,6 +155,12 @@ class Recording:
             if time < 0 or (time and self.sampling == "events") or time > 1.5 * step:
                 note = f"times are counted from the first row's, {time / self.scale:g}"
                 return replace(self, shift=-time)._noting(note), True
+            if time:
+                note = (
+                    f"the start is written at time {time / self.scale:g}, and counts are judged "
+                    "at the times as written; if the clock starts there, subtract that from them"
+                )
+                return self._noting(note), True
             return self, True
         if at_start.all():
             return self._noting(
@@ -199,7 +209,10 @@ class Recording:
     def _recorded_near(self, wanted: NDArray, rows: _Rows, horizon: float) -> tuple[float, ...]:
         dt = self.subject.dt
         if self.sampling == "grid":
-            times = np.unique(rows.batch.times)
+            # A row that closes a run may be at a time that no other run records.
+            closing = rows.is_last & are_over(self.subject, dict(rows.batch.counts))
+            closing &= np.ptp(rows.batch.times[rows.is_last]) > self.tolerance
+            times = np.unique(rows.batch.times[~closing])
             times = times[times >= 0]
             if dt is not None:
                 times = times[np.abs(times / dt - np.round(times / dt)) < 1e-9]
@@ -282,6 +295,21 @@ def _refuse_susceptibles_with_no_limit(subject: Subject, first: Trajectories) ->
         raise ValueError(
             f"the output counts those in {susceptible}, so its population has a limit; give the "
             f"population (the first row's counts add up to {people:,})"
+        )
+
+
+def _refuse_lost_ends(subject: Subject, rows: _Rows) -> None:
+    """A run that is cut because of its next move is no fair sample of its moves."""
+    ends = rows.batch[rows.is_last]
+    live = total(dict(ends.counts), subject.live)
+    if live is None or not live.all():
+        return
+    early = live[ends.times < ends.times.max()]
+    nearly = np.count_nonzero(early <= _ALL_BUT_OVER)
+    if nearly >= max(_FEWEST_TO_SHOW_LOST_ENDS, len(early) / 2):
+        raise ValueError(
+            f"no run is seen to end, and {nearly:,} stop early with {_ALL_BUT_OVER} cases or "
+            "fewer, as if the row with none were left out; write the last row of each run too"
         )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from theory.observations import cells
 
 _ISO = "ISO8601"
+_COMPACT, _COMPACT_DATE = "%Y%m%d", re.compile(r"(19|20)\d{6}")
 _DAY_FIRST = ("%d/%m/%Y", "%d/%m/%y", "%d/%b/%Y", "%d/%b/%y", "%d/%B/%Y")
 _MONTH_FIRST = ("%m/%d/%Y", "%m/%d/%y", "%b/%d/%Y", "%B/%d/%Y")
 _HOURS = ("", "/%H:%M", "/%H:%M:%S")
@@ -52,6 +53,9 @@ class Calendar:
     def of(cls, sample: Sequence[str]) -> Calendar | None:
         """None if the cells are not dates. The error, if they read two ways, starts a sentence."""
         different = list(dict.fromkeys(filter(None, sample)))
+        compact = different and all(map(_COMPACT_DATE.fullmatch, different))
+        if compact and not _dates(different, _COMPACT).hasnans:
+            raise ValueError(f"the dates are written as numbers, such as {different[0]}")
         if not different or np.isfinite(as_numbers(different[:1], True)[0]):
             return None
         if not _dates(different[:1], _ISO).hasnans:

@@ -12,6 +12,7 @@ from theory.observations.vocabulary import words_of
 
 _COUNT_OF = r"((n|num|no|number|count)( of)? )?"
 _COUNT = r"( (n|num|count|counts|pop))?"
+_IN_FULL = 2  # the rank among `_patterns` of a name that is spelled out
 
 
 def given_name(compartment: str, wanted: Wanted) -> str | None:
@@ -31,7 +32,10 @@ def candidates(compartment: str, names: Sequence[str], wanted: Wanted) -> list[i
         for i, name in enumerate(names)
         if name not in others and (rank := _rank(compartment, name, alone)) is not None
     }
-    return [i for i, rank in ranks.items() if rank == min(ranks.values())]
+    best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+    if all(len(names[i]) == 1 for i in best):  # beside "infected", i may well number the runs
+        return [i for i, rank in ranks.items() if rank <= _IN_FULL and i not in best] + best
+    return best
 
 
 @lru_cache(maxsize=4096)
@@ -72,9 +76,10 @@ def compartments_among(
             if len(places) > 1:
                 listed = [names[i] for i in places]
                 summed = table.options.use(compartment, "+".join(listed[:4]))
+                or_sum = f", or a sum as in {summed}" * all(len(name) > 1 for name in listed)
                 raise table.unclear(
                     f"{compartment} could be any of the {what}s {', '.join(map(repr, listed[:8]))}",
-                    f"{table.options.use(compartment, listed[0])}, or a sum as in {summed}",
+                    f"{table.options.use(compartment, listed[0])}{or_sum}",
                 )
         elif given.lower() == NONE:
             continue

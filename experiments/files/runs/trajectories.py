@@ -20,6 +20,7 @@ from theory.results.trajectories import Trajectories
 
 # Each row's number, run, time, and place among the labels; and its counts, or its one value.
 Records = NDArray[np.void]
+_TIES_OF_GROUPS = 1 / 3  # of the rows; two groups tie in half, and rounded events in few
 
 
 def trajectories_in(table: Table, layout: Layout) -> Output:
@@ -31,6 +32,16 @@ def trajectories_in(table: Table, layout: Layout) -> Output:
 def _changes(values: NDArray) -> NDArray[np.bool_]:
     """Which differ from the one before; the first does."""
     return np.append(True, values[1:] != values[:-1])
+
+
+def _second_starts(times: NDArray, counts: NDArray, begins: NDArray) -> NDArray[np.bool_]:
+    """Which rows, from the second, share their run's first time and are not its first event."""
+    tied = ~begins[1:] & (times[1:] == times[:-1])
+    twice = begins[:-1] & tied
+    if twice.any() and tied.sum() < _TIES_OF_GROUPS * np.count_nonzero(~begins):
+        moves = np.diff(counts, axis=0)
+        twice &= (np.abs(moves).max(axis=1) != 1) | (np.abs(moves).sum(axis=1) > 2)
+    return twice
 
 
 class _Stream:
@@ -155,7 +166,7 @@ class _Stream:
             begins[0] = records["run"][0] != run
             if not begins[0] and times[0] < time:
                 raise self._second_start(int(records["row"][0]))
-            if np.any(twice := begins[:-1] & ~begins[1:] & (times[1:] == times[:-1])):
+            if np.any(twice := _second_starts(times, counts, begins)):
                 raise self._second_start(int(records["row"][1:][twice][0]))
             run, time = records["run"][-1], times[-1]
             if self.layout.clock in (Clock.DATE, Clock.ROW):
