@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import importlib
-import os
-import signal
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Generic, NamedTuple, Self, TypeVar
 
-import loky
+from experiments.processes import pool_of
 
 T = TypeVar("T")
 _LOOK_EVERY = 0.2  # seconds; on Windows an endless wait does not hear Ctrl-C
-# Kernels and cached laws would pass for a leak, and get the process restarted.
-_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**50)}
 
 
 class _Task(NamedTuple, Generic[T]):
@@ -83,9 +78,7 @@ class Sharing(Generic[T]):
             with self._changed:
                 if self._closed:
                     return
-                pool = loky.ProcessPoolExecutor(
-                    1, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
-                )
+                pool = pool_of(1)
                 self._stack.callback(pool.shutdown, kill_workers=True)
                 ready = pool.submit(_load, self._module)
             ready.result()
@@ -104,16 +97,3 @@ class Sharing(Generic[T]):
 
 def _load(module: str) -> None:
     importlib.import_module(module)
-
-
-def _serve(parent: int) -> None:
-    """In the other process: leave Ctrl-C to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_LOOK_EVERY)
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # on Windows a launcher may stand between the two
-        threading.Thread(target=watch, daemon=True).start()

@@ -11,9 +11,9 @@ from importlib.machinery import PathFinder
 from types import ModuleType
 
 import cloudpickle
-import loky
 import numpy as np
 
+from experiments.processes import pool_of
 from experiments.validation.worker import Batch, Raised, Simulator, run_all, run_pickled
 from theory import machine
 
@@ -82,7 +82,7 @@ class Caller:
         except Exception as error:  # pickling runs the user's code, which may raise anything
             self._stay_here(f"{type(error).__name__}: {error}")
             return
-        pool = loky.ProcessPoolExecutor(self._workers, env=dict.fromkeys(_THREADS, "1"))
+        pool = pool_of(self._workers, dict.fromkeys(_THREADS, "1"))
         tasks: deque[tuple[list[int], Future[Batch | str]]] = deque()
         begun = self._done
         try:
