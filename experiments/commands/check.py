@@ -8,10 +8,10 @@ import theory
 from experiments.commands import options, terminal
 from experiments.defaults import SEED
 from experiments.files.edges import read_model
+from experiments.files.loading import CommandLine
 from experiments.files.outcomes import outcome_roles, read_outcomes
 from experiments.files.runs.folders import files_at, output_at
 from experiments.files.runs.shapes import refuse_unknown_roles
-from experiments.files.table import CommandLine
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
 from experiments.studies import check, check_all

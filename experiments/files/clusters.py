@@ -3,11 +3,11 @@
 from functools import partial
 from pathlib import Path
 
-from experiments.files.table import read_table, read_table_without_header
+from experiments.files.loading import read_table, read_table_without_header
 from theory.observations.columns import given_for, is_header
 from theory.observations.observed import Observations, observed_in
 from theory.observations.request import Request
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 MAX_BYTES = 50_000_000
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from experiments.files.layout import is_remark
-from experiments.files.table import read_table_of_labels
+from experiments.files.loading import read_table_of_labels
 from theory.models import Model
 from theory.models.parsing import parse_with_files
 from theory.observations import cells
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.observations.vocabulary import words_of
 
 MAX_BYTES = 200_000_000

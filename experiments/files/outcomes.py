@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.files.table import read_table
+from experiments.files.loading import read_table
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
 from theory.observations.columns import Sign, choose, is_header

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from theory.observations.frames import cells_of, table_of
-from theory.observations.table import SAMPLE_ROWS, Options, Table
+from theory.observations.text_table import SAMPLE_ROWS, Options, Table
 
 MARK = b"PAR1"
 _ROWS_A_BATCH = 65_536

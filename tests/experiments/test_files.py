@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.files import clusters, table, workbook
+from experiments.files import clusters, loading, workbook
 from experiments.files.outcomes import read_outcomes
 from sim import Tally
 from theory.observations.request import Request
@@ -269,13 +269,13 @@ def test_a_file_past_the_limit_is_refused_unread(save):
 @pytest.mark.parametrize("bad", ["x", "1,2", "1,2,3,4"])
 @pytest.mark.parametrize("row", [2500, 2501, 2502])
 def test_a_bad_row_at_the_edge_of_a_chunk_is_found(save, monkeypatch, bad, row):
-    monkeypatch.setattr(table, "_CELLS_A_CHUNK", 200)
+    monkeypatch.setattr(loading, "_CELLS_A_CHUNK", 200)
     with pytest.raises(ValueError, match=f"row {row}"):
         read_clusters(save("1\n" * (row - 1) + f"{bad}\n1\n"))
 
 
 def test_outcomes_stream_in_flat_memory(save, monkeypatch):
-    monkeypatch.setattr(table, "_CELLS_A_CHUNK", 40_000)
+    monkeypatch.setattr(loading, "_CELLS_A_CHUNK", 40_000)
 
     def peak(rows):
         path = save("run,final_size\n" + "7,300\n8,4\n" * (rows // 2))

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import theory
-from experiments.files import table
+from experiments.files import loading
 from experiments.files.clusters import read_clusters
 from experiments.files.outcomes import read_outcomes
 from theory.observations.frames import table_of
@@ -226,8 +226,8 @@ def test_what_is_assumed_about_pairs_is_said_and_can_be_changed(save):
     st.randoms(use_true_random=False),
 )
 def test_any_forest_in_any_order_from_a_file_or_a_frame(save, monkeypatch, picks, name, random):
-    monkeypatch.setattr(table, "_FEWEST_ROWS_A_CHUNK", 7)
-    monkeypatch.setattr(table, "_CELLS_A_CHUNK", 1)
+    monkeypatch.setattr(loading, "_FEWEST_ROWS_A_CHUNK", 7)
+    monkeypatch.setattr(loading, "_CELLS_A_CHUNK", 1)
     parents = [None if pick < 0 or not i else pick % i for i, pick in enumerate(picks)]
 
     def lineage(case):

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments.files import table as text_tables
+from experiments.files import loading
+from experiments.files.loading import CommandLine
 from experiments.files.runs.folders import files_at, output_at
 from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Wanted
 from experiments.files.runs.shapes import output_in
-from experiments.files.table import CommandLine
 from theory.observations import frames
 
 ROWS = [
@@ -216,8 +216,8 @@ def test_a_row_a_run_gives_all_its_answers_and_keeps_unfinished_runs_apart():
 @pytest.mark.parametrize("rows_a_chunk", [100, 2])
 @pytest.mark.parametrize("left_out", [[], ["infector"]])
 def test_a_row_a_case_gives_sizes_and_lengths(rows_a_chunk, left_out, tmp_path, monkeypatch):
-    monkeypatch.setattr(text_tables, "_CELLS_A_CHUNK", 0)
-    monkeypatch.setattr(text_tables, "_FEWEST_ROWS_A_CHUNK", rows_a_chunk)
+    monkeypatch.setattr(loading, "_CELLS_A_CHUNK", 0)
+    monkeypatch.setattr(loading, "_FEWEST_ROWS_A_CHUNK", rows_a_chunk)
     cases = [(1, 0, -1, 0), (2, 0, -1, 0), (3, 0, -1, 0), (1, 1, 0, 1), (3, 1, 0, 1), (1, 2, 0, 1)]
     frame = pd.DataFrame([*cases, (1, 3, 2, 2)], columns=["run", "case", "infector", "generation"])
     frame.drop(columns=left_out).to_csv(tmp_path / "cases.csv", index=False)

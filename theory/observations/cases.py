@@ -21,7 +21,7 @@ from theory.observations.request import (
     POPULATION,
 )
 from theory.observations.roles import Role
-from theory.observations.table import SAMPLE_ROWS
+from theory.observations.text_table import SAMPLE_ROWS
 
 Integers = NDArray[np.int64]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from theory.observations import cells, vocabulary
 from theory.observations.columns import NONE
 from theory.observations.roles import CENSORED, ENDED
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from theory.observations import cells, vocabulary
 from theory.observations.clock import is_clock
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.observations.vocabulary import words_of
 
 NONE = "none"

@@ -9,7 +9,7 @@ from theory.observations.cells import as_text, tidy
 from theory.observations.columns import NONE
 from theory.observations.observed import Observations, observed_in
 from theory.observations.request import Request
-from theory.observations.table import SAMPLE_ROWS, Table
+from theory.observations.text_table import SAMPLE_ROWS, Table
 
 _CELLS_A_CHUNK = 400_000
 

@@ -8,7 +8,7 @@ from theory.observations import vocabulary
 from theory.observations.columns import NONE, Basis, Choice, all_differ, headed
 from theory.observations.request import CASE, INDEX_CASES, LENGTH, SIZE, Request
 from theory.observations.roles import COUNT
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 _FEWEST_GROUPS = 4  # fewer sizes are too often 1, 2, 3 by chance
 _BEYOND_CHANCE = 1000  # odds against every size s coming up a multiple of s times

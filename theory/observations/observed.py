@@ -20,7 +20,7 @@ from theory.observations.reader import Reader, Rows
 from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, SIZE, Request
 from theory.observations.roles import COUNT
 from theory.observations.shapes import Shape, columns_for, shape_of
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.wording import counted
 
 _MAX_CLUSTERS = 10**12

@@ -13,7 +13,7 @@ from theory.observations.censoring import UnusedFlag
 from theory.observations.columns import NONE, Basis, Choice
 from theory.observations.ids import Ids
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.observations.times import Calendar, as_numbers
 from theory.wording import counted
 

@@ -34,7 +34,7 @@ from theory.observations.request import (
     Request,
 )
 from theory.observations.roles import CENSORED, ENDED
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 
 class Shape(Enum):

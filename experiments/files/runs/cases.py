@@ -37,7 +37,7 @@ from theory.observations.request import (
     Request,
 )
 from theory.observations.roles import CENSORED, ENDED
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 ROLES = (CLUSTER, CASE, INFECTOR, INFECTEE, INFECTED, GENERATION, INDEX_FLAG)
 

@@ -11,7 +11,7 @@ from experiments.files import text
 from experiments.files.outcomes import MAX_BYTES
 from experiments.files.runs.output import Outcomes, Output, Wanted
 from experiments.files.runs.shapes import output_in, table_in
-from theory.observations.table import Options
+from theory.observations.text_table import Options
 from theory.results.trajectories import Trajectories
 
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".out", ".xlsx", ".parquet", ".pq"}

@@ -12,7 +12,7 @@ from theory.observations import cells, vocabulary
 from theory.observations.clock import is_clock
 from theory.observations.columns import NONE, Basis, Choice, find, given_for, headed
 from theory.observations.roles import Holds, Role
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.observations.times import Calendar, Times, as_numbers
 
 STATE = Role(("state",), "state", vocabulary.STATE, Holds.IDS, default=0)

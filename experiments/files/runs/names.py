@@ -7,7 +7,7 @@ from functools import lru_cache
 from experiments.files.runs.output import Wanted
 from theory.observations import vocabulary
 from theory.observations.columns import NONE
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.observations.vocabulary import words_of
 
 _COUNT_OF = r"((n|num|no|number|count)( of)? )?"

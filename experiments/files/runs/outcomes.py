@@ -25,7 +25,7 @@ from theory.observations.clock import is_clock
 from theory.observations.columns import NONE, Basis, Choice, choose, find, given_for
 from theory.observations.reader import Reader
 from theory.observations.roles import CENSORED, COUNT, ENDED, Role
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 LENGTH = replace(
     SIZE,

@@ -3,14 +3,14 @@
 from functools import partial
 from pathlib import Path
 
+from experiments.files.loading import read_table
 from experiments.files.outcomes import MAX_BYTES
 from experiments.files.runs import cases, layout, names, outcomes
 from experiments.files.runs.output import RUN, Output, Wanted
 from experiments.files.runs.trajectories import trajectories_in
-from experiments.files.table import read_table
 from theory.observations.cells import looks_numeric
 from theory.observations.columns import given_for, is_header
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 
 _ROLES = (*layout.ROLES, *outcomes.ROLES, *cases.ROLES)
 

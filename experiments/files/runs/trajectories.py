@@ -15,7 +15,7 @@ from theory.observations import cells
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK
 from theory.observations.reader import Reader
-from theory.observations.table import Table
+from theory.observations.text_table import Table
 from theory.results.trajectories import Trajectories
 
 # Each row's number, run, time, and place among the labels; and its counts, or its one value.

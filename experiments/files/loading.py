@@ -17,7 +17,7 @@ from experiments.files import layout, parquet, text
 from experiments.files.layout import IsHeader, Rows
 from experiments.files.workbook import worksheet
 from theory.observations.cells import is_comment, looks_numeric, tidy
-from theory.observations.table import SAMPLE_ROWS, Table
+from theory.observations.text_table import SAMPLE_ROWS, Table
 
 MAX_LINE_BYTES = 20_000_000
 _CELLS_A_CHUNK = 400_000
