@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from theory.observations import cells
 from theory.observations.cells import ENDLESS
-from theory.observations.columns import NONE
+from theory.observations.columns import NONE, Basis
+from theory.observations.contents import may_count_cases
 from theory.observations.ids import BLANK, NO_LINK, list_among
 from theory.observations.reader import Reader, Rows
 from theory.observations.request import (
@@ -82,6 +83,14 @@ def refuse_blank(reader: Reader, rows: Integers, role: Role, meaning: str) -> No
         )
 
 
+def or_if_it_counts(reader: Reader, role: Role) -> str:
+    """The end of a remedy for ids that repeat, which under "case" may be numbers of cases."""
+    table, column = reader.table, reader.columns[role]
+    if reader.choice.basis[role] is Basis.GIVEN or not may_count_cases(table, column):
+        return ""
+    return f"; or {table.use('size', column)} if it counts the cases of each row"
+
+
 def refuse_lists(reader: Reader, rows: Rows, role: Role, like: Role, remedy: str) -> None:
     """A cell that names several cases would count as one. `like` shows how one id is written."""
     codes = pd.unique(rows[role][rows[role] < NO_LINK])  # only text can be a list
@@ -119,6 +128,7 @@ def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
         )
     values = sizes
     if statistic == "length":
+        _refuse_missing_generations(reader, rows)
         values = largest(rows[GENERATION] * (cases > 0), clusters) - rows[GENERATION].min() + 1
     kept = sizes > 0
     populations = _populations(reader, rows, clusters, sizes)[kept] if POPULATION in rows else None
@@ -160,6 +170,18 @@ def _index_cases(rows: Rows) -> NDArray[np.bool_] | None:
     return None
 
 
+def _refuse_missing_generations(reader: Reader, rows: Rows) -> None:
+    """Cases are in every generation up to the last. Whole chains may have any lengths."""
+    table, column = reader.table, reader.columns[GENERATION]
+    by_headers = Basis.GIVEN not in (reader.choice.basis[role] for role in (CLUSTER, GENERATION))
+    found = np.unique(rows[GENERATION])
+    if by_headers and len(last_before_gap := found[:-1][np.diff(found) > 1]):
+        raise table.unclear(
+            f"no case is of generation {last_before_gap[0] + 1}, so each row may be a whole chain",
+            f"{table.use('length', column)} if so, or else {table.use('generation', column)}",
+        )
+
+
 def _refuse_repeated_cases(reader: Reader, rows: Rows, clusters: Integers) -> None:
     cases = numbered(clusters, rows[CASE])
     has_id = is_id(rows[CASE])
@@ -168,7 +190,8 @@ def _refuse_repeated_cases(reader: Reader, rows: Rows, clusters: Integers) -> No
         raise reader.table.error(
             rows.numbers[cases == cases[first]],
             f"the case {reader.ids.quoted(rows[CASE][first])} is in its cluster more than once; "
-            f"keep one row, or give {reader.table.options.use('case', NONE)} if they are different",
+            f"keep one row, or give {reader.table.options.use('case', NONE)} if they are different"
+            + or_if_it_counts(reader, CASE),
         )
 
 

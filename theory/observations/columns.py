@@ -1,7 +1,6 @@
 """Which column of a table plays which role."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -9,12 +8,20 @@ from typing import NamedTuple
 
 from theory.observations import cells, vocabulary
 from theory.observations.clock import is_clock
+from theory.observations.contents import (
+    all_differ,
+    cells_bear_out,
+    headed,
+    is_serial,
+    is_surely_serial,
+    may_count_cases,
+    numbers_within_groups,
+)
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.vocabulary import words_of
 
 NONE = "none"
-_SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
 
 Use = Mapping[str, str]  # the user's word: from the name of a role to a column, or to "none"
 
@@ -126,19 +133,10 @@ def find(table: Table, role: Role, use: Use) -> Match | None:
     )
 
 
-def headed(table: Table, pattern: str) -> list[int]:
-    return [i for i in table.filled if re.search(pattern, table.words[i])]
-
-
 def spare_numbers(table: Table, role: Role, among: Iterable[int]) -> list[int]:
     """Columns of numbers that are not plainly something else."""
     others = headed(table, f"{role.headers.never}|{vocabulary.LABEL.plain}") if table.names else []
     return [i for i in among if i in table.numeric and i not in others]
-
-
-def all_differ(table: Table, column: int) -> bool:
-    found = table.first_cells(column)
-    return len(set(found)) == len(found) >= _SHORTEST_SERIES
 
 
 def _column_named(table: Table, role: Role, name: str) -> int:
@@ -174,12 +172,6 @@ def _suits(table: Table, role: Role, column: int) -> bool:
 def _is_taken(table: Table, role: Role, column: int, basis: Basis) -> bool:
     name_is_enough = not role.check_cells and (basis is Basis.PLAIN or role.holds is Holds.FLAGS)
     return name_is_enough or _suits(table, role, column)
-
-
-def _is_serial(table: Table, column: int) -> bool:
-    """Whether it numbers the rows, from 0 or from 1."""
-    found = table.first_cells(column)
-    return any(found == [str(start + i) for i in range(len(found))] for start in (0, 1))
 
 
 class _Chooser:
@@ -220,12 +212,13 @@ class _Chooser:
         table, role = self.table, missing[0]
         spare = self._could_hold(role) if role.holds is not Holds.IDS else []
         shown = [(sign, found) for sign in signs if (found := self._showing(sign.pattern))]
-        only_one = len(missing) == len(spare) == 1 and not self._numbers_the_rows(spare[0])
-        if only_one and (not shown or role.is_hinted(table.words[spare[0]])):
-            if self.columns.get(COUNT) == spare[0]:
-                del self.columns[COUNT]
-            self.take(role, spare[0], Basis.LEFT_OVER)
-            return
+        if len(missing) == len(spare) == 1 and not self._numbers_the_rows(column := spare[0]):
+            by_cells = cells_bear_out(table, role, column)
+            if by_cells or not shown or role.is_hinted(table.words[column]):
+                if self.columns.get(COUNT) == column:
+                    del self.columns[COUNT]
+                self.take(role, column, Basis.LEFT_OVER)
+                return
         problem = f"cannot tell which holds the {role.label} of {table.labels(table.filled)}"
         remedy = " ".join(table.options.use(role.name) for role in missing)
         if shown:
@@ -237,50 +230,40 @@ class _Chooser:
         raise table.unclear(problem, remedy if shown else remedy + self.otherwise)
 
     def _showing(self, pattern: str) -> list[int]:
-        return [i for i in headed(self.table, pattern) if not self._counts_cases(i)]
-
-    def _counts_cases(self, column: int) -> bool:
-        """Under "case", numbers that repeat are no ids, unless they start again in each group."""
-        table, found = self.table, self.table.first_cells(column)
-        if not (table.words[column] in ("case", "patient", "person") and column in table.numeric):
-            return False
-        if len(set(found)) == len(found) or headed(table, vocabulary.PERSON.plain) != [column]:
-            return False
-
-        def numbers_each(groups: list[str]) -> bool:
-            members = {
-                (group, str(n + 1)) for group, k in Counter(groups).items() for n in range(k)
-            }
-            return members == set(zip(groups, found, strict=True))
-
-        return not any(numbers_each(table.first_cells(i)) for i in table.filled if i != column)
+        """The columns under such a header, but for a "case" that counts cases."""
+        table = self.table
+        people = headed(table, vocabulary.PERSON.plain)
+        return [
+            i
+            for i in headed(table, pattern)
+            if not (people == [i] and may_count_cases(table, i)) or numbers_within_groups(table, i)
+        ]
 
     def _could_hold(self, role: Role) -> list[int]:
         table = self.table
         spare = spare_numbers(table, role, self.free)
-        if (
-            not spare
-            and COUNT in self.columns
-            and COUNT in self.open_roles
-            and len(table.numeric) == 1
-        ):
-            return [self.columns[COUNT]]  # a lone column called "count" holds the values themselves
-        if (
-            not spare
-            and len(table.filled) == 1
-            and not (self.columns or headed(table, role.headers.never))
-        ):
-            spare = table.filled
-        if len(spare) == 1 and spare[0] in self._showing(vocabulary.NEVER_AN_OUTCOME):
-            return []
-        return spare
+        if len(spare) > 1:  # a "case" that numbers the rows is no rival to one that counts
+            borne_out = [i for i in spare if cells_bear_out(table, role, i)]
+            ids = [i for i in headed(table, vocabulary.PERSON.plain) if all_differ(table, i)]
+            return borne_out if set(spare) <= {*borne_out, *ids} and borne_out else spare
+        if not spare and COUNT in self.open_roles and table.numeric == [self.columns.get(COUNT)]:
+            return table.numeric  # a lone column called "count" holds the values themselves
+        if not spare and len(table.filled) == 1 and not self.columns:
+            spare = [] if headed(table, role.headers.never) else table.filled
+        return [i for i in spare if cells_bear_out(table, role, i) or not self._is_another(i)]
+
+    def _is_another(self, column: int) -> bool:
+        """Whether its header says that it holds no outcomes, as "age" does, or "extinct"."""
+        flags = (role for role in self.roles if role in (CENSORED, ENDED))
+        is_flag = any(role.is_hinted(self.table.words[column]) for role in flags)
+        return is_flag or column in self._showing(vocabulary.NEVER_AN_OUTCOME)
 
     def _numbers_the_rows(self, column: int) -> bool:
         """1, 2, 3 beside groups, such as households, are cases; beside counts they are values."""
         table = self.table
         has_counts = self.columns.get(COUNT, column) != column
         has_groups = not all(all_differ(table, i) for i in table.filled)
-        return self._surely_serial(column) and has_groups and not has_counts
+        return is_surely_serial(table, column) and has_groups and not has_counts
 
     def refuse_time_series(self) -> None:
         """Beside a clock, "cases" or "R" is a curve, unless the user or its header says not."""
@@ -313,9 +296,9 @@ class _Chooser:
         elif self.basis[COUNT] is Basis.POSSIBLE:
             column = self.columns[COUNT]
             constant = len(set(table.first_cells(column))) == 1
-            if repeats and (constant or _is_serial(table, column)):
+            if repeats and (constant or is_serial(table, column)):
                 del self.columns[COUNT]
-            elif repeats or self._surely_serial(column):
+            elif repeats or is_surely_serial(table, column):
                 raise unclear("cannot tell whether counts are in", [column])
 
     def _could_be_counts(self, column: int) -> bool:
@@ -326,10 +309,7 @@ class _Chooser:
         is_other = is_other or any(
             role.is_hinted(words) for role in self.roles if not role.required
         )
-        return figures and not is_other and not self._surely_serial(column)
-
-    def _surely_serial(self, column: int) -> bool:
-        return len(self.table.sample) >= _SHORTEST_SERIES and _is_serial(self.table, column)
+        return figures and not is_other and not is_surely_serial(table, column)
 
     @property
     def censoring_is_settled(self) -> bool:

@@ -2,15 +2,14 @@
 
 import math
 from collections import Counter
-from itertools import pairwise
 
 from theory.observations import vocabulary
-from theory.observations.columns import NONE, Basis, Choice, all_differ, headed
+from theory.observations.columns import NONE, Basis, Choice
+from theory.observations.contents import all_differ, cells_bear_out, headed, numbers_groups, repeats
 from theory.observations.request import CASE, INDEX_CASES, LENGTH, SIZE, Request
 from theory.observations.roles import COUNT
 from theory.observations.text_table import Table
 
-_FEWEST_GROUPS = 4  # fewer sizes are too often 1, 2, 3 by chance
 _BEYOND_CHANCE = 1000  # odds against every size s coming up a multiple of s times
 
 
@@ -40,24 +39,16 @@ def refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> Non
     value = request.value
     column, basis = choice.columns[value], choice.basis[value]
     of_people = headed(table, f"{vocabulary.PERSON.plain}|{vocabulary.INFECTEE.plain}")
-    if value is LENGTH and basis is Basis.POSSIBLE and of_people:
+    of_each_case = value is LENGTH and basis is Basis.POSSIBLE and of_people
+    if of_each_case and not cells_bear_out(table, value, column):
         raise two_readings(table, request, column, "cases", table.options.use("cluster"))
-    if basis is Basis.LEFT_OVER and COUNT not in choice.columns and _numbers_groups(table, column):
+    are_groups = vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column)
+    if basis is Basis.LEFT_OVER and COUNT not in choice.columns and are_groups:
         raise two_readings(table, request, column, "cases", table.use("cluster", column))
 
 
 def _names_cases(table: Table, column: int) -> bool:
     return table.words[column].endswith(" case") and all_differ(table, column)
-
-
-def _numbers_groups(table: Table, column: int) -> bool:
-    """Groups are numbered as they first appear, and unlike sizes do not get rarer as they rise."""
-    if vocabulary.GROUP.name(table.words[column]):
-        return True
-    rows = Counter(table.first_cells(column))
-    in_order = list(rows) == [str(number + 1) for number in range(len(rows))]
-    rises = any(earlier < later for earlier, later in pairwise(rows.values()))
-    return len(table.filled) > 1 and len(rows) >= _FEWEST_GROUPS and in_order and rises
 
 
 def on_sizes_of_cases(
@@ -70,7 +61,7 @@ def on_sizes_of_cases(
     if request.value is not SIZE or choice.basis[SIZE] is Basis.GIVEN or COUNT in choice.columns:
         return []
     unused = [i for i in table.filled if i not in choice.columns.values()]
-    unique = [i for i in unused if len(set(table.first_cells(i))) == len(table.sample)]
+    unique = [i for i in unused if not repeats(table, i)]
     if not unique or set(unique) & set(headed(table, vocabulary.CLUSTER.plain)):
         return []
     named = [i for i in unique if i in headed(table, CASE.headers.plain)]

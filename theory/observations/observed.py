@@ -12,7 +12,8 @@ from theory import arguments
 from theory.observations import vocabulary
 from theory.observations.cases import Groups, clusters_of_cases, numbered, refuse_overcrowding
 from theory.observations.cells import ENDLESS
-from theory.observations.columns import NONE, given_for, headed
+from theory.observations.columns import NONE, given_for
+from theory.observations.contents import headed
 from theory.observations.ids import BLANK, NO_LINK, Ids
 from theory.observations.lookalikes import on_sizes_of_cases
 from theory.observations.pairs import Trees

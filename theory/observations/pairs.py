@@ -11,6 +11,7 @@ from theory.observations.cases import (
     is_id,
     largest,
     numbered,
+    or_if_it_counts,
     refuse_blank,
     refuse_lists,
     totals,
@@ -158,6 +159,7 @@ class Trees:
             cause += (
                 f", or give {self.table.options.use('cluster')} if ids start again in each chain"
             )
+        cause += or_if_it_counts(self.reader, INFECTEE)
         raise self.table.error(self.rows.numbers[positions], cause)
 
     def _refuse_joint_infectors(self) -> None:

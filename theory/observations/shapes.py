@@ -1,5 +1,6 @@
 """What each row of an outbreak team's table is: a value, a case in a cluster, or a pair."""
 
+import re
 from collections.abc import Sequence
 from enum import Enum, auto
 
@@ -14,9 +15,17 @@ from theory.observations.columns import (
     Sign,
     choose,
     find,
-    headed,
+    given_for,
     refuse_unknown_roles,
     spare_numbers,
+)
+from theory.observations.contents import (
+    cells_bear_out,
+    has_blanks,
+    headed,
+    is_shaped_like_sizes,
+    may_count_cases,
+    repeats,
 )
 from theory.observations.lookalikes import refuse_ids_as_numbers, two_readings
 from theory.observations.request import (
@@ -84,21 +93,27 @@ def _column_of_values(table: Table, request: Request) -> Match | None:
         return None if value is LENGTH and named.basis is Basis.POSSIBLE else named
     hinted = spare_numbers(table, value, headed(table, value.headers.hints))
     hinted = [i for i in hinted if not vocabulary.COUNT.name(table.words[i])]
+    if not hinted and given_for(value, request.use) is None:
+        hinted = [i for i in table.numeric if cells_bear_out(table, value, i)]
     return Match(hinted, Basis.POSSIBLE) if hinted else None
 
 
 def _has_pairs(table: Table, request: Request, stated: Match | None) -> bool:
     """Whether two columns are infectors and infectees, and no `stated` value outranks them."""
     infectors, infectees = (find(table, role, request.use) for role in (INFECTOR, INFECTEE))
-    if infectors is None:
-        return False
+    if infectors is None:  # where every case is an index case, its column is there but empty
+        is_empty = any(re.search(INFECTOR.headers.plain, words) for words in table.words)
+        is_empty = is_empty and given_for(INFECTOR, request.use) is None
+        return is_empty and not stated and infectees is not None and infectees.basis is Basis.PLAIN
     as_pairs = table.use("infector", infectors.first)
     if infectees is None:
         if stated and _may_name_infectees(table, request, infectors, stated.first):
             remedy = f"{as_pairs} {table.use('infectee', stated.first)}"
             raise two_readings(table, request, stated.first, "pairs", remedy)
         return False
-    if not _are_ids(table, request, infectors, infectees):
+    if _cannot_be_pairs(table, infectors, infectees) or not _are_ids(
+        table, request, infectors, infectees
+    ):
         return False
     if stated is None or stated.columns == infectees.columns or request.names(INFECTEE):
         return True
@@ -120,14 +135,40 @@ def _values_outrank_pairs(
     table: Table, request: Request, infectors: Match, infectees: Match, stated: Match
 ) -> bool:
     """Whether a table that has both is plainly one of values."""
-    sources = table.first_cells(infectors.first)
-    lists_index_cases = any(cell.lower() in vocabulary.BLANK for cell in sources)
-    if request.value is OFFSPRING and lists_index_cases:
+    if request.value is OFFSPRING and has_blanks(table, infectors.first):
         return True  # each case has a row, with its count
+    values = set(table.first_cells(stated.first))
+    if (
+        request.value is SIZE
+        and {"1"} < values
+        and "0" not in values
+        and _no_rows_are_linked(table, infectors, infectees)
+    ):
+        return True  # a pair is in no cluster of one
     # "source" beside "id" may be a reference, and "from" and "to" may be weeks beside a size.
     names_both_ends = infectees.basis is not Basis.POSSIBLE and stated.basis is not Basis.PLAIN
-    only_yes_or_no = set(table.first_cells(stated.first)) <= {"0", "1"}
+    only_yes_or_no = values <= {"0", "1"}
     return infectors.basis is not Basis.PLAIN and not (names_both_ends and only_yes_or_no)
+
+
+def _no_rows_are_linked(table: Table, infectors: Match, infectees: Match) -> bool:
+    """Whether each row names an infector, who is on no other row."""
+    sources, targets = (
+        set(map(cells.id_text, table.first_cells(m.first))) for m in (infectors, infectees)
+    )
+    all_named = not {source.lower() for source in sources} & (vocabulary.BLANK | vocabulary.NO_LINK)
+    return all_named and len(sources) == len(table.sample) and not sources & targets
+
+
+def _cannot_be_pairs(table: Table, infectors: Match, infectees: Match) -> bool:
+    """Whether a column such as "case" only repeats the infector, or counts beside named ones."""
+    if infectees.basis is not Basis.POSSIBLE or infectors.basis is Basis.GIVEN:
+        return False
+    if table.first_cells(infectors.first) == table.first_cells(infectees.first):
+        return True
+    are_names = infectors.first not in table.numeric
+    counts = any(may_count_cases(table, column) for column in infectees.columns)
+    return counts and are_names and _no_rows_are_linked(table, infectors, infectees)
 
 
 def _are_ids(table: Table, request: Request, infectors: Match, infectees: Match) -> bool:
@@ -156,14 +197,11 @@ def _may_be_no_list(table: Table, request: Request, infectors: Match, infectees:
     """Beside "id", "source" may be a reference, and "parent" the index case of a row's cluster."""
     if infectors.basis is not Basis.PLAIN:
         return infectors.basis is Basis.LIKELY
-    sources = table.first_cells(infectors.first)
     others = (i for i in table.columns if i not in (infectors.first, infectees.first))
-    all_named = not any(cell.lower() in vocabulary.BLANK for cell in sources)
-    targets = table.first_cells(infectees.first)
-    like_counts = infectees.first in table.numeric and len(set(targets)) < len(targets)
-    one_row_each = len(set(sources)) == len(sources)
+    like_counts = infectees.first in table.numeric and repeats(table, infectees.first)
+    one_row_each = not repeats(table, infectors.first)
     has_values = (like_counts and one_row_each) or spare_numbers(table, request.value, others)
-    return all_named and bool(has_values)
+    return bool(has_values) and not has_blanks(table, infectors.first)
 
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
@@ -179,7 +217,8 @@ def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
         return False
     cluster, as_cases = clusters.first, table.use("cluster", clusters.first)
     if table.filled == table.numeric == [cluster] and not table.words[cluster].endswith(" id"):
-        if _look_like_sizes(table.first_cells(cluster)):
+        marked = not all(re.fullmatch(r"[\d.]+", cell) for cell in table.first_cells(cluster))
+        if marked or is_shaped_like_sizes(table, cluster):  # no id is written as 10+
             return False
         raise two_readings(table, request, cluster, "cases", as_cases)
 
@@ -188,7 +227,10 @@ def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
         return False
     if stated:
         return _values_are_of_clusters(table, request, stated, repeated[0], as_cases)
-    spare = [] if headed(table, vocabulary.PERSON.plain) else _unexplained_numbers(table, request)
+    spare = _unexplained_numbers(table, request)
+    if people := headed(table, vocabulary.PERSON.plain):  # a list of cases has many other numbers
+        spare += [i for i in people if may_count_cases(table, i)]
+        spare = [i for i in spare if is_shaped_like_sizes(table, i)]
     if spare:
         raise two_readings(table, request, spare[0], "cases", as_cases)
     return True
@@ -201,20 +243,12 @@ def _values_are_of_clusters(
     one_value_each = (ids["least"] == ids["most"]).all()
     if request.value is SIZE and one_value_each and (ids["most"] == ids["rows"]).all():
         return True
-    in_parts = stated.basis is Basis.POSSIBLE and headed(
-        table, f"{vocabulary.PERSON.plain}|{vocabulary.CLOCK.plain}"
-    )
+    # A cluster's cases may be counted by day, age or sex.
+    parts = set(headed(table, f"{vocabulary.PERSON.plain}|{vocabulary.CLOCK.plain}"))
+    in_parts = stated.basis is Basis.POSSIBLE and parts - set(stated.columns)
     if (one_value_each and ids["most"].max() > 1) or in_parts:
         raise two_readings(table, request, stated.first, "cases", as_cases)
     return False  # such as a column "outbreak" that names the disease
-
-
-def _look_like_sizes(column: list[str]) -> bool:
-    """Single cases are the commonest clusters, and sizes have gaps that serial numbers lack."""
-    numbers = pd.to_numeric(pd.Series(column), errors="coerce").dropna()
-    if len(numbers) < len(column):
-        return True  # such as 10+
-    return 1 in numbers.mode().tolist() and numbers.nunique() < numbers.max()
 
 
 def _repeated_ids(table: Table, column: int, stated: Match | None) -> pd.DataFrame:
@@ -244,6 +278,7 @@ def _unexplained_numbers(table: Table, request: Request) -> list[int]:
     roles = (CLUSTER, CASE, INDEX_FLAG, GENERATION, CENSORED, INFECTED, *request.size_roles)
     found = (find(table, role, use) for role in roles for use in (request.use, {}))
     explained = [column for match in found if match for column in match.columns]
+    explained += headed(table, f"{CENSORED.headers.hints}|{ENDED.headers.hints}")
     others = (i for i in table.columns if i not in explained and "0" not in table.first_cells(i))
     return spare_numbers(table, request.value, others)
 

@@ -32,6 +32,8 @@ class Headers:
     hints
         Those that may mean it, but do not say so. Such a column is neither taken for its name nor
         passed over in silence.
+    if_cells_agree
+        Those that as often mean something else, and so name it only over cells of the right shape.
     never
         Those that mean something else, even if no other column is left.
     """
@@ -40,6 +42,7 @@ class Headers:
     likely: str = NOTHING
     possible: str = NOTHING
     hints: str = NOTHING
+    if_cells_agree: str = NOTHING
     never: str = NOTHING
 
     def name(self, words: str) -> bool:
@@ -57,6 +60,7 @@ _OTHER_EVENTS = r"surviv|extinct|epidemic|\bno[nt]\b"
 
 _ID = r"( (id|no|nr|num|number|code|label))?"
 _CASE_ID = rf"^(case|patient|person|individual|subject){_ID}$|^id (case|patient)$"
+ID_OR_COUNT = r"^(case|patient|person)$"
 _GROUP = r"((transmission )?(cluster|chain|tree)|clust|outbreak)"
 _INDEX_CASE = r"(index|primary|initial|imported|seed) cases?"
 _INDEX_FLAG = r"^(is )?(index|primary|imported|import|introduction)( case)?( flag| y n| status)?$"
@@ -73,12 +77,14 @@ SIZE = Headers(
     possible=rf"{_CASES}|^cases? count$|^value$",
     hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b"
     r"|^(patients|ill|sick|affected|fae?lle|casos|taille)$",
+    if_cells_agree=rf"{ID_OR_COUNT}|^{_NUMBER_OF}(people|persons|members|individuals)$|^n$",
     never=rf"{_FRACTIONS}|secondary|offspring|length|contacts|household",
 )
 LENGTH = Headers(
     plain=r"\blengths?\b",
     likely=r"\bgenerations\b|\b(max|maximum|last|final|n|num|number) generation\b",
     possible=r"\bgeneration\b",
+    if_cells_agree=r"^(depth|generation)$",
     never=_FRACTIONS,
 )
 OFFSPRING = Headers(plain=r"\boffspring\b|\bsecondary\b", likely=_CASES, never=_FRACTIONS)
@@ -202,6 +208,7 @@ GROUP = Headers(
     plain=r"^(family|ward|house|home|school|classroom|class|group|room|unit|site|setting|village"
     rf"|facility|workplace|event|familie|haushalt|ausbruch|famille|foyer|familia|hogar){_ID}$"
 )
+ANY_GROUP = rf"{CLUSTER.plain}|{GROUP.plain}|^(household|hh){_ID}$"
 # A yes or no that is worked out from the size, and so marks off the largest without censoring them
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
 CLUSTER_SIZES = r"\b(final|cluster|clust|outbreak|chain) ?sizes?\b"

@@ -22,7 +22,8 @@ from experiments.files.runs.output import (
 from experiments.files.runs.regrouping import regrouped
 from theory.observations import shapes, vocabulary
 from theory.observations.cases import clusters_of_cases
-from theory.observations.columns import find, given_for, headed
+from theory.observations.columns import find, given_for
+from theory.observations.contents import headed
 from theory.observations.ids import BLANK, NO_LINK, Ids
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader

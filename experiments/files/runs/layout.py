@@ -10,7 +10,8 @@ from experiments.files.runs import names
 from experiments.files.runs.output import CASES_SO_FAR, RUN, TIME, Clock, Wanted
 from theory.observations import cells, vocabulary
 from theory.observations.clock import is_clock
-from theory.observations.columns import NONE, Basis, Choice, find, given_for, headed
+from theory.observations.columns import NONE, Basis, Choice, find, given_for
+from theory.observations.contents import headed
 from theory.observations.roles import Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.times import Calendar, Times, as_numbers

@@ -1,0 +1,102 @@
+"""What a column's first cells show of it, whatever its header says."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+
+from theory.observations import vocabulary
+from theory.observations.roles import Role
+from theory.observations.text_table import Table
+
+_SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
+_FEWEST_GROUPS = 4  # fewer sizes are too often 1, 2, 3 by chance
+_FEWEST_SINGLE_CASES = 3  # two may be one id on a repeated row
+_LEAST_SHARE_SINGLE = 0.25  # at least 1 / e is expected for r0 up to 1, and samples vary
+_ONES_IN_A_GROUP = 2  # where cases are numbered, few groups have more than one that is first
+
+
+def headed(table: Table, pattern: str) -> list[int]:
+    return [i for i in table.filled if re.search(pattern, table.words[i])]
+
+
+def repeats(table: Table, column: int) -> bool:
+    return len(set(table.first_cells(column))) < len(table.sample)
+
+
+def all_differ(table: Table, column: int) -> bool:
+    """Whether no cell repeats, among enough of them for that to mean something."""
+    return len(table.sample) >= _SHORTEST_SERIES and not repeats(table, column)
+
+
+def has_blanks(table: Table, column: int) -> bool:
+    return any(cell.lower() in vocabulary.BLANK for cell in table.first_cells(column))
+
+
+def is_serial(table: Table, column: int) -> bool:
+    """Whether it numbers the rows, from 0 or from 1."""
+    found = table.first_cells(column)
+    return any(found == [str(start + i) for i in range(len(found))] for start in (0, 1))
+
+
+def is_surely_serial(table: Table, column: int) -> bool:
+    return len(table.sample) >= _SHORTEST_SERIES and is_serial(table, column)
+
+
+def numbers_groups(table: Table, column: int) -> bool:
+    """Groups are numbered as they first appear, and unlike sizes do not get rarer as they rise."""
+    rows = Counter(table.first_cells(column))
+    in_order = list(rows) == [str(number + 1) for number in range(len(rows))]
+    rises = any(earlier < later for earlier, later in pairwise(rows.values()))
+    return len(table.filled) > 1 and len(rows) >= _FEWEST_GROUPS and in_order and rises
+
+
+def numbers_within_groups(table: Table, column: int) -> bool:
+    """Whether it counts 1, 2, 3, ... through each group, or never repeats within a named one."""
+    found = table.first_cells(column)
+
+    def numbers_each(other: int) -> bool:
+        groups = table.first_cells(other)
+        rows = set(zip(groups, found, strict=True))
+        if other in headed(table, vocabulary.ANY_GROUP) and repeats(table, other):
+            return len(rows) == len(found)
+        return rows == {(name, str(n + 1)) for name, k in Counter(groups).items() for n in range(k)}
+
+    return any(numbers_each(other) for other in table.filled if other != column)
+
+
+def is_shaped_like_sizes(table: Table, column: int) -> bool:
+    """Single cases are the commonest clusters, and sizes have gaps that ids and codes lack."""
+    found = table.first_cells(column)
+    if not all(re.fullmatch(r"[1-9]\d{0,17}(\.0+)?", cell) for cell in found):
+        return False
+    rows = Counter(int(float(cell)) for cell in found)
+    return rows[1] == max(rows.values()) and len(rows) < max(rows)
+
+
+def may_count_cases(table: Table, column: int) -> bool:
+    """Under "case" or "patient", numbers that repeat need not be ids."""
+    is_bare = bool(re.search(vocabulary.ID_OR_COUNT, table.words[column]))
+    return is_bare and column in table.numeric and repeats(table, column)
+
+
+def cells_bear_out(table: Table, role: Role, column: int) -> bool:
+    """Whether a header that may name the role, such as "people", is plainly over its values.
+
+    Ids are unique or nearly so, and a list of cases has every generation up to its last.
+    """
+    if not re.search(role.headers.if_cells_agree, table.words[column]):
+        return False
+    ones = [row for row in table.sample if row[column].partition(".")[0] == "1"]
+    if len(ones) < max(_FEWEST_SINGLE_CASES, _LEAST_SHARE_SINGLE * len(table.sample)):
+        return False
+    others = (i for i in table.filled if i != column and repeats(table, i))
+    starts_again = any(_one_starts_each_group(table, ones, groups) for groups in others)
+    return is_shaped_like_sizes(table, column) and not starts_again
+
+
+def _one_starts_each_group(table: Table, ones: list[list[str]], groups: int) -> bool:
+    """As where each household numbers its members, and only those who fell ill are listed."""
+    started = {row[groups] for row in ones}
+    are_groups = groups in headed(table, vocabulary.ANY_GROUP)
+    all_started = started == set(table.first_cells(groups))
+    return (are_groups or all_started) and len(ones) < _ONES_IN_A_GROUP * len(started)
