@@ -6,7 +6,7 @@ import sim
 import theory
 from benchmarks import textbook
 from benchmarks.timing import seconds
-from sim.generations import tabulated
+from sim.generations import alias
 
 RUNS = 500_000
 PAPER = [
@@ -34,7 +34,7 @@ def baseline(model, population):
 
 def ours(ensembles, workers):
     def run():
-        tabulated.tables.cache_clear()  # building the tables is part of the cost
+        alias.built.cache_clear()  # building the tables is part of the cost
         for model, population in ensembles:
             sim.simulate(model, runs=RUNS, population=population, rng=1, workers=workers)
 

@@ -1,15 +1,19 @@
 """Random numbers and elementary functions, in operations that the compiler can vectorise."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
-from theory.compiled import inlined
+from theory.compiled import inlined, kernel
 
 LANES = 64  # runs side by side: enough vectors to hide each instruction's latency
 
 Word = np.uint64
+_A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
 
 _ONE = np.uint64(0x3FF0000000000000)
 _SQRT_HALF = np.uint64(0x3FE6A09E667F3BCD)
@@ -32,10 +36,55 @@ def sfc64(a: Word, b: Word, c: Word, counter: Word) -> tuple[Word, Word, Word, W
     )
 
 
+@contextmanager
+def words_of(rng: Generator) -> Iterator[NDArray]:
+    """The state of an SFC64 stream, for `random`. The stream goes on from where that leaves it."""
+    state = rng.bit_generator.state
+    yield state["state"]["state"]
+    rng.bit_generator.state = state
+
+
+@kernel
+def random(words: NDArray, count: int) -> NDArray:
+    """The numbers of `Generator.random`, without its call to a function for each."""
+    numbers = np.empty(count)
+    a, b, c, counter = words[0], words[1], words[2], words[3]
+    for index in range(count):
+        bits, a, b, c, counter = sfc64(a, b, c, counter)
+        numbers[index] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+    words[0], words[1], words[2], words[3] = a, b, c, counter
+    return numbers
+
+
 @inlined
 def uniform(bits: Word) -> float:
     """The midpoint of one of 2**52 equal parts of (0, 1)."""
     return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64) - (1 - 2.0**-53)
+
+
+@inlined
+def two_uniforms(words: NDArray, lane: int, go: bool) -> tuple[float, float]:
+    """From a lane's own stream, in four rows of `words`. It moves on only if the lane does."""
+    a0, b0, c0, n0 = words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane]
+    first, a, b, c, n = sfc64(a0, b0, c0, n0)
+    second, a, b, c, n = sfc64(a, b, c, n)
+    words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
+    words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
+    return uniform(first), uniform(second)
+
+
+@inlined
+def seed_lane(words: NDArray, lane: int, seeds: NDArray, run: int) -> float:
+    """Start a lane's stream from a run's four random words. The last gives a first uniform."""
+    words[_A + lane], words[_B + lane] = seeds[run, 0], seeds[run, 1]
+    words[_C + lane], words[_COUNTER + lane] = seeds[run, 2], 1
+    return uniform(seeds[run, 3])
+
+
+@inlined
+def copy_lane(rows: NDArray, source: int, target: int) -> None:
+    for row in range(0, len(rows), LANES):
+        rows[row + target] = rows[row + source]
 
 
 @inlined

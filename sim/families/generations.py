@@ -25,7 +25,7 @@ from sim.families.base import (
     refuse_population,
 )
 from sim.flag import Flag
-from sim.generations import individual, offspring, steps, together
+from sim.generations import alias, individual, offspring, steps, together
 from sim.records import GenerationRecord, Record
 from theory import models
 
@@ -129,6 +129,12 @@ class OneLaw(_WellMixed[models.Offspring]):
     @property
     def laws(self) -> list[models.Offspring]:
         return [self.model]
+
+    def run(self, request: Request, starts: NDArray, rng: Generator, stop: Flag) -> Record:
+        if request.plain or not (self.population and alias.suits(self.model, self.population)):
+            return super().run(request, starts, rng, stop)
+        tables = alias.tables(self.model, self.population)
+        return together.run_tabulated(tables, rng, starts, self.immune, request.size_limit)
 
 
 class ChangingLaw(_WellMixed[models.Changing]):

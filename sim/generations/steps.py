@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sim.flag import Flag
-from sim.generations import offspring, tabulated
+from sim.generations import alias, offspring, tabulated
 from sim.generations.occupancy import people_reached
 from theory import models
 
@@ -68,10 +68,9 @@ class WellMixed(Step):
         if not population:
             return self.draws.transmissions(law, active)
         infected = infected + self.immune if self.immune else infected  # neither can be infected
-        if tabulated.suits(law, population):
+        if alias.suits(law, population):
             uniforms = rng.random((2, len(active)))
-            tables = tabulated.tables(law, population)
-            return tabulated.new_cases(*tables, uniforms, infected, active)
+            return tabulated.new_cases(alias.tables(law, population), uniforms, infected, active)
         susceptible = population - infected
         if isinstance(law, models.GammaPoisson):
             # A Poisson number of transmissions reaches each person independently.

@@ -1,8 +1,12 @@
 """Take all the runs of a block forward together, a generation at a time."""
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
+from sim import vectors
+from sim.generations import tabulated
+from sim.generations.alias import Tables
 from sim.generations.steps import Step
 from sim.records import GenerationRecord, compact
 from theory.compiled import kernel
@@ -28,6 +32,36 @@ def run_block(step: Step, starts: NDArray, max_size: int) -> GenerationRecord:
         history,
         step.stopped_types,
     )
+
+
+def run_tabulated(
+    tables: Tables, rng: Generator, starts: NDArray, immune: int, max_size: int
+) -> GenerationRecord:
+    """`run_block` for one tabulated law. Its steps are so short that threads would spend their
+    time waiting for Python's lock, so the whole block is one kernel.
+    """
+    with vectors.words_of(rng) as words:
+        sizes, lengths, last_active, history = _tabulated(tables, words, starts, immune, max_size)
+    return GenerationRecord(compact(sizes), compact(last_active), compact(lengths), history)
+
+
+@kernel
+def _tabulated(
+    tables: Tables, words: NDArray, starts: NDArray, immune: int, max_size: int
+) -> tuple[NDArray, NDArray, NDArray, list[NDArray]]:
+    going = np.flatnonzero(starts)
+    infected, active = starts[going], starts[going]
+    sizes, lengths, last_active = np.zeros((3, len(starts)), np.uint16)
+    history = [sizes][:0]  # empty, and typed for Numba
+    while len(going):
+        uniforms = vectors.random(words, 2 * len(going)).reshape(2, -1)
+        new = tabulated.new_cases(
+            tables, uniforms, infected + immune if immune else infected, active
+        )
+        history.append(new.astype(np.uint16))
+        left = _retire(new, len(history), max_size, going, infected, sizes, lengths, last_active)
+        going, infected, active = going[:left], infected[:left], new[:left]
+    return sizes, lengths, last_active, history
 
 
 @kernel

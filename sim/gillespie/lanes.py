@@ -14,15 +14,14 @@ from numpy.typing import NDArray
 from sim.flag import Flag, is_set
 from sim.reactions import Process, Reactions
 from sim.records import Outputs, TimeRecord
-from sim.vectors import LANES, aligned, log, sfc64, uniform
+from sim.vectors import LANES, aligned, copy_lane, log, seed_lane, two_uniforms
 from theory.compiled import inlined, kernel
 
-# Rows of two flat arrays, which lets the compiler see that they do not overlap.
+# Rows of one flat array, which lets the compiler see that they do not overlap.
 _ROWS = 9
 _ACTIVE, _SIZE, _PEAK, _CLOCK, _LATEST, _HORIZON, _RATE, _CHOICE, _WAIT = range(
     0, _ROWS * LANES, LANES
 )
-_A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
 _FOREVER = 1e308  # so that a lane with no next event stands still
 _STEPS_BETWEEN_LOOKS = 16
 
@@ -106,14 +105,9 @@ def _advance(
     for _ in range(_STEPS_BETWEEN_LOOKS):
         for lane in range(lanes):
             go = _going(state, lane)
-            a0, b0 = words[_A + lane], words[_B + lane]
-            c0, n0 = words[_C + lane], words[_COUNTER + lane]
-            choice, a, b, c, n = sfc64(a0, b0, c0, n0)
-            wait, a, b, c, n = sfc64(a, b, c, n)
-            words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
-            words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
-            state[_CHOICE + lane] = uniform(choice) * state[_RATE + lane] if go else -1.0
-            state[_WAIT + lane] = uniform(wait)
+            choice, wait = two_uniforms(words, lane, go)
+            state[_CHOICE + lane] = choice * state[_RATE + lane] if go else -1.0
+            state[_WAIT + lane] = wait
         for lane in range(lanes):
             state[_WAIT + lane] = log(state[_WAIT + lane])
         for r in range(count):
@@ -173,11 +167,10 @@ def _phase(
         while lanes < LANES and run < len(states):
             if out.recorded[run] < len(times) and out.sizes[run] <= max_size:
                 _load(moves, x, below, state, lanes, states[run], out, run)
-                state[_CLOCK + lanes] = start - log(uniform(seeds[run, 3])) / state[_RATE + lanes]
+                wait = -log(seed_lane(words, lanes, seeds, run))
+                state[_CLOCK + lanes] = start + wait / state[_RATE + lanes]
                 state[_HORIZON + lanes] = min(times[out.recorded[run]], end)
-                for word in range(3):
-                    words[word * LANES + lanes] = seeds[run, word]
-                words[_COUNTER + lanes], run_in[lanes] = 1, run
+                run_in[lanes] = run
                 lanes += 1
             run += 1
         if lanes == 0:
@@ -197,10 +190,10 @@ def _phase(
                 continue
             _unload(x, state, lane, states[run_in[lane]], out, run_in[lane])
             lanes -= 1  # the last lane takes this one's place
-            _copy_lane(x, lanes, lane)
-            _copy_lane(below, lanes, lane)
-            _copy_lane(state, lanes, lane)
-            _copy_lane(words, lanes, lane)
+            copy_lane(x, lanes, lane)
+            copy_lane(below, lanes, lane)
+            copy_lane(state, lanes, lane)
+            copy_lane(words, lanes, lane)
             run_in[lane], state[_CLOCK + lanes] = run_in[lanes], np.inf
 
 
@@ -263,9 +256,3 @@ def _any_live(moves: _Moves, x: NDArray, lane: int) -> bool:
     for column in range(len(moves.live)):
         people += moves.live[column] * x[column * LANES + lane]
     return people > 0
-
-
-@inlined
-def _copy_lane(rows: NDArray, source: int, target: int) -> None:
-    for row in range(0, len(rows), LANES):
-        rows[row + target] = rows[row + source]

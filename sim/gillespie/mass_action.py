@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 
 from sim.flag import Flag, is_set
 from sim.records import Outputs, TimeRecord
-from sim.vectors import LANES, aligned, log, sfc64, uniform
+from sim.vectors import LANES, aligned, copy_lane, log, seed_lane, two_uniforms
 from theory import models
 from theory.compiled import inlined, kernel
 
-# Rows of two flat arrays, which lets the compiler see that they do not overlap.
+# Rows of one flat array, which lets the compiler see that they do not overlap.
 _ACTIVE, _TOTAL, _CLOCK, _LATEST, _HORIZON, _PEAK, _CHOICE, _WAIT = range(0, 8 * LANES, LANES)
-_A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
 
 _FOREVER = 1e308
 _STEPS_BETWEEN_LOOKS = 16  # a lane that stands still wastes at most this many
@@ -77,13 +76,8 @@ def _advance(
     for _ in range(steps):
         for lane in range(lanes):
             go = _going(state, lane)
-            a0, b0 = words[_A + lane], words[_B + lane]
-            c0, n0 = words[_C + lane], words[_COUNTER + lane]
-            choice, a, b, c, n = sfc64(a0, b0, c0, n0)
-            wait, a, b, c, n = sfc64(a, b, c, n)
-            words[_A + lane], words[_B + lane] = a if go else a0, b if go else b0
-            words[_C + lane], words[_COUNTER + lane] = c if go else c0, n if go else n0
-            state[_CHOICE + lane], state[_WAIT + lane] = uniform(choice), uniform(wait)
+            choice, wait = two_uniforms(words, lane, go)
+            state[_CHOICE + lane], state[_WAIT + lane] = choice, wait
         for lane in range(lanes):
             state[_WAIT + lane] = log(state[_WAIT + lane])
         for lane in range(lanes):
@@ -121,11 +115,8 @@ def _simulate(
             initial, state[_LATEST + lanes] = starts[started], 0.0
             first_rate = initial * (_infection_rate(rates, initial, initial) + rates.gamma)
             state[_ACTIVE + lanes] = state[_TOTAL + lanes] = state[_PEAK + lanes] = initial
-            state[_CLOCK + lanes] = -log(uniform(seeds[started, 3])) / first_rate
-            state[_HORIZON + lanes] = times[0]
-            for word in range(3):
-                words[word * LANES + lanes] = seeds[started, word]
-            words[_COUNTER + lanes], run_in[lanes] = 1, started
+            state[_CLOCK + lanes] = -log(seed_lane(words, lanes, seeds, started)) / first_rate
+            state[_HORIZON + lanes], run_in[lanes] = times[0], started
             started, lanes = started + 1, lanes + 1
         if lanes == 0:
             return
@@ -148,8 +139,6 @@ def _simulate(
             clocks[run] = clock if active and total <= max_size else state[_LATEST + lane]
             peaks[run] = state[_PEAK + lane]
             lanes -= 1  # the last lane takes this one's place
-            for row in range(0, len(state), LANES):
-                state[row + lane] = state[row + lanes]
-            for row in range(0, len(words), LANES):
-                words[row + lane] = words[row + lanes]
+            copy_lane(state, lanes, lane)
+            copy_lane(words, lanes, lane)
             run_in[lane], state[_CLOCK + lanes] = run_in[lanes], np.inf

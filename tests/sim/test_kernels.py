@@ -12,8 +12,9 @@ from scipy import special, stats
 from experiments import assert_agrees
 from sim import vectors
 from sim.flag import new_flag
-from sim.generations import tabulated
+from sim.generations import alias, tabulated
 from sim.generations.occupancy import people_reached
+from sim.plan import stream
 from theory import Fixed
 
 
@@ -37,9 +38,12 @@ def test_the_inlined_log_is_right_to_rounding(x):
     assert vectors.log(x) == pytest.approx(math.log(x), rel=1e-15, abs=0)
 
 
-@given(st.floats(-4, 0))
-def test_the_inlined_exp_is_right_to_rounding(x):
-    assert tabulated._exp(x) == pytest.approx(math.exp(x), rel=1e-14)
+@given(st.integers(0, 2**32), st.integers(0, 100))
+def test_the_inlined_generator_gives_numpys_numbers_and_leaves_its_stream_there(seed, count):
+    ours, numpys = stream(seed, 0), stream(seed, 0)
+    with vectors.words_of(ours) as words:
+        assert vectors.random(words, count).tolist() == numpys.random(count).tolist()
+    assert ours.random() == numpys.random()
 
 
 def occupancy_law(hits, people):
@@ -59,9 +63,9 @@ def test_poissonised_occupancy_follows_stirlings_numbers(hits, people):
 
 
 def test_the_alias_tables_hold_the_occupancy_law():
-    start, lowest, cutoff, alias, _ = tabulated.tables(Fixed(3), 200)
+    start, lowest, cutoff, other, _ = alias.tables(Fixed(3), 200)
     row = slice(start[50], start[51])
-    mass = (cutoff[row] + np.bincount(alias[row], 1 - cutoff[row], len(cutoff[row]))) / len(
+    mass = (cutoff[row] + np.bincount(other[row], 1 - cutoff[row], len(cutoff[row]))) / len(
         cutoff[row]
     )
     np.testing.assert_allclose(
@@ -79,11 +83,10 @@ def test_the_hypergeometric_search_maps_the_unit_interval_onto_the_law(
     # Tables in which every case reaches exactly `people`, and evenly spaced uniforms: no noise.
     rows, runs = population + 1, 1_000_000
     tables = (np.arange(rows + 1), np.full(rows, people), np.ones(rows), np.zeros(rows, np.int16))
-    log_factorial = tabulated.tables(Fixed(1), population).log_factorial
+    log_factorial = alias.tables(Fixed(1), population).log_factorial
     uniforms = np.tile((np.arange(runs) + 0.5) / runs, (2, 1))
     new = tabulated.new_cases(
-        *tables,
-        log_factorial,
+        alias.Tables(*tables, log_factorial),
         uniforms,
         np.full(runs, population - susceptible),
         np.ones(runs, int),
