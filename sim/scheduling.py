@@ -1,5 +1,6 @@
 """Run tasks on an executor with a bounded number in flight, and stop them promptly."""
 
+import signal
 import sys
 import threading
 from collections import deque
@@ -24,9 +25,12 @@ def in_order(
 ) -> Generator[T, None, None]:
     """Yield each task's result in order. Close the iterator to abandon the rest.
 
-    Tasks run in pool threads even for one worker: Ctrl-C can crash a kernel in the main thread.
+    Even one worker gets a pool thread where Ctrl-C could arrive, since that can crash a kernel.
     """
     threads, stop = arguments.workers(workers), new_flag()
+    if threads == 1 and executor is None and not _hears_ctrl_c():
+        yield from (task(stop) for task in tasks)
+        return
     in_flight: deque[Future[T]] = deque()
     with ExitStack() as stack:
         pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
@@ -41,6 +45,11 @@ def in_order(
             stop[0] = 1
             for future in reversed(in_flight):  # so that no freed thread starts the next
                 future.cancel()
+
+
+def _hears_ctrl_c() -> bool:
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
 
 
 def _first_result(in_flight: deque[Future[T]]) -> T:

@@ -25,6 +25,7 @@ _ROUNDING_IN_A_SUM = 1e-11
 _UNSEEN = 1e-12  # a chance that no ensemble within the limits could show
 _MAX_R0 = 1e6
 _FEW_CASES = 8  # fewer are quicker to draw one at a time
+_FEW_RUNS = 12
 ALWAYS = 2**62  # as a number that counts as few
 
 
@@ -158,7 +159,15 @@ def refuse_inexact(law: models.Offspring, enough: int, plain: bool) -> None:
 
 def poisson_mean(law: models.GammaPoisson, rng: Generator, cases: NDArray) -> NDArray:
     """The summed infectiousness of some cases; gamma shapes add, so k scales with their number."""
-    return law.r0 * cases if math.isinf(law.k) else rng.gamma(law.k * cases, law.r0 / law.k)
+    if math.isinf(law.k):
+        return law.r0 * cases
+    return _for_each(rng.standard_gamma, law.k * cases) * (law.r0 / law.k)
+
+
+def _for_each(draw: Callable, parameters: NDArray) -> NDArray:
+    """The same draws either way, but NumPy takes as long to check an array as to draw a dozen."""
+    few = 0 < len(parameters) <= _FEW_RUNS
+    return np.array([draw(each) for each in parameters.tolist()]) if few else draw(parameters)
 
 
 def transmissions(law: models.Offspring, rng: Generator, cases: NDArray, stop: Flag) -> NDArray:
@@ -166,7 +175,7 @@ def transmissions(law: models.Offspring, rng: Generator, cases: NDArray, stop: F
     match law:
         case models.GammaPoisson():
             # NumPy's sampler, since Numba's doubles P(0) for means of 10 and over.
-            return rng.poisson(poisson_mean(law, rng, cases))
+            return _for_each(rng.poisson, poisson_mean(law, rng, cases))
         case models.MixedPoisson() if closed := _closed_form(law):
             return transmissions(closed, rng, cases, stop)
         case models.Binomial():

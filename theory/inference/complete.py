@@ -1,5 +1,7 @@
 """The negative binomial likelihood of data that count every case and every transmission."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, xlogy
@@ -20,21 +22,22 @@ class CompleteLikelihood:
     ) -> None:
         self.all_cases, self.all_made = float(counts @ cases), float(counts @ made)
         self.best_r0 = self.all_made / self.all_cases
-        self.constant = log_orderings + counts @ (xlogy(made, cases) - gammaln(made + 1))
+        self.constant = float(log_orderings + counts @ (xlogy(made, cases) - gammaln(made + 1)))
         several = made > 1  # k does not change the number of ways to make one transmission or none
         self.cases, self.made = cases[several].astype(float), made[several].astype(float)
-        self.counts = counts[several]
+        self.counts = counts[several].astype(float)
         self._scanned: dict[bytes, NDArray] = {}
 
-    def __call__(self, r0: NDArray | float, k: NDArray | float) -> NDArray:
-        k = np.minimum(k, POISSON_K) if isinstance(k, np.ndarray) else min(k, POISSON_K)
-        exposure = (k * self.all_cases + self.all_made) * np.log1p(r0 / k)
-        return self.constant + self._ways(k) + xlogy(self.all_made, r0) - exposure
+    def __call__(self, r0: float, k: float) -> float:
+        """`along` in plain floats, since a search asks for a hundred laws one after another."""
+        k = min(k, POISSON_K)
+        ways = float(log_rising_excess(k * self.cases, self.made).dot(self.counts))
+        exposure = (k * self.all_cases + self.all_made) * math.log1p(r0 / k)
+        return self.constant + ways + float(xlogy(self.all_made, r0)) - exposure
 
-    def _ways(self, k: NDArray | float) -> NDArray:
-        """The part that needs each row. A search scans the same values of k for every r0."""
-        if not isinstance(k, np.ndarray):
-            return log_rising_excess(k * self.cases, self.made) @ self.counts
-        if (key := k.tobytes()) not in self._scanned:
+    def along(self, r0: NDArray | float, k: NDArray | float) -> NDArray:
+        k = np.atleast_1d(np.minimum(k, POISSON_K))
+        if (key := k.tobytes()) not in self._scanned:  # every r0 gets the same scan of k
             self._scanned[key] = log_rising_excess(np.outer(k, self.cases), self.made) @ self.counts
-        return self._scanned[key]
+        exposure = (k * self.all_cases + self.all_made) * np.log1p(r0 / k)
+        return self.constant + self._scanned[key] + xlogy(self.all_made, r0) - exposure

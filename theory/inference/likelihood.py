@@ -304,13 +304,13 @@ class Likelihood:
     def __call__(self, r0: float, k: float) -> float:
         """For one negative binomial."""
         if self.complete is not None:
-            return float(self.complete(r0, k))
+            return self.complete(r0, k)
         return self._of_laws(NegativeBinomials.of(r0, k)).item()
 
     def along(self, r0: NDArray | float, k: NDArray | float) -> NDArray:
         """For many negative binomials, with one of the parameters an array."""
         if self.complete is not None:
-            return self.complete(r0, k)
+            return self.complete.along(r0, k)
         laws = NegativeBinomials.of(r0, k)
         width = self.terms + len(self.clusters.exact.values)
         if len(laws) * width < _TERMS_AT_ONCE:

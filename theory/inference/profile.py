@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 _IMPOSSIBLE = -1e100  # stands for -inf, which the solvers cannot take
 _PEAK_TOLERANCE = 1e-6  # in the log; heights are then right to twice as many digits
+_NEAR_THE_PEAK = 1e-3  # a parabola through points further apart may agree by chance
 _CROSSING_TOLERANCE = 1e-7
 _FIRST_STEP = 0.4  # in the log; about the reach of an interval from a hundred clusters
 _JUST_INSIDE = 1.01
+_GOLDEN = (3 - math.sqrt(5)) / 2
 
 Curve = Callable[[float], float]
 
@@ -72,7 +74,7 @@ def peaks(curve: Curve, heights: NDArray, within: Range) -> list[Peak]:
         if known[edge] >= known[inside] - level
     ]
     inner = [
-        _refined(curve, scan[i - 1], Peak(scan[i], known[i]), scan[i + 1])
+        _refined(curve, *map(Peak, scan[i - 1 : i + 2], known[i - 1 : i + 2]))
         for i in range(1, len(scan) - 1)
         if known[i - 1] < known[i] >= known[i + 1]
         and known[i] > min(known[i - 1], known[i + 1]) + level
@@ -82,14 +84,33 @@ def peaks(curve: Curve, heights: NDArray, within: Range) -> list[Peak]:
     return sorted(found, key=lambda peak: peak.height < top - level)
 
 
-def _refined(curve: Curve, left: float, scanned: Peak, right: float) -> Peak:
-    found = scipy.optimize.minimize_scalar(
-        lambda x: -max(curve(math.exp(x)), _IMPOSSIBLE),
-        bounds=(math.log(left), math.log(right)),
-        method="bounded",
-        options={"xatol": _PEAK_TOLERANCE},
-    )
-    return max(Peak(math.exp(found.x), -float(found.fun)), scanned, key=lambda peak: peak.height)
+def _refined(curve: Curve, left: Peak, scanned: Peak, right: Peak) -> Peak:
+    """Brent's method. SciPy's cannot start from known points, and costs more than our curves."""
+    low, high = math.log(left.at), math.log(right.at)
+    tried = [(max(height, _IMPOSSIBLE), math.log(at)) for at, height in (scanned, left, right)]
+    (top, best), older_step, last_step = tried[0], math.inf, math.inf
+    while high - low > _PEAK_TOLERANCE:
+        tried = sorted(tried, reverse=True)[:3]
+        x = _vertex(*tried)
+        if abs(x - best) < _PEAK_TOLERANCE and last_step < _NEAR_THE_PEAK:
+            break
+        if not (low < x < high and _PEAK_TOLERANCE <= abs(x - best) < older_step / 2):
+            x = best + _GOLDEN * max(low - best, high - best, key=abs)
+        older_step, last_step = last_step, abs(x - best)
+        height = max(curve(math.exp(x)), _IMPOSSIBLE)
+        tried.append((height, x))
+        if height > top:
+            top, best, x = height, x, best
+        low, high = (x, high) if x < best else (low, x)
+    return Peak(math.exp(best), top) if top > scanned.height else scanned
+
+
+def _vertex(*points: tuple[float, float]) -> float:
+    """Of the parabola through three (height, place) pairs; nan if it has no peak."""
+    (top, a), (second, b), (third, c) = points
+    to_b, to_c = (second - top) / (b - a), (third - top) / (c - a)
+    bend = (to_c - to_b) / (c - b)
+    return (a + b - to_b / bend) / 2 if bend < 0 else math.nan
 
 
 def crossing(curve: Curve, start: Peak, edge: float, top: float, cutoff: float) -> float:
