@@ -52,7 +52,7 @@ class Source(ABC):
     """Runs in blocks. Equal sources are simulated once, whichever experiments ask for them."""
 
     runs: int
-    uses_every_core: ClassVar[bool] = True  # not if its blocks hold Python's lock
+    holds_the_lock: ClassVar[bool] = False  # Python's, so that threads cannot share its blocks
 
     @property
     @abstractmethod
@@ -164,7 +164,7 @@ class Trials(Source):
     runs: int
     per_block: int
 
-    uses_every_core = False
+    holds_the_lock = True
 
     @property
     def key(self) -> str:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -28,11 +29,19 @@ from experiments.running.progress import Progress
 from experiments.running.sharing import Sharing
 from experiments.verdicts.checks import as_family
 from sim import arguments
+from sim.flag import Flag
 from sim.scheduling import in_order
 from theory import machine
+from theory.results.tally import Tally
 
-_EXPERIMENTS_A_PROCESS = 8  # fewer would not repay the seconds that it takes to start
+# Fewer would not repay the seconds that a process takes to start.
+_EXPERIMENTS_A_PROCESS, _BLOCKS_A_PROCESS = 8, 100
 _BYTES_A_PROCESS = 10**9
+
+
+class _Block(NamedTuple):
+    source: Source
+    task: Callable[[Flag], list[Tally]]
 
 
 class Observer:
@@ -57,7 +66,7 @@ def run_study(
 ) -> Report:
     """Run the study. With `out`, save progress there as it goes, and write the results."""
     observer, work = observer or Observer(), _work(study.experiments)
-    others, formats = _other_processes(study, workers), checked_formats(formats)
+    others, formats = _other_processes(study, work, workers), checked_formats(formats)
     with ExitStack() as stack:
         folder = (
             None
@@ -68,9 +77,9 @@ def run_study(
         study = replace(study, summary=[*study.summary, *progress.warnings])
         simulated = observer.track("Simulating", progress.counts.total, progress.counts.done)
         checked = observer.track("Checking", len(study.experiments))
-        with Sharing[Conclusion](others, conclude.__module__, checked) as sharing:
-            agenda = _Agenda(study, progress, formats if folder else (), sharing)
-            blocks = _simulate(study.seed or 0, work, progress, workers, executor)
+        with Sharing(others, conclude.__module__) as sharing:
+            agenda = _Agenda(study, progress, formats if folder else (), sharing, checked)
+            blocks = _simulate(study.seed or 0, work, progress, sharing, workers, executor)
             agenda.share_what_is_ready()
             with closing(blocks):
                 for source in blocks:
@@ -94,10 +103,11 @@ def refuse_bad_output(out: Path | None, formats: Sequence[str] | None) -> None:
         raise ValueError("--format needs --out, a folder for the figures")
 
 
-def _other_processes(study: Study, workers: int | None) -> int:
-    """Laws and figures hold Python's lock, so only processes can share them out."""
+def _other_processes(study: Study, work: Work, workers: int | None) -> int:
+    """Laws, figures and some blocks hold Python's lock, so only processes can share them out."""
     cores = min(arguments.workers(workers), machine.cores())
-    worth_starting = len(study.experiments) // _EXPERIMENTS_A_PROCESS
+    blocks = sum(source.runs // source.block_size for source in work if source.holds_the_lock)
+    worth_starting = len(study.experiments) // _EXPERIMENTS_A_PROCESS + blocks // _BLOCKS_A_PROCESS
     return max(min(cores - 1, worth_starting, machine.memory() // _BYTES_A_PROCESS - 1), 0)
 
 
@@ -112,46 +122,69 @@ def _work(experiments: Sequence[Experiment]) -> Work:
 
 
 def _simulate(
-    seed: int, work: Work, progress: Progress, workers: int | None, executor: Executor | None
+    seed: int,
+    work: Work,
+    progress: Progress,
+    sharing: Sharing,
+    workers: int | None,
+    executor: Executor | None,
 ) -> Generator[Source, None, None]:
     """Add the blocks that are left to `progress`, and give the source of each."""
-    # Those that can use only one core go last, when other processes have work for the rest.
-    sources = sorted(work, key=lambda source: not source.uses_every_core)
-    blocks = ((source, block) for source in sources for block in progress.blocks_left(source))
-    to_submit, to_merge = itertools.tee(blocks)
-    tasks = (partial(source.tally_block, seed, block, work[source]) for source, block in to_submit)
+
+    def blocks_of(sources: Iterable[Source]) -> Iterator[_Block]:
+        for source in sources:
+            for block in progress.blocks_left(source):
+                yield _Block(source, partial(source.tally_block, seed, block, work[source]))
+
+    for_processes = [s for s in work if s.holds_the_lock and sharing.processes and not executor]
+    shared = [(b.source, sharing.add(partial(_alone, b.task))) for b in blocks_of(for_processes)]
+    to_submit, to_merge = itertools.tee(blocks_of(s for s in work if s not in for_processes))
     try:
-        with closing(in_order(tasks, workers, executor)) as results:
-            for (source, _), tallies in zip(to_merge, results, strict=True):
+        with closing(in_order((b.task for b in to_submit), workers, executor)) as results:
+            for source, tallies in itertools.chain(
+                zip((b.source for b in to_merge), results, strict=True),
+                ((source, sharing.wait_for(result)) for source, result in shared),
+            ):
                 progress.add(source, tallies)
                 yield source
     finally:
         progress.save()
 
 
+def _alone(task: Callable[[Flag], list[Tally]]) -> list[Tally]:
+    (tallies,) = in_order([task], workers=1)
+    return tallies
+
+
 class _Agenda:
     """The experiments, each handed on as soon as its runs are all made."""
 
     def __init__(
-        self, study: Study, progress: Progress, formats: Sequence[str], sharing: Sharing[Conclusion]
+        self,
+        study: Study,
+        progress: Progress,
+        formats: Sequence[str],
+        sharing: Sharing,
+        advance: Callable[[int], None],
     ) -> None:
-        self._study, self._progress, self._formats = study, progress, formats
-        self._sharing = sharing
+        self._experiments, self._progress, self._formats = study.experiments, progress, formats
+        self._sharing, self._advance = sharing, advance
         self._shared: dict[str, Future[Conclusion]] = {}
         self._first_with = {p: each for each in reversed(study.experiments) for p in each.probes}
         self._needs = {each.name: _work([each]) for each in study.experiments}
 
     def share_what_is_ready(self) -> None:
-        for each in self._study.experiments:
+        for each in self._experiments:
             work = self._needs[each.name]
             if each.name not in self._shared and all(map(self._progress.is_whole, work)):
                 probes = [p for p in dict.fromkeys(each.probes) if self._first_with[p] is each]
                 task = partial(conclude, each, probes, self._progress.tallies(work), self._formats)
                 self._shared[each.name] = self._sharing.add(task)
+                self._shared[each.name].add_done_callback(lambda _: self._advance(1))
 
     def finish(self) -> dict[str, Conclusion]:
-        self._sharing.finish()
-        return {each.name: self._shared[each.name].result() for each in self._study.experiments}
+        wait_for = self._sharing.wait_for
+        return {each.name: wait_for(self._shared[each.name]) for each in self._experiments}
 
 
 def _report(study: Study, conclusions: dict[str, Conclusion], observer: Observer) -> Report:

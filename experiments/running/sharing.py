@@ -21,22 +21,21 @@ class _Task(NamedTuple, Generic[T]):
     result: Future[T]
 
 
-class Sharing(Generic[T]):
-    """Other processes start on tasks as they are added, and this one joins them in `finish`.
+class Sharing:
+    """Other processes start on tasks as they are added, and this one joins them in `wait_for`.
 
     They take tasks from the front and this one from the back, since neighbours share cached laws.
     A process takes none until it has imported `module`, so a slow start holds nothing up.
     """
 
-    def __init__(self, processes: int, module: str, advance: Callable[[int], None]) -> None:
-        self._processes, self._module, self._advance = processes, module, advance
-        self._waiting: deque[_Task[T]] = deque()
-        self._results: list[Future[T]] = []
+    def __init__(self, processes: int, module: str) -> None:
+        self.processes, self._module = processes, module
+        self._waiting: deque[_Task] = deque()
         self._changed, self._closed = threading.Condition(), False
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        for _ in range(self._processes):
+        for _ in range(self.processes):
             threading.Thread(target=self._feed, daemon=True).start()
         return self
 
@@ -48,25 +47,22 @@ class Sharing(Generic[T]):
 
     def add(self, work: Callable[[], T]) -> Future[T]:
         task = _Task(work, Future[T]())
-        self._results.append(task.result)
         with self._changed:
             self._waiting.append(task)
             self._changed.notify_all()
         return task.result
 
-    def finish(self) -> None:
-        while not self._all_done():
+    def wait_for(self, result: Future[T]) -> T:
+        """Work on the waiting tasks until this one is done."""
+        while not result.done():
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._all_done(), _LOOK_EVERY)
+                self._changed.wait_for(lambda: self._waiting or result.done(), _LOOK_EVERY)
                 task = self._waiting.pop() if self._waiting else None
             if task is not None:
                 self._settle(task, task.work())
-
-    def _all_done(self) -> bool:
-        return all(result.done() for result in self._results)
+        return result.result()
 
     def _settle(self, task: _Task[T], value: T) -> None:
-        self._advance(1)
         with self._changed:
             task.result.set_result(value)
             self._changed.notify_all()
@@ -89,7 +85,7 @@ class Sharing(Generic[T]):
                 self._waiting.extend([task] if task else [])
                 self._changed.notify_all()
 
-    def _next(self) -> _Task[T] | None:
+    def _next(self) -> _Task | None:
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closed)
             return None if self._closed else self._waiting.popleft()

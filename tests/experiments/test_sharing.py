@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+import theory
 from experiments.running import runner
 from experiments.running.sharing import Sharing
+from experiments.studies import reproduce
 
 STUDY = """
 runs = 300
@@ -26,29 +28,31 @@ max_size = 50
 """
 
 
-def all_by_others(finish):
-    """In place of `Sharing.finish`, so that this process cannot get to the tasks first."""
-
-    def wait(sharing):
-        for _ in range(3000):
-            if sharing._all_done():
-                return finish(sharing)
-            time.sleep(0.1)
-        raise TimeoutError
-
-    return wait
+def by_others(_sharing, result):
+    """In place of `Sharing.wait_for`, so that this process cannot get to the tasks first."""
+    return result.result(timeout=300)
 
 
 def test_another_process_writes_the_same_bytes(epipgf, monkeypatch):
     Path("study.toml").write_text(STUDY, "utf-8")
     assert epipgf("run", "study.toml", "--out", "alone", "--workers", 1).status == 0
     monkeypatch.setattr(runner, "_other_processes", lambda *_: 1)
-    monkeypatch.setattr(Sharing, "finish", all_by_others(Sharing.finish))
+    monkeypatch.setattr(Sharing, "wait_for", by_others)
     assert epipgf("run", "study.toml", "--out", "shared", "--workers", 2).status == 0
     files = [path for path in Path("alone").rglob("*.*") if path.suffix in (".csv", ".png")]
     assert len(files) > 4
     for path in files:
         assert path.read_bytes() == Path("shared", *path.parts[1:]).read_bytes(), path
+
+
+def test_blocks_that_hold_the_lock_give_the_same_tallies_in_another_process(monkeypatch):
+    study = reproduce.study(runs=60, seed=1, only=["interval_coverage"])
+    alone = runner.run_study(study, workers=1).tables["interval_coverage"][""]
+    monkeypatch.setattr(runner, "_other_processes", lambda *_: 1)
+    monkeypatch.setattr(Sharing, "wait_for", by_others)
+    monkeypatch.setattr(theory, "fit", None)  # here, and not there
+    reproduce.inference._fitted.cache_clear()
+    assert runner.run_study(study).tables["interval_coverage"][""].equals(alone)
 
 
 def test_a_task_whose_process_dies_is_done_here(tmp_path):
@@ -59,19 +63,18 @@ def test_a_task_whose_process_dies_is_done_here(tmp_path):
         return "done"
 
     mark = tmp_path / "tried"
-    with Sharing(1, "os", lambda _: None) as sharing:
+    with Sharing(1, "os") as sharing:
         result = sharing.add(partial(fatal_elsewhere, os.getpid(), mark))
         for _ in range(3000):
             if mark.exists():
                 break
             time.sleep(0.1)
-        sharing.finish()
+        assert sharing.wait_for(result) == "done"
     assert mark.exists()
-    assert result.result() == "done"
 
 
 def test_a_tasks_error_is_raised_here():
-    with Sharing(1, "os", lambda _: None) as sharing:
-        sharing.add(partial(int, "one"))
+    with Sharing(1, "os") as sharing:
+        result = sharing.add(partial(int, "one"))
         with pytest.raises(ValueError, match="literal"):
-            sharing.finish()
+            sharing.wait_for(result)

@@ -68,9 +68,14 @@ def _draw_posterior(tables: Tables) -> Figure:
     return style.legend(figure)
 
 
+@functools.lru_cache(maxsize=_DRAWN_DATASETS)  # most sets of five clusters come up many times
+def _fitted(sizes: tuple[int, ...], counts: tuple[int, ...]) -> theory.Fit:
+    return theory.fit(sizes, counts=counts)
+
+
 def _refit(rng: Generator, truth: NegativeBinomial, clusters: int) -> dict[str, int]:
     sizes = sim.simulate(truth, runs=clusters, max_size=None, rng=rng, workers=1).final_size()
-    found = theory.fit(sizes.values[:, 0], counts=sizes.frequencies)
+    found = _fitted(tuple(sizes.values[:, 0].tolist()), tuple(sizes.frequencies.tolist()))
     pairs = {"r0": (found.r0, truth.r0), "k": (found.k, truth.k)}
     return {name: int(fit.low <= true <= fit.high) for name, (fit, true) in pairs.items()}
 
