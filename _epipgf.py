@@ -1,6 +1,7 @@
 """The `epipgf` command, and a guard on our three import names, which users often have too."""
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -51,9 +52,15 @@ def say_last(message: str) -> None:
         print(message, file=sys.stderr)
 
 
+def collect_garbage_seldom() -> None:
+    """For a process of our own. At Python's usual pace it is a seventh of imports and drawing."""
+    gc.set_threshold(100_000)
+
+
 def main() -> None:
     """The command runs none of the user's code, so it can always take our own packages."""
     sys.meta_path.insert(0, _OursFirst)
+    collect_garbage_seldom()
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed, by a caller who wants the status alone
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
@@ -67,6 +74,7 @@ def main() -> None:
         sys.exit(report_failure(error))
     finally:
         _drop_unwritten_output()
+        gc.freeze()  # or Python's exit would search every library's objects for garbage
 
 
 def _drop_unwritten_output() -> None:

@@ -16,7 +16,8 @@ PAPER = ["section2", "section3", "section4", "section5", "inference"]
 
 def reproduce(home, cache, *options):
     """Wall seconds, and the peak megabytes of all its processes together."""
-    environment = os.environ | {"PYTHONPATH": str(home), "NUMBA_CACHE_DIR": cache}
+    caches = {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    environment = os.environ | caches | {"PYTHONPATH": str(home)}
     with tempfile.TemporaryDirectory() as folder:
         start, peak = time.perf_counter(), 0
         command = [sys.executable, "-m", "experiments", "reproduce", "--out", "out", *options]

@@ -95,8 +95,8 @@ class GenerationRecord(Record):
         for generation, new in enumerate(self.history[:at]):
             completed += active
             active[:] = 0
-            active[self.lengths > generation] = new
-        lost = self.unfinished & (self.lengths.astype(np.int64) < at)
+            active[np.flatnonzero(self.lengths > generation)] = new  # quicker than by a mask
+        lost = self.unfinished & (self.lengths < at)
         active[lost] = completed[lost] = UNKNOWN
         return State(active, completed)
 
@@ -105,8 +105,9 @@ class GenerationRecord(Record):
         return np.where(completed == UNKNOWN, self.sizes.astype(np.int64), completed)
 
     def any_active(self, at: float) -> NDArray:
-        at, lengths = arguments.count("at", at), self.lengths.astype(np.int64)
-        return np.where(self.unfinished, np.where(lengths < at, UNKNOWN, 1), lengths > at)
+        at, unfinished = arguments.count("at", at), self.unfinished
+        lost = unfinished & (self.lengths < at)
+        return np.where(lost, np.int8(UNKNOWN), unfinished | (self.lengths > at))
 
     def by_generation(self, width: int) -> NDArray:
         """Active cases as [run, generation]."""

@@ -171,6 +171,9 @@ def three_ways(ax: Axes, table: pd.DataFrame, x: str = "count", log: bool = True
     width = int(furthest) // _BINS if furthest > _TOO_MANY_COUNTS else 1
     shown = _binned(table, width, single_below=width) if width > 1 else table
     _on_log_axis(_LogPanel(ax, floor / width, 1.5), shown, width)
+    if width > 1:
+        note = f"means over bins of {width:,}"
+        ax.text(0.98, 0.98, note, ha="right", va="top", size=8.5, transform=ax.transAxes)
     if furthest > 0:
         ax.set_xlim(-0.03 * furthest, 1.05 * furthest + 1)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))

@@ -39,12 +39,12 @@ class Grid(NamedTuple):
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
+    "text.hinting": "no_hinting",  # which is quicker, and at this resolution no less sharp
     "axes.titlesize": 10.5,
     "axes.titley": 1.0,  # or it is searched for, by measuring every tick
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": matplotlib.cycler(color=COLOURS),  # type: ignore[attr-defined]
-    "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "legend.frameon": False,

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import Generic, NamedTuple, Self, TypeVar
 
+import _epipgf
 from experiments.processes import pool_of
 
 T = TypeVar("T")
@@ -92,4 +93,5 @@ class Sharing:
 
 
 def _load(module: str) -> None:
+    _epipgf.collect_garbage_seldom()
     importlib.import_module(module)

@@ -381,7 +381,8 @@ def _merge(values: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
         np.prod(shape, dtype=float) <= _CELLS_A_ROW * len(values)
         and weights.sum() < _EXACT_IN_A_FLOAT
     ):
-        totals = np.bincount(np.ravel_multi_index(tuple(values.T), shape), weights)
+        cells = values[:, 0] if len(shape) == 1 else values[:, 0] * shape[1] + values[:, 1]
+        totals = np.bincount(cells, weights)
         seen = np.flatnonzero(totals)
         return np.column_stack(np.unravel_index(seen, shape)), totals[seen].astype(np.int64)
     values, weights = values[weights > 0], weights[weights > 0]

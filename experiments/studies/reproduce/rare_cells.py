@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads stats only when it is used
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
-from scipy import stats
 
 import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
@@ -142,9 +142,8 @@ def check_of_cells(source: TiltedRuns, cells: pd.DataFrame) -> Check:
 
 def _pvalues(sets: pd.DataFrame, runs: int) -> NDArray:
     hits, chance = sets["hits"].to_numpy(), np.minimum(sets["expected"].to_numpy() / runs, 1)
-    return 2 * np.minimum(
-        stats.binom.cdf(hits, runs, chance), stats.binom.sf(hits - 1, runs, chance)
-    )
+    binomial = scipy.stats.binom(runs, chance)
+    return 2 * np.minimum(binomial.cdf(hits), binomial.sf(hits - 1))
 
 
 def check_of_constants(source: TiltedRuns) -> Check:
