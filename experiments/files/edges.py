@@ -57,6 +57,8 @@ def read_edges(path: Path) -> list[tuple[Label, Label]]:
             "networkx.write_edgelist does"
         )
     table = read_table_of_labels(path, _names_an_end, MAX_BYTES)
+    for remark in table.on_encoding:
+        _log.warning("%s", remark)
     ends = _columns_of_ends(table)
     _refuse_directed(table, ends)
     edges = list(_edges(table, ends))

@@ -43,6 +43,7 @@ class _Grid:
     chunks: Callable[[], Iterator[pd.DataFrame]]
     separator: str = ""
     unit: str = "row"
+    guessed_encoding: str = ""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, unit: str = "row") -> "_Grid":
@@ -148,7 +149,10 @@ def _grids(
     def cut_at(separator: str) -> _Grid:
         rows = layout.split(whole_lines, separator)
         width = max(map(len, rows), default=0) + 1  # one spare, to notice a row that is too long
-        return _Grid(rows, partial(_text_chunks, path, encoding, separator, width), separator)
+        chunks = partial(_text_chunks, path, encoding, separator, width)
+        return _Grid(
+            rows, chunks, separator, guessed_encoding=encoding if text.is_guess(encoding) else ""
+        )
 
     separators = layout.separators_for_ids(whole_lines)
     by_numbers = layout.find_separator(whole_lines, is_header)
@@ -208,6 +212,7 @@ def _laid_out(
         title=[" ".join(filter(None, row)) for row in rows[: header or skipped] if any(row)],
         separator=grid.separator,
         unit=grid.unit,
+        guessed_encoding=grid.guessed_encoding,
     )
 
 

@@ -2,9 +2,13 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 SAMPLE_BYTES = 2**18
+_WESTERN = "cp1252"
+# Accented letters stand among plain ones. Other scripts make whole words of such bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}(?![A-Za-z])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,8 +59,14 @@ def encoding_of(sample: bytes, path: Path) -> str:
 def _code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    # A few accented letters fit many code pages, and some of those would swallow a digit.
+    # A few bytes fit many code pages. Some would swallow a digit, and some give signs such as ²,
+    # which tidying changes, so that two ids could become one.
     digits = re.sub(rb"[^0-9,;\n]", b"", sample).decode()
     matches = [m for m in from_bytes(sample) if re.sub(r"[^0-9,;\n]", "", str(m)) == digits]
-    isolated_letters = not re.search(rb"[\x80-\xff]{3}", sample)
-    return "cp1252" if isolated_letters or not matches else matches[0].encoding
+    matches.sort(key=lambda match: not unicodedata.is_normalized("NFKC", str(match)))
+    return matches[0].encoding if matches and _OTHER_SCRIPT.search(sample) else _WESTERN
+
+
+def is_guess(encoding: str) -> bool:
+    """Whether nothing but the statistics of its letters speaks for the encoding."""
+    return not encoding.startswith("utf") and encoding != _WESTERN

@@ -101,6 +101,13 @@ def test_any_encoding_separator_case_and_column_order(
     assert read_clusters(save(text, encoding))[0] == CLEAN
 
 
+def test_a_guessed_encoding_is_said_and_keeps_short_names_apart(save):
+    data, reading = read_clusters(save("cluster,case\n不,1\n不,2\n郴,3\n够,4\n钩,5", "gbk"))
+    assert (data["sizes"], data["counts"]) == ([1, 2], [3, 1])
+    assert "encoding is guessed" in str(reading)
+    assert "guessed" not in str(read_clusters(save("Größe\n1\n3", "cp1252")))
+
+
 def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "sizes.xlsx"
     book.active.append(["Notes on the data"])

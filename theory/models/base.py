@@ -67,7 +67,7 @@ class Model:
         if result is None:
             raise TypeError(
                 f"{name} must be a model such as Poisson(2.0) or a frozen scipy.stats "
-                f"distribution, got {model!r}"
+                f"distribution, got {brief(model)}"
             )
         return result
 
@@ -78,7 +78,7 @@ class Model:
 
     def _with_r0_scaled(self, factor: float) -> Model:
         if "r0" not in getattr(self, "__dataclass_fields__", ()):
-            raise ValueError(f"r0 is not a parameter of {self!r}")
+            raise ValueError(f"r0 is not a parameter of {brief(self)}")
         return dataclasses.replace(self, r0=self.r0 * factor)
 
     def _with_rates_scaled(self, factor: RateFactor) -> Model:
@@ -135,7 +135,9 @@ class Offspring(Model, ABC):
         """
         law = Model.of(model, name)
         if not isinstance(law, Offspring):
-            raise TypeError(f"{name} must be an offspring law such as Poisson(2.0), got {law!r}")
+            raise TypeError(
+                f"{name} must be an offspring law such as Poisson(2.0), got {brief(law)}"
+            )
         return law
 
     @property
@@ -269,7 +271,8 @@ def scheme_of(model: Model, population: int | None = None) -> Scheme:
     scheme = model._scheme(population) if isinstance(model, Model) else None
     if scheme is None:
         raise TypeError(
-            f"model must be one with compartments, such as SIR, SEIR or Compartments, got {model!r}"
+            "model must be one with compartments, such as SIR, SEIR or Compartments, "
+            f"got {brief(model)}"
         )
     return scheme
 
@@ -289,9 +292,9 @@ def population_of(model: Model, given: int | None) -> int | None:
     return model._population(given)
 
 
-def brief(model: Model) -> str:
+def brief(model: object) -> str:
     """The model's spelling for a message or a title, where a graph is given only by its size."""
-    return model._brief()
+    return model._brief() if isinstance(model, Model) else f"{model!r:.200}"
 
 
 def label_of(model: Model) -> str:

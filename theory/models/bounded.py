@@ -1,6 +1,7 @@
 """Offspring laws with a largest possible count."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,6 +13,9 @@ from theory.models.base import BuiltInLaw, Offspring, law_with_r0_scaled
 from theory.models.tilting import tilt_for, tilted
 from theory.pgfs.base import MAX_TABLE, PGF
 from theory.pgfs.bounded import AllOrNothingPGF, BinomialPGF, PolynomialPGF
+from theory.pgfs.overdispersed import GammaPoissonPGF
+
+_MOST_CONTACTS = 9 * 10**18  # within 64 bits
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,18 @@ class Binomial(BuiltInLaw):
 
     def __post_init__(self) -> None:
         self._store(n=arguments.whole("n", self.n), p=arguments.fraction("p", self.p))
+        if self.n > _MOST_CONTACTS and self.p > sys.float_info.epsilon:
+            raise ValueError(
+                f"n must be at most {_MOST_CONTACTS:.0e} unless p is under 2e-16, got {self.n:.3g}"
+            )
 
     @property
     def r0(self) -> float:
         return self.n * self.p
 
     def _make_pgf(self) -> PGF:
+        if self.n > _MOST_CONTACTS:  # p is then so small that the two laws agree to rounding
+            return GammaPoissonPGF(self.r0)
         return BinomialPGF(self.n, self.p)
 
     def _with_r0_scaled(self, factor: float) -> Self:

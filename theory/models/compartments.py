@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from theory import arguments
-from theory.models.base import Model, RateFactor, rates_scaled
+from theory.models.base import Model, RateFactor, brief, rates_scaled
 from theory.models.continuous import rate_ratio
 from theory.models.frozen import Frozen
 from theory.models.scheme import Scheme, Transition, find_name
@@ -52,7 +52,7 @@ class Compartments(Model):
         if not isinstance(self.transitions, Mapping) or not self.transitions:
             raise TypeError(
                 "transitions must give the rate of each, as in {'S + I -> I + I': 2, 'I -> R': 1}, "
-                f"got {self.transitions!r}"
+                f"got {brief(self.transitions)}"
             )
         arguments.within("transitions", len(self.transitions), MAX_TRANSITIONS, "a model")
         moves = [_parsed(text, rate) for text, rate in self.transitions.items()]

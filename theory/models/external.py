@@ -36,7 +36,7 @@ class FromPGF(BuiltInLaw):
 
     def __post_init__(self) -> None:
         if not callable(self.function):
-            raise TypeError(f"function must be callable, got {self.function!r}")
+            raise TypeError(f"function must be callable, got {self.function!r:.80}")
         # Values at points that the Cauchy sum never sees show whether it is a power series at all.
         probes = np.array([0.3, -0.4 + 0.2j, 0.1 - 0.5j])
         try:

@@ -19,6 +19,7 @@ Node: TypeAlias = "int | str | tuple[Node, ...]"
 GraphLike: TypeAlias = "Graph | Iterable[Sequence[Node]] | sparse.sparray"
 
 _FORMS = "a list of edges such as [(0, 1), (1, 2)], a networkx graph or a sparse matrix"
+_IF_A_MATRIX = "give a matrix as scipy.sparse.csr_array(matrix)"
 _LONGEST_SEARCH = 10_000  # nodes among which a near spelling is looked for
 
 
@@ -186,20 +187,17 @@ def _from_rows(rows: Iterable[object]) -> _Given:
         if not isinstance(row, tuple | list | np.ndarray | set | frozenset) or not len(row):
             raise TypeError(f"each edge must be a pair of nodes such as (0, 1), got {row!r:.80}")
         first, *rest = row
-        if len(rest) > 2 or (
-            isinstance(rows, np.ndarray) and rows.shape == (3, 3) and 0 in rest[1:]
-        ):
-            raise ValueError(
-                f"each edge must be a pair of nodes, got {row!r:.80}; "
-                "give a matrix as scipy.sparse.csr_array(matrix)"
-            )
+        if len(rest) > 2:
+            raise ValueError(f"each edge must be a pair of nodes, got {row!r:.80}; {_IF_A_MATRIX}")
         if len(rest) == 2:
             weight = rest[1]
             if isinstance(weight, Mapping):
                 weight = next((v for k, v in weight.items() if str(k).lower() == "weight"), 1)
             if weight != 1:
                 edge = f"the edge {(first, rest[0])!r:.80} has the weight {weight!r:.20}"
-                raise _weighted(edge, "only pairs of nodes, such as list(graph.edges())")
+                raise _weighted(
+                    edge, f"only pairs of nodes, as in list(graph.edges()); {_IF_A_MATRIX}"
+                )
         ends += _label(first), _label(rest[0] if rest else first)
     nodes = tuple(sorted(set(ends), key=_order))
     if len({type(node) for node in nodes}) > 1:

@@ -9,6 +9,7 @@ from theory.models.base import (
     Model,
     Offspring,
     RateFactor,
+    brief,
     is_timed,
     law_with_r0_scaled,
     limit_of,
@@ -99,7 +100,7 @@ class Changing(Model):
         before, after = Model.of(self.before, "before"), Model.of(self.after, "after")
         given, needed = ("generation", "time") if is_timed(before) else ("time", "generation")
         if getattr(self, given) is not None or getattr(self, needed) is None:
-            raise TypeError(f"a change from {before!r} needs {needed}=, and takes no {given}")
+            raise TypeError(f"a change from {brief(before)} needs {needed}=, and takes no {given}")
         self._store(before=before, after=after)
         if self.time is not None:
             self._store(time=arguments.number("time", self.time))

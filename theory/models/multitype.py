@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from theory import arguments
-from theory.models.base import Model, Offspring, law_with_r0_scaled, pgf_of
+from theory.models.base import Model, Offspring, brief, law_with_r0_scaled, pgf_of
 from theory.models.tilting import tilt_for, tilted
 from theory.numerics.matrices import spectral_radius
 from theory.pgfs.multitype import ByType, IndependentTypes, JointTable, JointTypes, VectorPGF
+
+_MOST_OFFSPRING = 9 * 10**18  # within 64 bits
 
 
 class Typed(Model, ABC):
@@ -88,7 +90,9 @@ class MultiType(Typed):
         try:
             rows = [list(row) for row in self.laws]
         except TypeError:
-            raise TypeError(f"laws must be a square matrix of laws, got {self.laws!r}") from None
+            raise TypeError(
+                f"laws must be a square matrix of laws, got {brief(self.laws)}"
+            ) from None
         lengths = [len(row) for row in rows]
         if set(lengths) != {len(rows)}:
             raise ValueError(f"laws must be a square matrix, got rows of lengths {lengths}")
@@ -130,7 +134,7 @@ class JointOffspring(Typed):
 
     def __post_init__(self) -> None:
         if isinstance(self.tables, Mapping) or not isinstance(self.tables, Sequence):
-            raise TypeError(f"tables must be a list with a table a type, got {self.tables!r}")
+            raise TypeError(f"tables must be a list with a table a type, got {brief(self.tables)}")
         if not self.tables:
             raise ValueError("tables must have a table for at least one type, got none")
         self._store(tables=tuple(self._checked(a) for a in range(len(self.tables))))
@@ -147,6 +151,8 @@ class JointOffspring(Typed):
             if np.shape(counts) != (types,):
                 raise ValueError(f"{name} must have tuples of {types} counts, got {counts!r}")
         keys = [tuple(arguments.whole(f"a count in {name}", n) for n in key) for key in table]
+        most = max(map(max, keys), default=0)
+        arguments.within(f"a count in {name}", most, _MOST_OFFSPRING, "an offspring law")
         return tuple(zip(keys, arguments.probabilities(name, list(table.values())), strict=True))
 
     def __repr__(self) -> str:

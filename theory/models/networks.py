@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from theory.models.base import Model, Offspring, is_timed, pgf_of, scheme_of, with_r0_scaled
+from theory.models.base import Model, Offspring, brief, is_timed, pgf_of, scheme_of, with_r0_scaled
 from theory.models.compartments import SEIR
 from theory.models.continuous import SIR, SIS
 from theory.models.graph import Graph
@@ -69,7 +69,7 @@ class Network(Model):
         if not isinstance(plain, SIR | SEIR | SIS | ChainBinomial | MixedPoisson):
             raise TypeError(
                 "on a network, model must be SIR, SEIR or SIS, one of those in Stepped, "
-                f"ChainBinomial or MixedPoisson, got {model!r:.200}"
+                f"ChainBinomial or MixedPoisson, got {brief(model)}"
             )
         if isinstance(model, ChainBinomial) and callable(model.p):
             raise TypeError("on a network, p must be each edge's chance a step, not a function")

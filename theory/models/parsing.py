@@ -48,7 +48,7 @@ def parse_model(text: str) -> models.Model:
 def parse_with_files(text: str, read_graph: ReadGraph | None) -> models.Model:
     """`read_graph` gives the edges for a graph that is spelled as the name of a file."""
     if not isinstance(text, str):
-        raise TypeError(f"model must be text such as 'Poisson(r0=2)', got {text!r}")
+        raise TypeError(f"model must be text such as 'Poisson(r0=2)', got {text!r:.80}")
     if len(text) > _MAX_LENGTH:
         return _with_a_long_graph(text)
     try:
@@ -160,6 +160,8 @@ def _with_a_long_graph(text: str) -> models.Model:
 
 def _value(node: ast.expr | None) -> object:
     match node:
+        case ast.Constant(value=int() as number) if number > sys.float_info.max:
+            raise ValueError(f"a number must be at most 1e308, got {len(str(number))} digits")
         case ast.Constant(value=int() | float() | str() | None):
             return node.value
         case ast.Name(id=name) if name.lower() in _CONSTANTS:

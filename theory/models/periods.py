@@ -16,6 +16,8 @@ from theory.pgfs.derived import CompoundPGF
 from theory.pgfs.mixed import ContinuousLaw, MixedPoissonPGF, is_continuous, quantiles_of
 from theory.pgfs.overdispersed import GammaPoissonPGF
 
+_WIDEST = 1e150  # its square is still a float
+
 
 @dataclass(frozen=True)
 class Gamma:
@@ -67,6 +69,10 @@ class Lognormal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", arguments.number("mean", self.mean, positive=True))
         object.__setattr__(self, "sd", arguments.number("sd", self.sd))
+        if self.sd > _WIDEST * min(self.mean, 1):
+            raise ValueError(
+                f"sd and sd / mean must be at most {_WIDEST:g}, got {self.sd:g} and {self.mean:g}"
+            )
 
     def _at_scores(self, scores: NDArray) -> NDArray:
         log_variance = math.log1p((self.sd / self.mean) ** 2)

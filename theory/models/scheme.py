@@ -277,7 +277,7 @@ def following(names: Iterable[str], transitions: Sequence[Transition]) -> set[st
 def find_name(name: object, known: Sequence[str]) -> str:
     """A compartment's own spelling, from one in any letter case."""
     if not isinstance(name, str):
-        raise TypeError(f"a compartment's name must be text such as 'I', got {name!r}")
+        raise TypeError(f"a compartment's name must be text such as 'I', got {name!r:.80}")
     for candidate in known:
         if candidate.casefold() == name.strip().casefold():
             return candidate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
-from theory.models.base import Model, Offspring, law_with_r0_scaled, with_r0_scaled
+from theory.models.base import Model, Offspring, brief, law_with_r0_scaled, with_r0_scaled
 from theory.models.continuous import SIR
 from theory.models.overdispersed import Poisson
 
@@ -34,7 +34,7 @@ class UnequalSusceptibility(Model):
     def __post_init__(self) -> None:
         model = Model.of(self.model)
         if not isinstance(model, Offspring | SIR):
-            raise TypeError(f"model must be an offspring law or SIR, got {model!r}")
+            raise TypeError(f"model must be an offspring law or SIR, got {brief(model)}")
         susceptibility = Offspring.of(self.susceptibility, "susceptibility")
         if not 0 < susceptibility.r0 < float("inf"):
             raise ValueError(f"susceptibility must have a positive mean, got {susceptibility!r}")

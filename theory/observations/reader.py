@@ -83,7 +83,7 @@ class Reader:
             lines.append(f"Passed over above the data: {title[:_LONGEST_TITLE]}.")
         if self.comments:
             lines.append(f"Passed over {counted(self.comments, 'comment row')}.")
-        return lines
+        return lines + table.on_encoding
 
     def chunks(self) -> Iterator[Rows]:
         ids = [column for role, column in self.columns.items() if role.holds is Holds.IDS]

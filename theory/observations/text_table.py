@@ -64,6 +64,17 @@ class Table:
     unit: str = "row"
     has_gaps: bool = True
     row_name: Callable[[int], str] = str
+    guessed_encoding: str = ""
+
+    @property
+    def on_encoding(self) -> list[str]:
+        """A remark, if the letters of names may have been read wrongly."""
+        if not self.guessed_encoding:
+            return []
+        return [
+            f"{self.name} is not in UTF-8, and its encoding is guessed to be "
+            f"{self.guessed_encoding}; if names look wrong, save it as UTF-8."
+        ]
 
     @property
     def columns(self) -> range:
