@@ -162,7 +162,10 @@ def test_simulate_writes_what_check_reads_and_check_has_every_status(epipgf):
         (["predict", "--model", "Poisson(nan)"], ["r0", "nan"]),
         (["predict", "--model", "Categorical([0.5, 0.6])"], ["sum to 1"]),
         (["predict", "--model", "Bimodal(4)"], ["at most count"]),
-        (["predict", "--model", "Poisson(2)", "--population", "1e9"], ["states", "over the limit"]),
+        (
+            ["predict", "--model", "Poisson(2)", "--population", "1e9"],
+            ["minutes", "over the limit"],
+        ),
         (["predict", "--model", "Poisson(2)", "--question", "size"], ["question must be one of"]),
         (["predict"], ["--model"]),
         (["simulate", "--model", "Poisson(2)", "--population", 5, "--initial", 6], ["6", "5"]),

@@ -394,10 +394,10 @@ IMPORTED = Compartments({"S + I -> I + I": 2, "S -> I": 0.1, "I -> R": 1}, "I")
             "given twice",
         ),
         (lambda: chain(51), "at most 50"),
-        (lambda: theory.active_infections(chain(50), 9, population=20), "needs about 10.17 states"),
+        (lambda: theory.active_infections(chain(50), 9, population=20), "take more than a year"),
         (
             lambda: theory.active_infections(SEIR(2, 0.5, 1), 30, population=1000),
-            "needs about 34,000,000 states",
+            "would take about .* over the limit",
         ),
         (
             lambda: theory.mean_active(Stepped(SIR(1, 1), 0.2), 0.5),

@@ -62,7 +62,7 @@ def test_the_stated_reach_is_not_refused(name, model, at, population):
     "call",
     [
         lambda: theory.active_infections(Poisson(2), 30, population=10**6),
-        lambda: theory.extinction_probability(Poisson(2), 20, population=10**9),
+        lambda: theory.extinction_probability(Poisson(2), 30, population=10**9),
         lambda: theory.final_size(Poisson(2), population=10**9),
         lambda: theory.active_infections(SIR(2, 1), 10, population=10**5),
         lambda: theory.mean_active(SIS(2, 1), 100, population=10**7),
@@ -71,8 +71,8 @@ def test_the_stated_reach_is_not_refused(name, model, at, population):
         lambda: theory.active_infections(Stepped(SIR(0.6, 0.3), 1), 50, population=10**5),
     ],
 )
-def test_too_much_work_is_refused_with_its_size_and_a_remedy(call):
-    with pytest.raises(theory.NoExactLaw, match=r"needs about .* states and .*; lower the popul"):
+def test_too_much_work_is_refused_with_its_cost_and_a_remedy(call):
+    with pytest.raises(theory.NoExactLaw, match=r"would (take|need) .*, over .*; lower the popul"):
         call()
 
 
@@ -103,6 +103,7 @@ def test_sis_recoveries_are_refused_by_the_max_count_that_was_given():
         ("active_infections", SIS(2, 1), 100, 2001),
         ("active_infections", SEIR(2, 0.5, 1), 10, 41),
         ("active_infections", Stepped(SIR(0.6, 0.3), 1), 30, 71),
+        ("active_infections", Stepped(SEIR(2, 0.5, 1), 1), 12, 31),
     ],
 )
 def test_a_forecast_is_within_a_factor_of_4_of_the_work_that_is_counted(

@@ -28,7 +28,7 @@ from theory.inference.lengths import Lengths
 from theory.inference.offspring import OffspringCounts
 from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
-from theory.regimes.finite import require_affordable
+from theory.regimes.finite import USE_THE_PGF, require_affordable
 from theory.results.tables import reading_of
 from theory.work import Work, announced
 
@@ -236,7 +236,11 @@ class Likelihood:
     def require(self, laws: int, remedy: str = "leave out the largest clusters") -> None:
         """Refuse now if weighing so many laws would take too long."""
         needed = self.work._replace(seconds=laws * self.work.seconds)
-        require_affordable("the likelihood of sizes this large in a population", needed, remedy)
+        require_affordable(
+            "the likelihood of sizes this large in a population",
+            needed,
+            f"{remedy}, or {USE_THE_PGF}",
+        )
 
     def _refuse_contradictions(self) -> None:
         values, starts, _ = self.clusters.finite

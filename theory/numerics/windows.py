@@ -51,10 +51,10 @@ class Window(NamedTuple):
 
     def trimmed(self, mass: float = DROPPED) -> Window:
         """Without this much mass at each end."""
-        from_below, from_above = self.values.cumsum() > mass, self.values[::-1].cumsum() > mass
-        if not from_below.any():
+        low = _leading_terms_within(self.values, mass)
+        if low == len(self.values):
             return NOTHING
-        low, high = int(from_below.argmax()), len(self.values) - int(from_above.argmax())
+        high = len(self.values) - _leading_terms_within(self.values[::-1], mass)
         return Window(self.first + low, self.values[low:high])
 
     def convolved(self, other: Window) -> Window:
@@ -69,6 +69,13 @@ class Window(NamedTuple):
         spectrum = fft.rfft(self.values, size) * fft.rfft(other.values, size)
         noise = max(_FFT_NOISE * spectrum[0].real, DROPPED)
         return Window(first, fft.irfft(spectrum, size)[:length]).trimmed(noise)
+
+    def capped(self, cap: float) -> Window:
+        """The law of the count or `cap`, whichever is less."""
+        if self.end <= cap + 1:
+            return self
+        below, rest = self.between(0, int(cap)), self.between(int(cap), self.end)
+        return Window.total([below, Window(int(cap), rest.values.sum(keepdims=True))])
 
     def whole(self) -> Window:
         """For a law whose sum is 1 but for rounding, which a high power of it would magnify."""
@@ -87,6 +94,16 @@ class Window(NamedTuple):
 
 
 NOTHING = Window(0, np.zeros(0))
+
+
+def _leading_terms_within(values: NDArray, mass: float) -> int:
+    """How many come before the sum passes `mass`. Only those before a larger term are summed."""
+    if not len(values):
+        return 0
+    large = int((values > mass).argmax())
+    end = large if values[large] > mass else len(values)
+    passed = values[:end].cumsum() > mass
+    return int(passed.argmax()) if passed.any() else end
 
 
 def thinned(law: NDArray, kept: float) -> NDArray:

@@ -82,6 +82,11 @@ class PGF(ABC):
         """Probabilities from 0 until the rest is negligible; a tail past MAX_TABLE is lumped."""
         return self._tabulate()
 
+    @property
+    def lumped_from(self) -> float:
+        """The count from which `table` holds a lump in place of the tail; inf if it has none."""
+        return MAX_TABLE if len(self.table) > MAX_TABLE else math.inf
+
     def _tabulate(
         self,
         longest: int = MAX_TABLE,

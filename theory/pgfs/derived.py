@@ -49,11 +49,23 @@ class ControlledPGF(PGF):
             return self.compose(series.monomial(1, int(counts.max())))[counts]
         return self.isolated * (counts == 0) + (1 - self.isolated) * mu.pmf(counts)
 
+    @property
+    def _thins_a_table(self) -> bool:
+        mu, prevented = self._unisolated
+        return 0 < prevented < 1 and not mu.holds_past_one and len(mu.table) >= _LONG_TABLE
+
+    @property
+    def lumped_from(self) -> float:
+        if not self._thins_a_table:
+            return super().lumped_from
+        # Thinning spreads the lump, but half of its mean is far below that.
+        return self.free.lumped_from * (1 - self.prevented) / 2
+
     @cached_property
     def table(self) -> NDArray:
-        mu, prevented = self._unisolated
-        if not prevented or mu.holds_past_one or len(mu.table) < _LONG_TABLE:
+        if not self._thins_a_table:
             return super().table
+        mu, prevented = self._unisolated
         table = (1 - self.isolated) * windows.thinned(mu.table, 1 - prevented)
         table[0] += self.isolated
         return table

@@ -117,6 +117,10 @@ class FunctionPGF(_MaybeHeavyTailed):
         table = self._tabulate(_MAX_EXTRACTED, missing=cauchy.ACCURACY, noise=_CAUCHY_NOISE)
         return table / table.sum()  # or rounding error would leak away with each case
 
+    @property
+    def lumped_from(self) -> float:
+        return _MAX_EXTRACTED if len(self.table) > _MAX_EXTRACTED else math.inf
+
     def tilted(self, weight: float) -> FunctionPGF:
         # The table is too coarse where the weight is small.
         return FunctionPGF(lambda y: self(weight * y) / weight)

@@ -119,8 +119,11 @@ def distance_of(exact: Question) -> float:
     if exact.name not in DISTRIBUTIONS:
         return abs(limit.chance() - exact.chance())
     limit.regime()  # a model with no PGF says so before any long work
-    most = min(comparable_size(exact), MAX_COUNT) if exact.name == "final_size" else None
-    law = exact.distribution(most)
+    if exact.name == "final_size":
+        law = exact.distribution(min(comparable_size(exact), MAX_COUNT))
+    else:
+        exact.regime()  # a distance needs the whole law, and not only its small counts
+        law = exact.distribution()
     # Past the exact law's own mass the two cannot overlap, so that part can be one outcome.
     pmf, beyond = cut(law.pmf, count_that_holds(law.pmf, 1 - law.tail))
     other = limit.distribution(len(pmf) - 1)

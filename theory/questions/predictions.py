@@ -103,7 +103,7 @@ def extinction_curve(
         question = Question.checked(
             "extinction_probability", model, time, population, initial, immune
         )
-    return question.regime().extinction(times)
+    return question.regime_up_to(0).extinction(times)
 
 
 def epidemic_probability(

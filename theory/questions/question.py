@@ -124,25 +124,40 @@ class Question:
             model = family_of(model).thinned(self.people.at_risk / self.people.size)
         return replace(self, model=model, population=None, immune=0)
 
-    def regime(self, starts: Starts | None = None) -> Regime:
+    def regime(self) -> Regime:
         """The regime that answers, or `NoExactLaw` if none does within its limits."""
-        family, people, starts = self.family, self.people, starts or self.starts
-        regime = family.unlimited(starts) if people is None else family.finite(people, starts)
-        if self.name in EVENTUAL:
-            regime.require("final_size", None)
-        elif self.at is not None:
-            regime.require(self.name, self.at)
+        return self._within_limits(self._regime_from(self.starts))
+
+    def regime_up_to(self, max_count: int | None, starts: Starts | None = None) -> Regime:
+        """The same for this one law as far as `max_count`, which may be far less work."""
+        regime = self._regime_from(starts or self.starts)
+        return self._within_limits(regime.up_to(self._law_needed, self.at, max_count))
+
+    def _regime_from(self, starts: Starts) -> Regime:
+        family, people = self.family, self.people
+        return family.unlimited(starts) if people is None else family.finite(people, starts)
+
+    @property
+    def _law_needed(self) -> str:
+        return "final_size" if self.at is None else self.name
+
+    def _within_limits(self, regime: Regime) -> Regime:
+        if self.name in EVENTUAL or self.at is not None:
+            regime.require(self._law_needed, self.at)
         return regime
 
     def work(self) -> Work:
         """A forecast for the exact law; infinite if there is none."""
-        name = self.name if self.at is not None else "final_size"
+        if self.population is None:
+            return Work(0.0)
         try:
-            if self.people is not None:
-                return self.family.finite(self.people, self.starts).work(name, self.at)
+            regime = self._regime_from(self.starts)
+            if self.name == "epidemic_probability":
+                small = largest_small_outbreak(self.population, self.index_cases)
+                regime = regime.up_to("final_size", None, small)
+            return regime.work(self._law_needed, self.at)
         except NoExactLaw:
             return Work(math.inf)
-        return Work(0.0)
 
     def largest_population_within(self, seconds: float, at_most: int) -> int:
         """About the N up to which the exact law is forecast to take no longer than this."""
@@ -161,7 +176,7 @@ class Question:
         if max_count is not None:
             max_count = arguments.whole("max_count", max_count)
         given = [each for each in (self.compartment, self.at) if each is not None]
-        pmf, tail = getattr(self.regime(), self.name)(*given, max_count)
+        pmf, tail = getattr(self.regime_up_to(max_count), self.name)(*given, max_count)
         return Distribution(pmf, tail, _origin=self)
 
     def mean(self) -> float | None:
@@ -178,7 +193,7 @@ class Question:
     def chance(self) -> float:
         """The answer to a question that is no distribution."""
         if self.at is not None:
-            return float(self.regime().extinction(np.array([self.at], dtype=float))[0])
+            return float(self.regime_up_to(0).extinction(np.array([self.at], dtype=float))[0])
         if self.name == "extinction_probability":
             return self.regime().eventual().extinction
         if self.population is None:
@@ -186,7 +201,7 @@ class Question:
         epidemic = 0.0
         for start, chance in self.starts:
             small = largest_small_outbreak(self.population, self.family.index_cases(start))
-            epidemic += chance * self.regime(((start, 1.0),)).final_size(small).tail
+            epidemic += chance * self.regime_up_to(small, ((start, 1.0),)).final_size(small).tail
         return min(epidemic, 1.0)
 
 

@@ -89,6 +89,10 @@ class Regime(ABC):
         """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
         return None
 
+    def up_to(self, question: str, at: float | None, max_count: int | None) -> "Regime":
+        """A regime for that one law, which may save work by being right only up to `max_count`."""
+        return self
+
     def work(self, question: str, at: float | None) -> Work:
         """A forecast for an exact law, made in milliseconds. With no `at`, of the final size."""
         return Work(0.0)

@@ -1,7 +1,6 @@
 """What the exact finite-population regimes share: their limits, and the form of their laws."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,6 +17,7 @@ from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, count_that_holds
 from theory.work import MAX_SECONDS, Work, announced
 
 MAX_POPULATION = 10**9  # compartments' counts are 32-bit
+USE_THE_PGF = "leave population out for the PGF's answer"
 _PADDED_UP_TO = 1_000_000
 _TAIL_THAT_MOVES_A_MEAN = 1e-9
 
@@ -40,8 +40,13 @@ class FiniteRegime(Regime):
         """Whether the population is one at which the question is answered whatever it costs."""
         return False
 
+    @property
+    def _subject(self) -> str:
+        return f"the exact law at N = {self.population:,}"
+
     def _remedy(self, at: float | None) -> str:
-        return "lower the population" + ("" if at is None else " or ask for an earlier moment")
+        earlier = "" if at is None else " or ask for an earlier moment"
+        return f"lower the population{earlier}, or {USE_THE_PGF}"
 
     def require(self, question: str, at: float | None) -> None:
         if self._is_always_answered(question):
@@ -51,25 +56,20 @@ class FiniteRegime(Regime):
                 f"population must be at most {MAX_POPULATION:,} for an exact law, got "
                 f"{self.population:,}; leave it out for the PGF's answer"
             )
-        self._afford(self.work(question, at), self._remedy(at))
-
-    def _afford(self, needed: Work, remedy: str) -> None:
-        require_affordable(f"the exact law at N = {self.population:,}", needed, remedy)
+        require_affordable(self._subject, self.work(question, at), self._remedy(at))
 
     @contextmanager
-    def working(
-        self, question: str, at: float | None, forecast: Callable[[], Work] | None = None
-    ) -> Iterator[None]:
+    def working(self, question: str, at: float | None) -> Iterator[None]:
         """Count and show the work that is done inside, on one thread.
 
         NumPy's and SciPy's thread pools fight over thousands of small products: 5 times slower.
         Each use has a limiter of its own. A shared one forgets the user's setting when uses nest.
         """
-        what = f"the exact law at N = {self.population:,}"
+        what = self._subject
         overrun = NoExactLaw(f"{what} was given up far past its forecast; {self._remedy(at)}")
         stop = None if self._is_always_answered(question) else overrun
         with (
-            announced(what, forecast or partial(self.work, question, at), stop),
+            announced(what, partial(self.work, question, at), stop),
             _thread_pools().limit(limits=1, user_api="blas"),
         ):
             yield
@@ -107,17 +107,18 @@ class FiniteRegime(Regime):
         return _mean(sizes)
 
 
+def is_affordable(needed: Work) -> bool:
+    return needed.seconds <= MAX_SECONDS and needed.memory <= machine.memory() / 2
+
+
 def require_affordable(what: str, needed: Work, remedy: str) -> None:
-    if needed.seconds > MAX_SECONDS:
-        cost = f"{_duration(needed.seconds)}, over the limit of {MAX_SECONDS / 60:.0f} minutes"
-    elif needed.memory > machine.memory() / 2:
-        cost = f"{needed.memory / 1e9:,.1f} GB, over half of the memory"
-    else:
+    if is_affordable(needed):
         return
-    raise NoExactLaw(
-        f"{what} needs about {_rounded(needed.states)} states and {cost}; {remedy}, or leave "
-        "population out for the PGF's answer"
-    )
+    if needed.seconds > MAX_SECONDS:
+        cost = f"take {_duration(needed.seconds)}, over the limit of {MAX_SECONDS / 60:.0f} minutes"
+    else:
+        cost = f"need about {needed.memory / 1e9:,.1f} GB, over half of the memory"
+    raise NoExactLaw(f"{what} would {cost}; {remedy}")
 
 
 def joint_law(cases: Cases, max_count: int | None) -> Law:
@@ -147,14 +148,8 @@ def _mean(law: Law) -> float:
     return float(law.pmf @ np.arange(len(law.pmf)))
 
 
-def _rounded(number: float) -> str:
-    if number >= 1e15:
-        return f"10^{math.floor(math.log10(min(number, 1e308)))}"
-    return f"{float(f'{number:.2g}'):,.0f}"
-
-
 def _duration(seconds: float) -> str:
     for name, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if 2 * length <= seconds < 1000 * length:
-            return f"{_rounded(seconds / length)} {name}"
-    return "years"
+        if 2 * length <= seconds < 365 * length:
+            return f"about {float(f'{seconds / length:.2g}'):.0f} {name}"
+    return "more than a year"

@@ -9,7 +9,7 @@ master equation is a sparse matrix on all those, and a large one goes to `mass_a
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,12 +22,12 @@ from theory.numerics.windows import DROPPED, Window
 from theory.pgfs.base import MAX_TABLE, Schedule
 from theory.pgfs.fixed_point import ALIVE, EXTINCT, Fate
 from theory.pgfs.overdispersed import GammaPoissonPGF
-from theory.regimes.base import Law
-from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.base import Law, Regime
+from theory.regimes.finite import USE_THE_PGF, Cases, FiniteRegime, joint_law, require_whole
 from theory.regimes.finite_generations import FiniteGenerations
 from theory.regimes.mass_action import forecast
 from theory.regimes.mass_action.rates import Rates
-from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Compute, Reach, truncated
+from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Reach, truncated
 from theory.work import LOADING_KERNELS, Work
 
 # Up to these, every law is answered.
@@ -44,8 +44,15 @@ _RECOVERIES_COUNTED = {"completed_infections": _SIS_RECOVERIES, "active_and_comp
 
 @dataclass(frozen=True)
 class MasterEquation(FiniteRegime):
+    """With a `max_count`, SIS's law of recoveries is right only up to that.
+
+    With a `max_active` too, states with more active cases may be left out.
+    """
+
     model: MassAction
     initial: int
+    max_count: int | None = None
+    max_active: int | None = None
 
     @property
     def immunity(self) -> bool:
@@ -60,6 +67,38 @@ class MasterEquation(FiniteRegime):
         timed = _ANY_SIR_TIME if self.immunity else _ANY_SIS_TIME
         return self.population <= (_ANY_FINAL_SIZE if question == "final_size" else timed)
 
+    def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
+        if max_count is None:
+            return self
+        if at is None and (generations := self._as_generations()):
+            small_sizes = generations.up_to(question, at, max_count)
+            return self if small_sizes is generations else small_sizes
+        if self.immunity or question not in _RECOVERIES_COUNTED:
+            return self
+        most = min(max_count, _RECOVERIES_COUNTED[question].limit)
+        joint = question == "active_and_completed"
+        return replace(self, max_count=most, max_active=self._no_way_back(most) if joint else None)
+
+    def _no_way_back(self, count: int) -> int:
+        """For SIS: from more active cases than this, a return to `count` is negligible.
+
+        The product of the odds of a recovery bounds each try, and each try takes a recovery.
+        """
+        active = np.arange(count + 1, min(2 * count + _FIRST_CLIMB, self.population))
+        infection, recovery = self.rates.at(active, 0 * active)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            unlikely = np.cumsum(np.log(recovery / infection)) < np.log(DROPPED / (count + 1))
+        return max(int(active[unlikely][0]), self.initial) if unlikely.any() else self.population
+
+    @property
+    def _most_active(self) -> int:
+        return self.population if self.max_active is None else self.max_active
+
+    def _remedy(self, at: float | None) -> str:
+        if self.max_count is None:
+            return super()._remedy(at)
+        return f"lower max_count, the population or the time, or {USE_THE_PGF}"
+
     def require(self, question: str, at: float | None) -> None:
         super().require(question, at)
         if at is None and self.population > MAX_COUNT and (generations := self._same_final_sizes()):
@@ -71,28 +110,34 @@ class MasterEquation(FiniteRegime):
             return generations.work(question, at) if generations else self._work_of_visits()
         if self.immunity or question not in _RECOVERIES_COUNTED:
             return self._work_in_time(at, self.population if self.immunity else None)
-        return self._work_in_time(at, _RECOVERIES_COUNTED[question].default)
+        default = _RECOVERIES_COUNTED[question].default
+        return self._work_in_time(at, default if self.max_count is None else self.max_count)
 
     def _work_of_visits(self) -> Work:
         if self.model.gamma == 0:
             return Work(0.0, 16 * self.population)
         return forecast.visits(self.population if self.immunity else _SIS_FINAL_SIZE.default)
 
-    def _same_final_sizes(self) -> FiniteGenerations | None:
-        """SIR's final sizes are those of geometric offspring, which may be quicker to find."""
-        visits = self._work_of_visits().seconds
-        if not self.immunity or visits < LOADING_KERNELS or self.model.r0 > _LARGEST_TABULATED_R0:
+    def _as_generations(self) -> FiniteGenerations | None:
+        """SIR's final sizes are those of geometric offspring. Small ones have no need of that."""
+        small = self._work_of_visits().seconds < LOADING_KERNELS
+        if not self.immunity or small or self.model.r0 > _LARGEST_TABULATED_R0:
             return None
         laws = Schedule.constant(GammaPoissonPGF(self.model.r0, 1.0))
-        generations = FiniteGenerations(self.population, laws, ((self.initial, 1.0),))
-        return generations if generations.work("final_size", None).seconds < visits else None
+        return FiniteGenerations(self.population, laws, ((self.initial, 1.0),))
+
+    def _same_final_sizes(self) -> FiniteGenerations | None:
+        """Those generations, if they are the quicker way."""
+        generations, visits = self._as_generations(), self._work_of_visits().seconds
+        quicker = generations and generations.work("final_size", None).seconds < visits
+        return generations if quicker else None
 
     def _work_in_time(self, at: float, max_completed: int | None) -> Work:
         if self._needs_no_kernels(at, max_completed):
             return forecast.sparse(self.rates, at, max_completed)
         if max_completed is None:
             return forecast.line(self.rates, at)
-        return forecast.lattice(self.rates, at, max_completed)
+        return forecast.lattice(self.rates, at, max_completed, self._most_active)
 
     def _needs_no_kernels(self, at: float, max_completed: int | None) -> bool:
         return forecast.sparse(self.rates, at, max_completed).seconds < LOADING_KERNELS
@@ -125,7 +170,7 @@ class MasterEquation(FiniteRegime):
         if max_completed is None:
             laws = self._in_line(times)
         else:
-            laws = lattice.occupation(self.rates, times, max_completed)
+            laws = lattice.occupation(self.rates, times, max_completed, self._most_active)
         for law in laws:
             if self.immunity or max_completed is None:
                 require_whole(law.chance.sum())
@@ -205,7 +250,8 @@ class MasterEquation(FiniteRegime):
             _, completed, law = _occupation_at(self, at, count)
             return np.bincount(completed, law, count + 1)
 
-        return self._with_recoveries("completed_infections", compute, at, max_count)
+        with self.working("completed_infections", at):
+            return truncated(compute, max_count, _SIS_RECOVERIES)
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
         if self.immunity:
@@ -214,18 +260,8 @@ class MasterEquation(FiniteRegime):
         def compute(count: int) -> NDArray:
             return joint_law(_occupation_at(self, at, count), count).pmf
 
-        return self._with_recoveries("active_and_completed", compute, at, max_count)
-
-    def _with_recoveries(
-        self, question: str, compute: Compute, at: float, max_count: int | None
-    ) -> Law:
-        """In SIS the work depends on `max_count` too, which `require` was not told."""
-        reach = _RECOVERIES_COUNTED[question]
-        most = min(reach.default if max_count is None else max_count, reach.limit)
-        if not self._is_always_answered(question):
-            self._afford(self._work_in_time(at, most), "lower max_count")
-        with self.working(question, at, lambda: self._work_in_time(at, most)):
-            return truncated(compute, max_count, reach)
+        with self.working("active_and_completed", at):
+            return truncated(compute, max_count, JOINT_REACH)
 
     def final_size(self, max_count: int | None) -> Law:
         if generations := self._same_final_sizes():

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, Means, Regime, Start, Starts
-from theory.regimes.finite import require_affordable
+from theory.regimes.finite import USE_THE_PGF, require_affordable
 from theory.regimes.truncation import cut
 from theory.work import Work
 
@@ -68,11 +68,15 @@ class _Mixture(Regime):
             pmf, tail = pmf + chance * cut(each.pmf, longest).pmf, tail + chance * each.tail
         return Law(pmf, min(tail, 1.0))
 
+    def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
+        return _Mixture(tuple((part.up_to(question, at, max_count), p) for part, p in self.parts))
+
     def require(self, question: str, at: float | None) -> None:
         for part, _ in self.parts:
             part.require(question, at)
         what = f"the exact law from {len(self.parts)} different starts"
-        require_affordable(what, self.work(question, at), "lower the population, or fix initial")
+        remedy = f"lower the population or fix initial, or {USE_THE_PGF}"
+        require_affordable(what, self.work(question, at), remedy)
 
     def work(self, question: str, at: float | None) -> Work:
         return reduce(Work.then, (part.work(question, at) for part, _ in self.parts))

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from theory.models.scheme import Phase, Scheme
 from theory.pgfs.fixed_point import EXTINCT, Fate
-from theory.regimes.base import Law, NoExactLaw, Starts
+from theory.regimes.base import Law, NoExactLaw, Regime, Starts
 from theory.regimes.compartments import equivalent
 from theory.regimes.compartments.backward import MAX_STEPS
 from theory.regimes.compartments.forecast import forecast
 from theory.regimes.compartments.moves import Moves, Occupation
-from theory.regimes.finite import Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.finite import USE_THE_PGF, Cases, FiniteRegime, joint_law, require_whole
 from theory.regimes.truncation import Reach, truncated
 from theory.work import Work
 
@@ -32,6 +32,11 @@ class FiniteCompartments(FiniteRegime):
 
     scheme: Scheme
     starts: Starts[tuple[int, ...]]
+
+    def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
+        if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
+            return sizes.up_to(question, at, max_count)
+        return self
 
     def require(self, question: str, at: float | None) -> None:
         if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
@@ -48,7 +53,7 @@ class FiniteCompartments(FiniteRegime):
 
     def _remedy(self, at: float | None) -> str:
         time = "" if at is None else ", the time"
-        return f"lower the population{time} or the number of compartments"
+        return f"lower the population{time} or the number of compartments, or {USE_THE_PGF}"
 
     def _moves(self, phase: Phase, count_cases: bool) -> Moves:
         # Where no one is infected twice, counting cases adds no states.

@@ -15,12 +15,15 @@ from theory.work import Work
 # Seconds for each.
 A_TERM, A_HASHED_MOVE, A_CALL = 3e-9, 1e-7, 3e-5
 
+MOVES_THAT_MERGE = 2  # in a step, one move takes different states to different states
+
 _BYTES_A_STATE, _BYTES_A_COLUMN = 100, 60
 _EVENTS_FOLLOWED = 2**11  # the default reach of a final size with reinfection, in and out
 _LARGEST_EXPONENT = 200
 _TICKS_A_MOVE = 25  # for each person, over a whole epidemic
 _TILTS = np.geomspace(1e-7, 20, 48)
 _STEPS = 64
+_COST_OF_MERGING = 4  # in outcomes of the last move
 
 
 @lru_cache(maxsize=64)
@@ -130,7 +133,10 @@ def _outcomes(scheme: Scheme, people: float) -> float:
         chances = [0.25 if phase.rule else min(t.rate * scheme.dt, 0.25) for t in phase.possible]
         widths = [min(people + 1, 3 + 7 * math.sqrt(people * chance)) for chance in chances]
         # Unlikely counts of several moves do not come together: a ball, and not a box.
-        counts.append(math.prod(widths) / math.factorial(max(len(widths) - 1, 0)))
+        combinations = math.prod(widths) / math.factorial(max(len(widths) - 1, 0))
+        if len({t.source for t in phase.possible}) > MOVES_THAT_MERGE:
+            combinations /= max(min(widths) / _COST_OF_MERGING, 1)
+        counts.append(combinations)
     return max(counts)
 
 

@@ -15,7 +15,7 @@ from theory.numerics.windows import (
     A_TILE_ENTRY,
     TAIL_DEPTH,
 )
-from theory.pgfs.base import MAX_TABLE, PGF, Schedule
+from theory.pgfs.base import PGF, Schedule
 from theory.work import Work
 
 # The sizes in which the methods work.
@@ -33,6 +33,18 @@ _SPREAD = 17  # standard deviations from one end of a window to the other
 _TILTS = np.geomspace(1e-10, 50, 120)
 _BINS = 512
 _GENERATIONS_FOLLOWED = 400  # later ones are taken to cost what the last of these does
+
+
+class Caps(NamedTuple):
+    """The most transmissions that each generation makes. The last holds for all later ones."""
+
+    each: tuple[float, ...]
+
+    def at(self, generation: int) -> float:
+        return self.each[min(generation, len(self.each) - 1)]
+
+
+NO_CAPS = Caps((math.inf,))
 
 
 def generations_a_pass(population: int) -> int:
@@ -58,6 +70,16 @@ class _Shape(NamedTuple):
     variance: float
     length: int
     cumulants: NDArray
+    lumped_from: float
+    cap: float = math.inf  # on the transmissions of any number of cases
+
+    def capped(self, cap: float) -> "_Shape":
+        return self._replace(length=int(min(self.length, cap + 1)), cap=cap)
+
+    def is_too_short_for(self, population: int) -> bool:
+        """Whether the table ends in a lump that neither reaches everyone nor passes the cap."""
+        everyone = population * (math.log(population) + TAIL_DEPTH / 2)
+        return self.lumped_from < min(everyone, self.cap)
 
     def tilted(self, tilts: NDArray) -> NDArray:
         within = np.exp(np.interp(np.log(tilts), np.log(_TILTS), np.log(self.cumulants)))
@@ -66,7 +88,7 @@ class _Shape(NamedTuple):
 
     def most(self, cases: float) -> float:
         """Chernoff's bound on their transmissions."""
-        return _chernoff(cases * self.cumulants)
+        return min(_chernoff(cases * self.cumulants), self.cap)
 
     def width(self, cases: float) -> float:
         """Of the window that holds their transmissions."""
@@ -89,7 +111,15 @@ def _shape(mu: PGF) -> _Shape:
     cumulants = special.logsumexp(np.outer(_TILTS, centres), b=chances / chances.sum(), axis=1)
     least = max(mean, 1e-30) * _TILTS  # rounding swamps the smallest tilts
     variance = float(table @ (counts - mean) ** 2)
-    return _Shape(mean, variance, len(table), np.maximum(cumulants, least))
+    return _Shape(mean, variance, len(table), np.maximum(cumulants, least), mu.lumped_from)
+
+
+def chernoff_infected(laws: Schedule, initial: int, generations: int) -> float:
+    """A bound on the cases up to that generation, if susceptibles never run short."""
+    cumulants = _TILTS
+    for generation in reversed(range(generations)):
+        cumulants = _TILTS + _shape(laws.at(generation)).tilted(cumulants)
+    return _chernoff(initial * cumulants)
 
 
 class _Course(NamedTuple):
@@ -133,8 +163,18 @@ def _course(shape: _Shape, population: int, initial: int) -> _Course:
     )
 
 
-def _generations(laws: Schedule, population: int, initial: int, at: int) -> list[tuple]:
-    """For each generation that transmits: its law, and the most infected and active by then."""
+class _Generation(NamedTuple):
+    """One that transmits: its law, and the most who can be infected and active by then."""
+
+    shape: _Shape
+    infected: float
+    active: float
+    repeats: float  # how many generations it stands for
+
+
+def _generations(
+    laws: Schedule, population: int, initial: int, at: int, caps: Caps
+) -> list[_Generation]:
     early, late = _shape(laws.early), _shape(laws.late)
     courses = [_course(shape, population, initial) for shape in (early, late)]
     lasting = min(laws.change, courses[0].generations) + courses[1].generations
@@ -142,24 +182,28 @@ def _generations(laws: Schedule, population: int, initial: int, at: int) -> list
     edges, followed = [], min(at, math.ceil(lasting), _GENERATIONS_FOLLOWED)
     # Composing the laws in the other order changes little, and lets each generation use the last.
     active, cases = _TILTS, _TILTS
+    last_cap = all_caps = float(initial)
     for generation in range(followed):
         shape = early if generation < laws.change else late
-        infected = min(_chernoff(initial * cases), most_cases)
-        weight = max(min(at, lasting) - generation, 1) if generation == followed - 1 else 1
-        edges.append((shape, infected, min(_chernoff(initial * active), most_active), weight))
+        infected = min(_chernoff(initial * cases), most_cases, all_caps)
+        transmitting = min(_chernoff(initial * active), most_active, last_cap)
+        repeats = max(min(at, lasting) - generation, 1) if generation == followed - 1 else 1
+        last_cap = caps.at(generation)
+        edges.append(_Generation(shape.capped(last_cap), infected, transmitting, repeats))
+        all_caps += last_cap
         active, cases = shape.tilted(active), _TILTS + shape.tilted(cases)
     return edges
 
 
 def band_generations(laws: Schedule, population: int, initial: int, at: int) -> Work:
-    edges = _generations(laws, population, initial, at)
+    edges = _generations(laws, population, initial, at, NO_CAPS)
     size, a_pass = population + 1, generations_a_pass(population)
     seconds = A_SWEPT_ENTRY * size**2
-    for shape, infected, active, weight in edges[::-1][::a_pass]:
+    for shape, infected, active, repeats in edges[::-1][::a_pass]:
         entries = infected * active * min(shape.most(active), population / 2) / 4
         terms = A_SWEPT_ENTRY + A_PRODUCT_TERM * min(a_pass, len(edges))
         sweep = size * A_SWEEP_STEP + entries * terms + A_SWEPT_ENTRY * size**2 * min(a_pass, at)
-        seconds += (sweep + _one_case(shape, population)) * math.ceil(weight / a_pass)
+        seconds += (sweep + _one_case(shape, population)) * math.ceil(repeats / a_pass)
     return Work(seconds, 8 * size**2 * (min(a_pass, at) + 5), size**2)
 
 
@@ -169,11 +213,11 @@ def _one_case(shape: _Shape, population: int) -> float:
     return rows * (A_CASE / 3 + A_SWEPT_ENTRY * columns)
 
 
-def tiled_generations(laws: Schedule, population: int, initial: int, at: int) -> Work:
+def tiled_generations(laws: Schedule, population: int, initial: int, at: int, caps: Caps) -> Work:
     seconds = states = table = 0.0
-    for shape, infected, active, weight in _generations(laws, population, initial, at):
-        if _is_lumped(shape, population):
-            return Work(math.inf, math.inf, float(infected) * population)
+    for shape, infected, active, repeats in _generations(laws, population, initial, at, caps):
+        if shape.is_too_short_for(population):
+            return Work(math.inf, math.inf)
         rows = min(infected, 1 + 8 * (infected - initial), 1 + _scatter(infected, initial))
         across = min(active, _SPREAD * math.sqrt(active * shape.variance) / 3 + BLOCK, rows)
         band = shape.width(active / 2)
@@ -184,7 +228,7 @@ def tiled_generations(laws: Schedule, population: int, initial: int, at: int) ->
         a_row = A_PRODUCT_TERM * (across * band + made * reached) + 8 * A_TILE_ENTRY * new
         a_block = A_BLOCK + A_TILE_ENTRY * shape.most(active) * reached / 3
         removals = A_REMOVAL * new * min(rows, BLOCK) / 2
-        seconds += weight * (rows * (a_row + removals) + (rows / BLOCK + 1) * a_block)
+        seconds += repeats * (rows * (a_row + removals) + (rows / BLOCK + 1) * a_block)
         states = max(states, rows * new)
         table = max(table, min(active, rows + BLOCK) * (band + shape.length))
     return Work(seconds + A_CONVOLVED_COUNT * table, 8 * (6 * states + table), states)
@@ -193,11 +237,6 @@ def tiled_generations(laws: Schedule, population: int, initial: int, at: int) ->
 def _scatter(infected: float, initial: int) -> float:
     """Many index cases keep the number infected within a small share of its mean."""
     return 2 * _SPREAD * infected / math.sqrt(max(initial, 1))
-
-
-def _is_lumped(shape: _Shape, population: int) -> bool:
-    """Whether the table ends in a lump that need not reach everyone."""
-    return shape.length > MAX_TABLE < population * (math.log(population) + TAIL_DEPTH / 2)
 
 
 def band_final_sizes_at_worst(mu: PGF, population: int) -> float:
@@ -213,16 +252,20 @@ def band_final_sizes(mu: PGF, population: int, initial: int) -> Work:
     window = min(shape.width(course.cases / 4), population / 2)
     a_case = A_CASE + A_BAND_TERM * (window * columns + 2 * population)
     seconds = _one_case(shape, population) + course.cases * a_case
-    memory = math.inf if _is_lumped(shape, population) else 8 * population * (columns + 4)
+    memory = math.inf if shape.is_too_short_for(population) else 8 * population * (columns + 4)
     return Work(seconds, memory, population * columns)
 
 
-def queued_final_sizes(mu: PGF, population: int, initial: int) -> Work:
-    shape = _shape(mu)
-    if _is_lumped(shape, population):
-        return Work(math.inf, math.inf, float(population) * shape.length)
+def queued_final_sizes(mu: PGF, population: int, initial: int, largest: int, cap: float) -> Work:
+    """For the sizes up to `largest`."""
+    shape = _shape(mu).capped(cap)
+    if shape.is_too_short_for(population):
+        return Work(math.inf, math.inf)
     course = _course(shape, population, initial)
-    last = min(round(course.typical) + 1, population)
+    course = course._replace(
+        cases=min(course.cases, largest), last_steps=min(course.last_steps, largest)
+    )
+    last = min(round(course.typical) + 1, largest)
     short = longest_wait(population, max(last - STEPS_A_LEAF, 0), last)
     widest = min(short, shape.most(course.cases)) + shape.length
     if shape.length <= LONGEST_DIRECT_TABLE:

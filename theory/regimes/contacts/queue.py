@@ -32,27 +32,33 @@ _TERMS_A_CALL = 10**9  # so that Ctrl-C acts between calls
 _FAR_END = DROPPED / 100  # dropped at every step
 
 
-def final_sizes(start: Iterable[Tile], sums: Sums, population: int) -> NDArray:
-    """`start` is P[ever infected, active], as blocks of rows in order."""
-    walk, queue, infected = _Walk(sums, population), NOTHING, 0
+def final_sizes(start: Iterable[Tile], sums: Sums, population: int, largest: int) -> NDArray:
+    """`start` is P[ever infected, active], as blocks of rows in order.
+
+    The size `largest` stands for any larger one too.
+    """
+    walk, queue, infected = _Walk(sums, population, largest), NOTHING, 0
     for block in start:
         made = block.times(sums.tiles(block.columns))
         for row, values in zip(made.rows, made.values, strict=True):
             joining = Window(made.column, values).trimmed()
-            queue, infected = Window.total([walk.advance(queue, infected, row), joining]), row
-    walk.end_with_everyone(walk.advance(queue, infected, population))
+            if row >= largest:
+                walk.end_at_the_largest(joining)
+            else:
+                queue, infected = Window.total([walk.advance(queue, infected, row), joining]), row
+    walk.end_at_the_largest(walk.advance(queue, infected, largest))
     return np.maximum(Window.total(walk.sizes).from_zero(), 0.0)  # an FFT's noise has either sign
 
 
 class _Walk:
-    def __init__(self, sums: Sums, population: int) -> None:
-        self._sums, self._population = sums, population
+    def __init__(self, sums: Sums, population: int, largest: int) -> None:
+        self._sums, self._population, self._largest = sums, population, largest
         self._waits = lru_cache(_WAITS_KEPT)(self._sum_of_waits)
         self.sizes: list[Window] = []
 
-    def end_with_everyone(self, queue: Window) -> None:
+    def end_at_the_largest(self, queue: Window) -> None:
         if not queue.empty:
-            self.sizes.append(Window(self._population, queue.values.sum(keepdims=True)))
+            self.sizes.append(Window(self._largest, queue.values.sum(keepdims=True)))
 
     def advance(self, queue: Window, start: int, stop: int) -> Window:
         """The queue when `stop` have been infected, from that when `start` have."""
@@ -60,8 +66,8 @@ class _Walk:
             return queue
         safe = math.ceil(longest_wait(self._population, start, stop))
         short, long = queue.between(0, safe).trimmed(), queue.between(safe, queue.end)
-        if stop == self._population:
-            self.end_with_everyone(long)
+        if stop == self._largest:
+            self.end_at_the_largest(long)
             long = NOTHING
         elif not long.empty:
             long = long.convolved(self._sums.of(stop - start))

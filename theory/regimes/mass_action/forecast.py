@@ -28,7 +28,7 @@ class _Edges(NamedTuple):
     spans: NDArray  # the time that each moment stands for
     active: NDArray
     infections: NDArray
-    scatter: NDArray  # how many different numbers of infections there can be, as a share of them
+    scatter: float  # how many different numbers of infections there can be, as a share of them
 
     def speed(self, rates: Rates) -> NDArray:
         left = 1 - np.minimum(self.active * (1 + rates.immunity) / rates.population, 0.7)
@@ -39,7 +39,7 @@ def _edges(rates: Rates, at: float) -> _Edges:
     """The smaller of the bounds from a linear birth-death process and from the whole epidemic."""
     beta, gamma, population, initial, immunity = rates
     if not beta + gamma:
-        return _Edges(*np.zeros((4, 1)))
+        return _Edges(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
     growth, noise = beta - gamma, beta + gamma
     # Near the threshold, running short of susceptibles is what ends an outbreak.
     critical = noise * (TAIL_DEPTH / population) ** (1 / 3 if immunity else 1 / 2) / 2
@@ -70,13 +70,12 @@ def _edges(rates: Rates, at: float) -> _Edges:
     fading = np.sqrt(1 - times / course) if growth > 0 and immunity else 1 - times / course / 2
     active = np.minimum(active, min(peak, population) * fading)
     infections = np.minimum(infections, min(cases, population) if immunity else cases)
-    return _Edges(
-        spans, active, infections, np.minimum(_SPREAD / math.sqrt(initial) + 0 * spans, 1)
-    )
+    return _Edges(spans, active, infections, min(_SPREAD / math.sqrt(initial), 1))
 
 
-def lattice(rates: Rates, at: float, max_completed: int) -> Work:
+def lattice(rates: Rates, at: float, max_completed: int, max_active: int) -> Work:
     edges = _edges(rates, at)
+    edges = edges._replace(active=np.minimum(edges.active, max_active))
     odds = rates.gamma / (rates.beta or 1e-300)
     if odds and not rates.immunity:  # more infections than this would bring too many recoveries
         most = (

@@ -42,8 +42,10 @@ class _Band(NamedTuple):
         return Cases(active, infected - active, self.chances)
 
 
-def occupation(rates: Rates, times: NDArray, max_completed: int) -> Iterator[Cases]:
-    """The law at each time. States with more than `max_completed` recoveries are left out."""
+def occupation(
+    rates: Rates, times: NDArray, max_completed: int, max_active: int
+) -> Iterator[Cases]:
+    """The law at each time. States past either of the two counts are left out."""
     band = _Band(0, np.array([rates.initial]), np.array([rates.initial + 1]), np.ones(1))
     now, span = 0.0, np.inf
     for time in times:
@@ -52,7 +54,9 @@ def occupation(rates: Rates, times: NDArray, max_completed: int) -> Iterator[Cas
             while True:
                 stretch = min(span, time - now)
                 limit = _SPEEDING_UP * fastest + _FEW_TICKS / stretch
-                *reached, speed = _within_reach(rates, *band, stretch, limit, max_completed)
+                *reached, speed = _within_reach(
+                    rates, *band, stretch, limit, max_completed, max_active
+                )
                 if speed <= limit:
                     break
                 span = stretch / 2
@@ -106,6 +110,7 @@ def _within_reach(
     span: float,
     limit: float,
     max_completed: int,
+    max_active: int,
 ) -> tuple[int, NDArray, NDArray, NDArray, float]:
     """The same law on the states that it may visit in the span, and their fastest rate.
 
@@ -113,6 +118,7 @@ def _within_reach(
     """
     events = int(2 * limit * span) + 100  # more than the clock will tick
     base, top = max(low.min() - events, 0), high.max() + events
+    most = min(top - 1, max_active)
     # What flows in from the row before, ever and discounted, by active count less `base`.
     ever, soon = np.zeros(top - base + 2), np.zeros(top - base + 2)
     new_low, new_high = np.zeros(len(low) + events, np.int64), np.zeros(len(low) + events, np.int64)
@@ -131,7 +137,7 @@ def _within_reach(
         while active >= fed_low or (active >= least and ever_down > 0):
             visits, early = ever[active - base] + ever_down, soon[active - base] + soon_down
             ever[active - base] = soon[active - base] = ever_down = soon_down = 0.0
-            if least <= active < top and visits > DROPPED and early > least_soon:
+            if least <= active <= most and visits > DROPPED and early > least_soon:
                 kept_low, kept_high = active, max(kept_high, active + 1)
                 up, down = _infection(rates, first + rows, active), rates.gamma * active
                 fastest = max(fastest, up + down)
@@ -188,19 +194,21 @@ def _tick(
         held, summed = chances[place : place + width], result[place : place + width]
         _copy(held, law)
         law[width] = 0.0
+        # Unsigned, so that the loops vectorise, and with no slices, which are counted atomically.
+        across, left, one = np.uint64(width), np.uint64(corner), np.uint64(1)
         for tick in range(len(weights)):
-            weight, last_row = weights[tick], history[tick, corner : corner + width]
-            for n in range(min(fed_low - corner, width)):
-                last_row[n] = 0.0
-            for n in range(max(fed_high - corner, 0), width):
-                last_row[n] = 0.0
+            for column in range(corner, min(fed_low, corner + width)):
+                history[tick, column] = 0.0
+            for column in range(max(fed_high, corner), corner + width):
+                history[tick, column] = 0.0
+            weight = weights[tick]
             if weight > _NEGLIGIBLE_WEIGHT:
-                for n in range(width):
-                    summed[n] += weight * law[n]
-            for n in range(width):
-                chance = law[n]
-                arriving = _NOT_SUBNORMAL + arrive[n] * last_row[n]
-                law[n], last_row[n] = arriving + stay[n] * chance + fall[n] * law[n + 1], chance
+                for m in range(across):
+                    summed[m] += weight * law[m]
+            for m in range(across):
+                chance, arriving = law[m], _NOT_SUBNORMAL + arrive[m] * history[tick, left + m]
+                law[m] = arriving + stay[m] * chance + fall[m] * law[m + one]
+                history[tick, left + m] = chance
         _copy(law[:width], held)
         place, fed_low, fed_high = place + width, corner, corner + width
 
