@@ -39,14 +39,22 @@ from theory.models import (
 )
 from theory.models.parsing import parse_model
 from theory.numerics.cauchy import coefficients
+from theory.questions.chances import epidemic_probability, extinction_curve, extinction_probability
 from theory.questions.decisions import (
     containment_probability,
     large_cluster_share,
     spreader_share,
     transmission_share,
 )
+from theory.questions.distributions import (
+    active_and_completed,
+    active_infections,
+    backward_pgf,
+    compartment,
+    completed_infections,
+    final_size,
+)
 from theory.questions.endemic import (
-    compartment_means,
     log_mean_extinction_time,
     mean_extinction_time,
     quasi_stationary,
@@ -60,16 +68,8 @@ from theory.questions.large_population import (
     peak_incidence,
     peak_prevalence,
 )
-from theory.questions.predictions import (
-    active_and_completed,
-    active_infections,
-    backward_pgf,
-    compartment,
-    completed_infections,
-    epidemic_probability,
-    extinction_curve,
-    extinction_probability,
-    final_size,
+from theory.questions.means import (
+    compartment_means,
     growth_rate,
     mean_active,
     mean_completed,

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from theory import arguments
 from theory.models import SIR, FromPGF, Model
 from theory.pgfs.external import Function
-from theory.questions import predictions
+from theory.questions import chances, distributions
 from theory.results.distribution import Distribution
 
 __all__ = [
@@ -118,7 +118,7 @@ def active_infections(
     >>> pgf.active_infections(lambda x: (1 + x**3) / 2, 1, M=4).round(9).tolist()
     [0.5, 0.0, 0.0, 0.5]
     """
-    law = _single(predictions.active_infections, FromPGF(offspring_PGF), M)
+    law = _single(distributions.active_infections, FromPGF(offspring_PGF), M)
     return _by_generation(law, Gen, intermediate_values)
 
 
@@ -151,7 +151,7 @@ def completed_infections(
     >>> pgf.completed_infections(lambda x: (1 + x**3) / 2, 2, M=5).round(9).tolist()
     [0.0, 0.5, 0.0, 0.0, 0.5]
     """
-    law = _single(predictions.completed_infections, FromPGF(offspring_PGF), M)
+    law = _single(distributions.completed_infections, FromPGF(offspring_PGF), M)
     return _by_generation(law, Gen, intermediate_values)
 
 
@@ -212,7 +212,9 @@ def final_sizes(
     >>> pgf.final_sizes(lambda x: (1 + x**3) / 2, M=5).round(9).tolist()
     [0.0, 0.5, 0.0, 0.0, 0.0625]
     """
-    return predictions.final_size(FromPGF(PGF_function), max_count=arguments.whole("M", M)).pmf[:-1]
+    return distributions.final_size(FromPGF(PGF_function), max_count=arguments.whole("M", M)).pmf[
+        :-1
+    ]
 
 
 def cts_time_R0(beta: float, gamma: float) -> float:
@@ -260,9 +262,9 @@ def cts_time_extinction_prob(
     """
     model = SIR(beta, gamma)
     if T is None:
-        return predictions.extinction_probability(model)
+        return chances.extinction_probability(model)
     return _by_time(
-        lambda at: predictions.extinction_probability(model, at), T, intermediate_values, numvals
+        lambda at: chances.extinction_probability(model, at), T, intermediate_values, numvals
     )
 
 
@@ -299,7 +301,7 @@ def cts_time_active_infections(
     >>> pgf.cts_time_active_infections(1, 1, T=1, M=3).round(9).tolist()
     [0.5, 0.25, 0.125]
     """
-    law = _single(predictions.active_infections, SIR(beta, gamma), M)
+    law = _single(distributions.active_infections, SIR(beta, gamma), M)
     return _by_time(law, T, intermediate_values, numvals)
 
 
@@ -336,7 +338,7 @@ def cts_time_completed_infections(
     >>> pgf.cts_time_completed_infections(1, 1, T=1, M=3).round(3).tolist()
     [0.238, 0.591, 0.123]
     """
-    law = _single(predictions.completed_infections, SIR(beta, gamma), M)
+    law = _single(distributions.completed_infections, SIR(beta, gamma), M)
     return _by_time(law, T, intermediate_values, numvals)
 
 
@@ -396,7 +398,7 @@ def cts_time_final_sizes(beta: float, gamma: float, M: int = 100) -> NDArray:
     >>> pgf.cts_time_final_sizes(1, 1, M=3).round(9).tolist()
     [0.0, 0.5, 0.125]
     """
-    return predictions.final_size(SIR(beta, gamma), max_count=arguments.whole("M", M)).pmf[:-1]
+    return distributions.final_size(SIR(beta, gamma), max_count=arguments.whole("M", M)).pmf[:-1]
 
 
 def _single(
@@ -409,7 +411,7 @@ def _joint(model: Model, rows: int, columns: int, threshold: float) -> Callable[
     rows, columns = arguments.whole("M1", rows), arguments.whole("M2", columns)
 
     def law(at: float) -> NDArray:
-        whole = predictions.active_and_completed(model, at, max_count=max(rows, columns))
+        whole = distributions.active_and_completed(model, at, max_count=max(rows, columns))
         pmf = whole.pmf[:rows, :columns]
         return np.where(pmf < threshold, 0.0, pmf)
 

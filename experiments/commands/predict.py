@@ -1,6 +1,7 @@
 """`epipgf predict`."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 
@@ -10,13 +11,24 @@ import pandas as pd
 import theory
 from experiments.commands import options, terminal
 from experiments.files.edges import read_model
+from experiments.refusals import is_refusal
 from theory import Distribution, Model, Offspring, PopulationNeeded
-from theory.models import brief, population_of
+from theory.families.base import NoAttackRate
+from theory.families.table import family_of
+from theory.models import Initial, brief, population_of
 from theory.models.base import is_timed
 from theory.models.parsing import parse_initial, spelled_initial
 from theory.models.scheme import NoLimit
+from theory.pgfs.base import TailTooHeavy
 from theory.questions.finite_effects import distance_of
-from theory.questions.question import DISTRIBUTIONS, EVENTUAL, Question, named_question
+from theory.questions.question import (
+    DISTRIBUTIONS,
+    EVENTUAL,
+    Question,
+    named_question,
+    people_of,
+    unlimited,
+)
 
 Numbers = dict[str, float]
 
@@ -28,6 +40,33 @@ _FACTS = {
     "spreader_share": "{:.1%} of cases are behind 80% of transmission.",
 }
 _LIKELIEST_PAIRS = 15
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """What every question of one command shares."""
+
+    model: Model
+    population: int | None
+    initial: Initial
+    immune: int
+
+    def question(self, name: str, at: float | None = None, of: str | None = None) -> Question:
+        return named_question(self.model, name, at, self.population, self.initial, self.immune, of)
+
+    @property
+    def limit(self) -> "_Setting":
+        model = unlimited(self.model, people_of(self.population, self.immune))
+        return _Setting(model, None, self.initial, 0)
+
+
+@dataclass
+class _Prediction:
+    """`columns` has the keys "exact" and "pgf", as far as there are such laws."""
+
+    columns: dict[str, Numbers] = field(default_factory=dict)
+    answers: list["_Answer"] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -74,36 +113,26 @@ def execute(
     people = population_of(chosen, options.population_of(population))
     start = parse_initial(initial, chosen)
     theory.arguments.whole("under", under, minimum=1)
-    setting = Question("final_size", chosen, None, people, start, immune)
-    columns: dict[str, Numbers] = {}
-    answers: list[_Answer] = []
-    notes: list[str] = []
-    if setting.family.has_outbreak_laws:
+    setting = _Setting(chosen, people, start, immune)
+    found = _Prediction()
+    if family_of(chosen).has_outbreak_laws:
         questions = _questions(setting, at, question or [], compartment or [])
-        setting = replace(questions[0], compartment=None)
-        questions = _within_reach(questions, notes.append)
-        asked = replace(questions[0], compartment=None)
-        timed = next((each.at for each in questions if each.at is not None), None)
-        answers = [_answer(each, max_count, within) for each in questions]
-        sides = _sides(asked, notes.append)
-        columns = {side: _chances(each, timed, under) for side, each in sides.items()}
-        if "exact" in columns and setting.family.reinfects:
-            notes.append("People can be infected again, so no exact mean final size is given.")
-    facts = _facts(setting)
+        found = _predicted(setting, questions, max_count, under, within)
+    facts = _facts(setting, found.notes.append)
 
     if json:
         given = {"model": repr(chosen), "population": people, "at": at, "immune": immune}
-        exact = {"exact": columns["exact"]} if "exact" in columns else {}
-        laws = {answer.key: answer.as_json() for answer in answers}
-        numbers = {**facts, **columns.get("pgf", {}), "under": under, **exact}
-        terminal.show_json(
-            {**given, "initial": spelled_initial(start), **numbers, "laws": laws, "notes": notes}
-        )
+        exact = {"exact": found.columns["exact"]} if "exact" in found.columns else {}
+        laws = {answer.key: answer.as_json() for answer in found.answers}
+        numbers = {**facts, **found.columns.get("pgf", {}), "under": under, **exact}
+        rest = {"laws": laws, "notes": found.notes}
+        terminal.show_json({**given, "initial": spelled_initial(start), **numbers, **rest})
     else:
         protected = f", immune: {immune:,}" if immune else ""
-        terminal.say([f"{brief(chosen)}, index cases: {spelled_initial(start)}{protected}", *notes])
+        heading = f"{brief(chosen)}, index cases: {spelled_initial(start)}{protected}"
+        terminal.say([heading, *found.notes])
         terminal.say(_FACTS[name].format(x) for name, x in facts.items() if x or name == "r0")
-        _show(setting, at, columns, answers, under)
+        _show(found, people, at, under)
     return 0
 
 
@@ -126,7 +155,7 @@ def _with_response(
 
 
 def _questions(
-    setting: Question, at: float | None, given: list[str], compartments: list[str]
+    setting: _Setting, at: float | None, given: list[str], compartments: list[str]
 ) -> list[Question]:
     names = [options.word(name) for name in given]
     if "compartment" in names and not compartments:
@@ -135,55 +164,73 @@ def _questions(
         names = ["final_size"] if at is None else ["active_infections", "completed_infections"]
     asked: list[tuple[str, str | None]] = [(name, None) for name in names if name != "compartment"]
     asked += [("compartment", each) for each in compartments]
-    start = setting.population, setting.initial, setting.immune
-    return [
-        named_question(setting.model, name, None if name in EVENTUAL else at, *start, each)
-        for name, each in asked
-    ]
+    return [setting.question(name, None if name in EVENTUAL else at, of) for name, of in asked]
 
 
-def _within_reach(questions: list[Question], note: Callable[[str], None]) -> list[Question]:
-    """Every refusal comes here, before any long work."""
-    try:
-        for question in questions:
-            question.regime()
-    except theory.NoExactLaw as reason:
+def _predicted(
+    setting: _Setting,
+    questions: list[Question],
+    max_count: int | None,
+    under: int,
+    within: float | None,
+) -> _Prediction:
+    """Every refusal comes first, before any long work."""
+    found = _Prediction()
+    no_exact_law = _refusal(
+        theory.NoExactLaw, lambda: [q.regime_up_to(max_count) for q in questions]
+    )
+    no_pgf = _refusal(NoLimit, lambda: setting.question("final_size").limit().regime())
+    sides = {} if no_pgf else {"pgf": setting.limit}
+    if no_exact_law:
         # Where the PGF itself rests on the population, it cannot be had by leaving that out.
-        if question.limit().model == question.model:
-            raise
-        limits = [each.limit() for each in questions]
-        try:
-            for each in limits:
-                each.regime()
-        except NoLimit:
-            raise reason from None
-        note(f"There is no exact column: {str(reason).split(';')[0]}.")
-        return limits
-    return questions
+        if no_pgf or setting.limit.model == setting.model:
+            raise no_exact_law
+        questions = [question.limit() for question in questions]
+        if _refusal(NoLimit, lambda: [question.regime() for question in questions]):
+            raise no_exact_law
+        found.notes.append(f"There is no exact column: {_cause(no_exact_law)}.")
+    elif setting.population:
+        sides["exact"] = setting
+    if no_pgf:
+        found.notes.append(f"There is no PGF column: {_cause(no_pgf)}.")
+
+    found.answers = [_answer(each, max_count, within, found.notes.append) for each in questions]
+    at = next((each.at for each in questions if each.at is not None), None)
+    found.columns = {side: _chances(its, at, under) for side, its in sides.items()}
+    if "exact" in sides and family_of(setting.model).reinfects:
+        found.notes.append("People can be infected again, so no exact mean final size is given.")
+    return found
 
 
-def _sides(question: Question, note: Callable[[str], None]) -> dict[str, Question]:
-    """The question of the PGF, if the model has one, and of the exact law, if there is an N."""
-    sides = {}
+def _refusal(kind: type[ValueError], attempt: Callable[[], object]) -> ValueError | None:
     try:
-        limit = question.limit()
-        limit.regime()
-        sides["pgf"] = limit
-    except NoLimit as reason:
-        note(f"There is no PGF column: {str(reason).split(';')[0]}.")
-    return sides | ({"exact": question} if question.population else {})
+        attempt()
+    except kind as reason:
+        return reason
+    return None
 
 
-def _answer(question: Question, max_count: int | None, within: float | None) -> _Answer:
+def _cause(refusal: Exception) -> str:
+    """Without the remedy."""
+    return str(refusal).split(";")[0]
+
+
+def _answer(
+    question: Question, max_count: int | None, within: float | None, note: Callable[[str], None]
+) -> _Answer:
     answer, is_law = _Answer(question), question.name in DISTRIBUTIONS
     if question.population is None:
         answer.laws = {"pgf": question.distribution(max_count)} if is_law else {}
     else:
         answer.laws = {"exact": question.distribution(max_count)} if is_law else {}
-        with contextlib.suppress(NoLimit):
-            for exact in list(answer.laws.values()):
-                answer.laws["pgf"] = question.limit().distribution(exact.max_count)
+        try:
+            if is_law:
+                answer.laws["pgf"] = question.limit().distribution(answer.laws["exact"].max_count)
             answer.distance = distance_of(question)
+        except NoLimit:
+            pass  # there is no PGF to be near
+        except theory.NoExactLaw as reason:
+            note(f"There is no distance, which needs the larger counts too: {_cause(reason)}.")
     if within is not None:
         if question.immune:
             raise ValueError("--within varies the population, so it cannot go with --immune")
@@ -198,31 +245,34 @@ def _answer(question: Question, max_count: int | None, within: float | None) -> 
     return answer
 
 
-def _facts(setting: Question) -> Numbers:
+def _facts(setting: _Setting, note: Callable[[str], None]) -> Numbers:
     """Of a large population, in which the same share is immune."""
     model, population, immune = setting.model, setting.population, setting.immune
-    quantities: dict[str, Callable[[], float]] = {
-        "r0": lambda: replace(setting, immune=0).limit().model.r0,
-        "attack_rate": lambda: theory.attack_rate(model, population=population, immune=immune),
-        "spreader_share": lambda: theory.spreader_share(Offspring.of(setting.limit().model)),
-    }
-    if immune:
-        quantities["effective_r0"] = lambda: setting.limit().model.r0
-    if is_timed(model):
-        quantities["growth_rate"] = lambda: setting.limit().family.growth_rate
-    found = {}
-    for name in filter(quantities.__contains__, _FACTS):
-        with contextlib.suppress(TypeError, ValueError):  # not every model has one
-            found[name] = quantities[name]()
-    return found
+    facts: Numbers = {}
+    with contextlib.suppress(NoLimit, TailTooHeavy):
+        facts["r0"] = replace(setting, immune=0).limit.model.r0
+        large = setting.limit.model
+        if immune:
+            facts["effective_r0"] = large.r0
+        if is_timed(model):
+            facts["growth_rate"] = family_of(large).growth_rate
+    try:
+        facts["attack_rate"] = theory.attack_rate(model, population=population, immune=immune)
+    except (NoLimit, NoAttackRate):
+        pass  # not every model has one
+    except ValueError as reason:
+        if not is_refusal(reason):
+            raise
+        note(f"There is no attack rate: {_cause(reason)}.")
+    if isinstance(model, Offspring) and 0 < facts.get("r0", 0) < math.inf:
+        with contextlib.suppress(TailTooHeavy):
+            facts["spreader_share"] = theory.spreader_share(Offspring.of(setting.limit.model))
+    return facts
 
 
-def _chances(setting: Question, at: float | None, under: int) -> Numbers:
+def _chances(setting: _Setting, at: float | None, under: int) -> Numbers:
     """These were not asked for, so one with no exact law within the limits is left out."""
-
-    def asked(name: str, at: float | None = None) -> Question:
-        return replace(setting, name=name, at=at)
-
+    asked = setting.question
     quantities: dict[str, Callable[[], float]] = {
         "extinction_probability": asked("extinction_probability").chance
     }
@@ -237,7 +287,7 @@ def _chances(setting: Question, at: float | None, under: int) -> Numbers:
         initial=setting.initial,
         immune=setting.immune,
     )
-    if not (setting.population and setting.family.reinfects):
+    if not (setting.population and family_of(setting.model).reinfects):
         quantities["mean_final_size"] = lambda: asked("final_size").regime().mean_final_size(False)
     found = {}
     for name, quantity in quantities.items():
@@ -246,14 +296,8 @@ def _chances(setting: Question, at: float | None, under: int) -> Numbers:
     return found
 
 
-def _show(
-    setting: Question,
-    at: float | None,
-    columns: dict[str, Numbers],
-    answers: list[_Answer],
-    under: int,
-) -> None:
-    headings = {"pgf": "PGF", "exact": f"exact, N = {setting.population or 0:,}"}
+def _show(found: _Prediction, population: int | None, at: float | None, under: int) -> None:
+    headings = {"pgf": "PGF", "exact": f"exact, N = {population or 0:,}"}
     labels = {
         "extinction_probability": "P(extinct in the end)",
         "extinction_probability_at": f"P(extinct by {at or 0:g})",
@@ -262,10 +306,10 @@ def _show(
         "containment_probability": f"P(fewer than {under:,} cases)",
         "mean_final_size": "mean final size",
     }
-    if columns:
-        table = pd.DataFrame(columns).rename(index=labels, columns=headings)
+    if found.columns:
+        table = pd.DataFrame(found.columns).rename(index=labels, columns=headings)
         terminal.show(table.rename_axis("").reset_index())
-    for answer in answers:
+    for answer in found.answers:
         title = terminal.as_title(answer.question.subject)
         if shown := {headings[side]: answer.laws[side] for side in headings if side in answer.laws}:
             terminal.show(_law_table(shown), title)

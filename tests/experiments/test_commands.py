@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -221,3 +222,18 @@ def test_a_manifest_from_a_newer_format_is_refused(epipgf):
         json.dumps({"format": "epipgf", "format_version": 99, "inputs": {}}), "utf-8"
     )
     epipgf("run", "manifest.json").assert_refused("newer epipgf")
+
+
+def test_predict_gives_the_small_counts_of_a_billion_people(epipgf):
+    asked = ("predict", "--model", "Poisson(2)", "--population", "1e9", "--max-count", 2, "--json")
+    found = epipgf(*asked).json
+    alone = math.exp(-2 * (1 - 1e-9))
+    assert found["laws"]["final_size"]["exact"]["pmf"][1] == pytest.approx(alone, abs=1e-14)
+    assert found["notes"][0].startswith("There is no distance")
+
+
+def test_predict_says_why_it_has_no_attack_rate(epipgf):
+    model = 'Compartments({"S + I -> I + I": 2, "I -> R": 1, "V -> R": 1}, infected=["I"])'
+    found = epipgf("predict", "--model", model, "--initial", '{"V": 1, "I": 1}', "--json").json
+    assert found["r0"] == pytest.approx(2)
+    assert found["notes"] == ["There is no attack rate: no transition leads into 'V'."]

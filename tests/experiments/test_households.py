@@ -92,6 +92,10 @@ def test_a_huge_population_is_as_good_as_none():
         (lambda: theory.fit(COLDS, population=[5] * 5), "one number for population"),
         (lambda: theory.fit([1, 2], population=5, statistic="length"), "applies to sizes"),
         (lambda: theory.fit([1, 2], population=5, given_extinction=True), "given_extinction"),
+        (lambda: theory.fit([1, 1], population=1), "no one could have been infected"),
+        (lambda: theory.fit([1, 3], population=[1, 3], index_cases=[1, 3]), "no one could"),
+        (lambda: theory.fit([1, 2], population=9000, seen=0.5), "unseen.*9,000.*leave out seen"),
+        (lambda: theory.fit([math.inf, 2], population=[5, math.inf]), "inf cases in a population"),
         (lambda: theory.fit([1, 2000], population=9000), "hold k or r0 fixed"),
         (lambda: log_likelihood(Poisson(2), [80_000], population=10**5), "leave out the largest"),
         (lambda: log_likelihood(SIS(2, 1), [2], population=5), "no one is infected twice"),
@@ -100,6 +104,14 @@ def test_a_huge_population_is_as_good_as_none():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+def test_an_infinite_population_among_others_is_unlimited():
+    # Borel's chance of 3 cases, the chance of an epidemic, and that of sparing both housemates.
+    expected = math.log(6 * math.exp(-6)) + math.log(0.79681213002002) - 2 * 2 / 3
+    found = log_likelihood(Poisson(2), [3, math.inf, 1], population=[math.inf, math.inf, 3])
+    assert found == pytest.approx(expected, rel=1e-12)
+    assert theory.fit([1, 2, 4], population=[math.inf] * 3) == theory.fit([1, 2, 4])
 
 
 HOUSEHOLDS = pd.DataFrame({"cases": [1, 2, 1, 4, 3, 1], "Household size": [3, 3, 5, 5, 6, 6]})

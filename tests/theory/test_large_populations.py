@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 from unittest import mock
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -204,3 +205,16 @@ def test_a_long_table_is_thinned_to_the_known_law():
     expected[0] += 0.2
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14)
     assert found.sum() == pytest.approx(1, abs=1e-13)
+
+
+def test_sis_near_its_threshold_ends_at_the_rate_of_its_mean_time_to_extinction():
+    people, start, beta = 1000, 300, mpmath.mpf(1.42)
+    descent = mean = 0
+    for active in range(people, 0, -1):
+        descent = (1 + descent * beta * active * (people - active) / people) / active
+        mean += descent * (active <= start)
+    with methods(large=True):
+        found = theory.extinction_curve(
+            SIS(1.42, 1), [float(mean), float(2 * mean)], population=people, initial=start
+        )
+    np.testing.assert_allclose(found, -np.expm1([-1, -2]), rtol=0, atol=1e-13)

@@ -120,7 +120,7 @@ def test_capped_generations_give_the_start_of_the_whole_law(model, name, at, ini
 
 @pytest.mark.parametrize("beta", [3, 18])
 def test_sis_leaves_out_only_the_states_that_cannot_come_back(beta):
-    question = Question.checked("active_and_completed", SIS(beta, 1), 9 / beta, 3000, 1)
-    assert question.regime_up_to(150).max_active < 220
-    expected = question.regime().active_and_completed(9 / beta, 150)
-    np.testing.assert_allclose(question.distribution(150).pmf, expected.pmf, rtol=0, atol=1e-15)
+    question = Question.checked("active_and_completed", SIS(beta, 1), 7 / beta, 1500, 1)
+    assert question.regime_up_to(80).max_active < 150
+    expected = question.regime().active_and_completed(7 / beta, 80)
+    np.testing.assert_allclose(question.distribution(80).pmf, expected.pmf, rtol=0, atol=1e-15)

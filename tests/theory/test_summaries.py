@@ -53,9 +53,18 @@ def test_the_slight_tail_of_a_default_law_does_not_hide_its_moments(law, moments
     assert (law.mean(), law.var()) == pytest.approx(moments, rel=1e-9)
 
 
+def test_a_law_that_was_cut_short_by_default_still_has_its_mean():
+    law = theory.final_size(Poisson(0.99))
+    assert law.tail > 1e-9
+    assert law.mean() == pytest.approx(100, rel=1e-12)
+
+
 def test_a_finite_population_has_the_mean_of_its_matrix_exponential():
     law = theory.compartment(SEIR(2, 0.5, 1), "E", 3, population=12)
     assert law.mean() == pytest.approx(1.089652211884, rel=1e-9)
+    means = theory.compartment_means(SEIR(2, 0.5, 1), [0, 3], population=12).set_index("at")
+    assert means.loc[0].to_dict() == {"S": 11, "E": 0, "I": 1, "R": 0}
+    assert means.loc[3, "E"] == pytest.approx(1.089652211884, rel=1e-9)
 
 
 def test_a_slight_tail_far_away_is_not_passed_over():
@@ -138,6 +147,8 @@ def test_the_variance_of_a_tally_is_numpys_even_for_large_counts():
     [
         (theory.active_and_completed(Poisson(0.5), 2).mean, "joint law.*active_infections"),
         (Tally.of([[1, 2]]).var, "pairs.*active_infections"),
+        (lambda: theory.peak_prevalence(SEIR(2, 1, 1), initial_fraction=0.1), "epidemic_curves"),
+        (lambda: theory.compartment_means(Poisson(2), [1], population=9), "use mean_active"),
         (Tally.of([]).mean, "no runs"),
         (lambda: Tally.of([1]).quantile(95), "between 0 and 1, got 95"),
         (lambda: Tally.of([1]).cdf(math.nan), "got nan"),

@@ -18,12 +18,17 @@ from theory import (
     Binomial,
     Changing,
     NegativeBinomial,
+    OnNetwork,
     Poisson,
     Stepped,
     machine,
     work,
 )
 from theory.questions.question import Question
+
+
+def ring(nodes, reach):
+    return [(n, (n + step) % nodes) for n in range(nodes) for step in range(1, reach + 1)]
 
 
 def regime(name, model, at, population, initial=1):
@@ -88,6 +93,12 @@ def test_the_limit_on_memory_is_half_of_what_there_is(monkeypatch):
         theory.active_infections(Poisson(2), 30, population=10_000)
 
 
+def test_too_much_work_on_a_graph_is_refused_with_a_remedy():
+    slow_to_settle = OnNetwork(SIS(1, 1e-3), ring(18, 2))
+    with pytest.raises(theory.NoExactLaw, match="graph would take about .* an earlier time"):
+        theory.active_infections(slow_to_settle, 10**5)
+
+
 def test_sis_recoveries_are_refused_by_the_max_count_that_was_given():
     with pytest.raises(theory.NoExactLaw, match="lower max_count"):
         theory.completed_infections(SIS(2, 1), 9, population=50_000, max_count=10_000)
@@ -104,6 +115,12 @@ def test_sis_recoveries_are_refused_by_the_max_count_that_was_given():
         ("active_infections", SEIR(2, 0.5, 1), 10, 41),
         ("active_infections", Stepped(SIR(0.6, 0.3), 1), 30, 71),
         ("active_infections", Stepped(SEIR(2, 0.5, 1), 1), 12, 31),
+        ("final_size", OnNetwork(SIR(1, 1), ring(12, 3)), None, None),
+        ("final_size", OnNetwork(SIR(1, 1), [(n, n // 3) for n in range(1, 500)]), None, None),
+        ("final_size", OnNetwork(SIS(2, 1), ring(8, 2)), None, None),
+        ("final_size", OnNetwork(Stepped(SIS(2, 1), 0.5), ring(6, 2)), None, None),
+        ("active_infections", OnNetwork(SIR(1, 1), ring(9, 2)), 3, None),
+        ("active_infections", OnNetwork(Stepped(SIR(1, 1), 0.5), ring(9, 2)), 5, None),
     ],
 )
 def test_a_forecast_is_within_a_factor_of_4_of_the_work_that_is_counted(

@@ -26,6 +26,10 @@ _MAX_STARTS = 2000
 _UNSEEN_START = 1e-14  # the chance of the numbers of index cases that are left out, at each end
 
 
+class NoAttackRate(TypeError):
+    """The model's epidemics infect no one share of a large population."""
+
+
 class People(NamedTuple):
     """A population, in which `immune` people count but cannot be infected."""
 
@@ -164,13 +168,16 @@ class Family(Generic[M, Start]):
 
     def ancestors(self) -> PGF:
         """The paper's chi: the law of the number who would infect a given person."""
-        raise TypeError(
+        raise NoAttackRate(
             "model must be an offspring law, SIR, UnequalSusceptibility, Ancestors or "
             f"MultiGroupSIR, got {self.model!r}"
         )
 
     def theta_equation(self, seeded: float) -> ThetaEquation:
-        raise TypeError(f"model must be SIR, or UnequalSusceptibility of SIR, got {self.model!r}")
+        raise TypeError(
+            f"model must be SIR, or UnequalSusceptibility of SIR, got {self.model!r}; for another, "
+            "take the peak of the column that you mean from epidemic_curves"
+        )
 
     def attack_rate(self, seeded: float, people: People | None = None) -> float:
         if people is None or not people.immune:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from theory import arguments
 from theory.deterministic.compartments import Flow
 from theory.deterministic.solving import Curves
-from theory.families.base import Family, People, numbers_of_cases
+from theory.families.base import Family, NoAttackRate, People, numbers_of_cases
 from theory.models import Categorical, Initial, Model, Offspring, Scheme, by_compartment, scheme_of
 from theory.models.scheme import find_name
 from theory.numerics.matrices import leading_to
@@ -109,7 +109,7 @@ class AnyCompartments(Family[Model, Counts]):
     def attack_rate(self, seeded: float, people: People | None = None) -> float:
         flow = self._flow(people)
         if flow.scheme.can_reinfect():
-            raise TypeError(
+            raise NoAttackRate(
                 f"people can be infected again in {self.model!r}, so it has no attack rate"
             )
         immune = _immune_share(people)

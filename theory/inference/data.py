@@ -98,27 +98,38 @@ def by_population(
     censored: ArrayLike,
     counts: ArrayLike,
     smallest: int,
-) -> dict[int, Clusters]:
-    """The clusters in each different population; none if the population is unlimited."""
+) -> dict[int | None, Clusters]:
+    """The clusters in each different population, None being unlimited; nothing if all are that."""
     if population is None or np.array_equal(population, math.inf):
         return {}
+    groups: dict[int | None, ArrayLike]
     if np.ndim(population) == 0:
         groups = {arguments.whole("population", np.asarray(population).item(), 1): counts}
     elif reading_of(sizes, "sizes").table is not None:
         raise ValueError("sizes is a table of counts, which takes one number for population")
     else:
-        people = _whole_numbers("population", population, 1, _floats("sizes", sizes).size)
-        weights = _whole_numbers("counts", counts, 0, len(people))
-        groups = {n: weights * (people == n) for n in np.unique(people[weights > 0]).tolist()}
+        given = _floats("population", population)
+        unlimited, clusters = given == math.inf, _floats("sizes", sizes).size
+        people = (
+            _whole_numbers("population", np.where(unlimited, 1, given), 1, clusters) * ~unlimited
+        )
+        weights = _whole_numbers("counts", counts, 0, clusters)
+        present = np.unique(people[weights > 0]).tolist()
+        groups = {n or None: weights * (people == n) for n in present if any(present)}
     found = {n: Clusters.of(sizes, index_cases, censored, w, smallest) for n, w in groups.items()}
-    for size, clusters in found.items():
-        cases = max(clusters.all.values.max(), clusters.all.index_cases.max())
-        if clusters.endless.counts.size or cases > size:
-            raise ValueError(
-                f"a cluster has {'inf' if clusters.endless.counts.size else cases} cases in a "
-                f"population of {size}; population counts everyone, index cases included"
-            )
+    for size, its in found.items():
+        if size is not None:
+            _refuse_more_cases_than_people(its, size)
     return found
+
+
+def _refuse_more_cases_than_people(clusters: Clusters, size: int) -> None:
+    cases = max(clusters.all.values.max(), clusters.all.index_cases.max())
+    if clusters.endless.counts.size or cases > size:
+        raise ValueError(
+            f"a cluster has {'inf' if clusters.endless.counts.size else cases} cases in a "
+            f"population of {size}; population counts everyone, index cases included"
+        )
 
 
 def joined(*parts: Rows) -> Rows:

@@ -16,7 +16,7 @@ from theory.inference.data import Observed
 from theory.inference.likelihood import Likelihood, Observation
 from theory.inference.search import R0, K, Search
 from theory.models import NegativeBinomial
-from theory.numerics.quadrature import log_integral
+from theory.numerics.quadrature import log_integral, log_integrals
 from theory.results import display
 from theory.wording import counted
 from theory.work import Work, announced
@@ -161,13 +161,14 @@ class Fit:
     def _log_mass(self, low: float, high: float) -> float:
         """The log of the likelihood's integral over the prior, for r0 from `low` to `high`."""
 
-        def at(k: float) -> float:
-            return log_integral(lambda r0: self._likelihood.along(r0, k), [low, high])
+        def at(k: NDArray) -> NDArray:
+            rows = self._likelihood.along_rows
+            return log_integrals(lambda which, r0: rows(r0, k[which]), len(k), [low, high])
 
         if self.k.held:
-            return at(self.k.estimate)
+            return at(np.array([self.k.estimate])).item()
         edges = np.log(np.unique([*_PRIOR_K, np.clip(self.k.estimate, *_PRIOR_K)]))
-        return log_integral(lambda log_k: np.array([at(k) for k in np.exp(log_k)]), edges.tolist())
+        return log_integral(lambda log_k: at(np.exp(log_k)), edges.tolist())
 
 
 def fitted_law(r0: float, k: float) -> NegativeBinomial:
@@ -215,11 +216,15 @@ def fit(
     r0 = None if r0 is None else arguments.number("r0", r0)
     confidence = arguments.level("confidence", confidence)
     likelihood = Likelihood(sizes, **observation)
-    if not likelihood.populations:
-        what = "the largest censored size, or the different sizes summed and divided by seen,"
-        arguments.within(what, likelihood.terms, _MAX_TERMS, "a fit")
+    if likelihood.no_one_at_risk:
+        raise ValueError(
+            "no one could have been infected, since every cluster's population is just its index "
+            "cases; population counts everyone in the group, and not only the cases"
+        )
+    what = "the largest censored size, or the different sizes summed and divided by seen,"
+    arguments.within(what, likelihood.unlimited_terms, _MAX_TERMS, "a fit")
     laws = _LAWS_FOR_BOTH if r0 is None and k is None else _LAWS_FOR_ONE
-    likelihood.require(laws, "hold k or r0 fixed, or censor the largest clusters")
+    likelihood.require(laws, "hold k or r0 fixed, " if laws == _LAWS_FOR_BOTH else "")
     with announced("the fit", lambda: Work(laws * likelihood.work.seconds)):
         return _fitted(Search(likelihood, r0, k), confidence)
 

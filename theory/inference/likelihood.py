@@ -103,7 +103,8 @@ def log_likelihood(
         What a data frame has in place of an infector or a cluster, such as 0 or "blank".
     population
         For all clusters or for each: the people in its household, ward or ship, index cases
-        included. Sizes then follow the exact law at that N. A data frame may have it as a column.
+        included. Sizes then follow the exact law at that N; `math.inf` is unlimited. A data frame
+        may have it as a column.
 
     Examples
     --------
@@ -225,7 +226,7 @@ class Likelihood:
             raise ValueError(
                 f"population applies to sizes, and every outbreak in one ends; got it with {given}"
             )
-        self.populations = list(closed)
+        self.populations = [size for size in closed if size is not None]
         self._parts = [self._part(clusters, size) for size, clusters in closed.items()]
         self._parts = self._parts or [self._part(self.clusters, None)]
         self.terms = max(part.chances.terms for part in self._parts)
@@ -233,14 +234,26 @@ class Likelihood:
         self.complete = self._complete()
         self.require(1)
 
-    def require(self, laws: int, remedy: str = "leave out the largest clusters") -> None:
+    @property
+    def unlimited_terms(self) -> int:
+        """`terms`, for the clusters that have no population."""
+        return sum(part.chances.terms for part in self._parts if part.population is None)
+
+    @property
+    def no_one_at_risk(self) -> bool:
+        return all(part.clusters.all.index_cases.min() == part.population for part in self._parts)
+
+    def require(self, laws: int, first_remedy: str = "") -> None:
         """Refuse now if weighing so many laws would take too long."""
+        if self.seen == 1:
+            what = "the likelihood of sizes this large in a population"
+            remedy = "censor or leave out the largest clusters"
+        else:
+            largest = max(self.populations, default=0)
+            what = f"with cases unseen, a cluster may have any size up to {largest:,}, and that"
+            remedy = "give inf for the largest populations, leave out seen"
         needed = self.work._replace(seconds=laws * self.work.seconds)
-        require_affordable(
-            "the likelihood of sizes this large in a population",
-            needed,
-            f"{remedy}, or {USE_THE_PGF}",
-        )
+        require_affordable(what, needed, f"{first_remedy}{remedy}, or {USE_THE_PGF}")
 
     def _refuse_contradictions(self) -> None:
         values, starts, _ = self.clusters.finite
@@ -322,6 +335,15 @@ class Likelihood:
         batches = min(len(laws) * width // _TERMS_AT_ONCE + 1, len(laws))
         rows = np.array_split(np.arange(len(laws)), batches)
         return np.concatenate([self._of_laws(laws.only(batch)) for batch in rows])
+
+    def along_rows(self, r0: NDArray, k: NDArray) -> NDArray:
+        """For rows of r0, each with its own k."""
+        if self.complete is not None:
+            return self.complete(r0.T, k).T
+        found = np.empty(r0.shape)
+        for shape in np.unique(k):
+            found[k == shape] = self.along(r0[k == shape].ravel(), shape).reshape(-1, r0.shape[1])
+        return found
 
     def _of_laws(self, laws: Laws) -> NDArray:
         return reduce(np.add, (self._of_part(part, laws) for part in self._parts))

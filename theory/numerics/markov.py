@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 from scipy.sparse.csgraph import dijkstra
 
+from theory import work
 from theory.numerics.special import log_negative_binomial
+
+NEGLIGIBLE_WEIGHT = 1e-22  # of one number of ticks
+A_SPARSE_TICK, A_SPARSE_TERM = 6e-6, 8e-10  # seconds
 
 _TICKS_A_STRETCH = 2000
 _DROPPED = 1e-22
 _ALL_BUT_ABSORBED = 1e-17  # too little mass to have a shape
 _WORTH_SLOWING = 0.7  # building a slower clock costs as much as some hundreds of ticks
-_NEGLIGIBLE_WEIGHT = 1e-20
 _FLUSH_EVERY = 32
 _LOOK_BACK = 0.05  # of the time so far
 _SLOW_TO_KEEP = 1e-200  # smaller chances soon become subnormal numbers, which are slow
@@ -31,6 +34,16 @@ class Move(NamedTuple):
 
     targets: NDArray
     rates: NDArray
+
+
+def most_ticks(mean: float) -> int:
+    """Nine standard deviations past the mean leave out under 1e-18."""
+    return math.ceil(mean + 9 * math.sqrt(mean) + 20)
+
+
+def tick_weights(mean: float) -> NDArray:
+    """The Poisson law of the number of ticks."""
+    return np.exp(log_negative_binomial(np.arange(most_ticks(mean)), mean, math.inf))
 
 
 def evolve(moves: Sequence[Move], start: NDArray, times: NDArray) -> Iterator[NDArray]:
@@ -115,13 +128,12 @@ class _Chain:
 
 
 def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float, floor: float) -> NDArray:
-    # Nine standard deviations past the mean leave out under 1e-18.
-    counts = np.arange(math.ceil(ticks + 9 * math.sqrt(ticks) + 20))
     result = np.zeros_like(law)
-    for count, weight in enumerate(np.exp(log_negative_binomial(counts, ticks, math.inf))):
-        if weight > _NEGLIGIBLE_WEIGHT:
+    for count, weight in enumerate(tick_weights(ticks)):
+        if weight > NEGLIGIBLE_WEIGHT:
             result += weight * law
         law = tick @ law
         if count % _FLUSH_EVERY == 0:
             law[law < floor] = 0.0
+            work.spend(_FLUSH_EVERY * (A_SPARSE_TICK + A_SPARSE_TERM * tick.nnz))
     return result

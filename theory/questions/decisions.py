@@ -9,7 +9,7 @@ from theory import arguments
 from theory.models import GammaPoisson, Initial, Offspring
 from theory.models.base import ModelLike, OffspringLike, pgf_of
 from theory.pgfs.base import TailTooHeavy
-from theory.questions.predictions import final_size
+from theory.questions.distributions import final_size
 
 _MOST_OFFSPRING = 2**60  # counts are 64-bit integers
 

@@ -1,66 +1,22 @@
-"""Summaries of SIR and SIS in a finite population (Section 3.5)."""
+"""SIS in a finite population in the long run (Section 3.5)."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from theory import arguments
-from theory.models import SIS, MassAction
+from theory.models import SIS
 from theory.questions.question import Question
-from theory.regimes.master_equation import MasterEquation
 from theory.results.distribution import Distribution
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_POPULATION = 1_000_000
 _LOG_LARGEST_FLOAT = 709
 _MAX_ROUNDS = 1000
 _CONVERGED = 1e-13
-
-
-def compartment_means(
-    model: MassAction, at: ArrayLike, *, population: int, initial: int = 1
-) -> pd.DataFrame:
-    """The paper's [S], [I], [R] and [SI] at each time, from the master equation.
-
-    Parameters
-    ----------
-    model
-        `SIR` or `SIS`.
-    at
-        Increasing times.
-    population
-        The number of people.
-    initial
-        The number of index cases.
-
-    Examples
-    --------
-    >>> import theory
-    >>> theory.compartment_means(theory.SIR(2, 1), [0, 1], population=10).round(2)
-        at     S     I     R    SI
-    0  0.0  9.00  1.00  0.00  9.00
-    1  1.0  7.19  1.49  1.32  7.67
-    """
-    import pandas as pd
-
-    times = arguments.ascending("at", at)
-    regime = Question.checked("active_infections", model, times[-1], population, initial).regime()
-    if not isinstance(regime, MasterEquation):
-        raise TypeError(f"model must be SIR or SIS with a population, got {model!r}")
-    rows = []
-    with regime.working("active_infections", times[-1]):
-        for time, (active, completed, law) in zip(times, regime.occupation(times), strict=True):
-            susceptible = regime.rates.susceptible(active, completed)
-            counts = susceptible, active, completed, susceptible * active
-            rows.append([time, *(law @ count for count in counts)])
-    return pd.DataFrame(rows, columns=["at", "S", "I", "R", "SI"])
 
 
 def log_mean_extinction_time(model: SIS, *, population: int, initial: int = 1) -> float:

@@ -41,6 +41,14 @@ def people_of(population: float | None, immune: int) -> People | None:
     return people
 
 
+def unlimited(model: Model, people: People | None) -> Model:
+    """The model in an unlimited population, of which the same share is immune."""
+    if people is None:
+        return model
+    model = limit_of(model, people.size)
+    return family_of(model).thinned(people.at_risk / people.size) if people.immune else model
+
+
 @dataclass(frozen=True)
 class Question:
     """`name` is a function of `theory`; the other fields are its arguments."""
@@ -119,10 +127,7 @@ class Question:
         """The same question of the PGF, which keeps the share of people who are immune."""
         if self.people is None:
             return self
-        model = limit_of(self.model, self.people.size)
-        if self.immune:
-            model = family_of(model).thinned(self.people.at_risk / self.people.size)
-        return replace(self, model=model, population=None, immune=0)
+        return replace(self, model=unlimited(self.model, self.people), population=None, immune=0)
 
     def regime(self) -> Regime:
         """The regime that answers, or `NoExactLaw` if none does within its limits."""
@@ -177,7 +182,7 @@ class Question:
             max_count = arguments.whole("max_count", max_count)
         given = [each for each in (self.compartment, self.at) if each is not None]
         pmf, tail = getattr(self.regime_up_to(max_count), self.name)(*given, max_count)
-        return Distribution(pmf, tail, _origin=self)
+        return Distribution(pmf, tail, _origin=self, _cut_by_default=max_count is None)
 
     def mean(self) -> float | None:
         """The mean of `distribution`, where the regime has it without the law."""

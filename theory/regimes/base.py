@@ -74,6 +74,13 @@ class Regime(ABC):
     def compartment(self, name: str, at: float, max_count: int | None) -> Law:
         raise NotImplementedError  # only families with compartments take this question
 
+    def compartment_means(self, times: NDArray) -> list[dict[str, float]]:
+        """At each of the increasing times."""
+        raise TypeError(
+            "compartment_means needs a population, a fixed start, and a model with compartments in "
+            "which everyone mixes alike, such as SIR or SEIR; otherwise use mean_active"
+        )
+
     # One of `means` at a time, for regimes in which each has a cost of its own.
 
     def mean_active(self, at: float) -> float:

@@ -85,9 +85,7 @@ class MasterEquation(FiniteRegime):
         The product of the odds of a recovery bounds each try, and each try takes a recovery.
         """
         active = np.arange(count + 1, min(2 * count + _FIRST_CLIMB, self.population))
-        infection, recovery = self.rates.at(active, 0 * active)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            unlikely = np.cumsum(np.log(recovery / infection)) < np.log(DROPPED / (count + 1))
+        unlikely = self._log_odds_of_falling(active) < np.log(DROPPED / (count + 1))
         return max(int(active[unlikely][0]), self.initial) if unlikely.any() else self.population
 
     @property
@@ -165,10 +163,10 @@ class MasterEquation(FiniteRegime):
         if self._needs_no_kernels(times[-1], max_completed):
             yield from self._on_every_state(times, max_completed)
             return
-        from theory.regimes.mass_action import lattice  # loads Numba
+        from theory.regimes.mass_action import lattice, line  # loads Numba
 
         if max_completed is None:
-            laws = self._in_line(times)
+            laws: Iterator[Cases] = map(_without_recoveries, line.laws(self.rates, times))
         else:
             laws = lattice.occupation(self.rates, times, max_completed, self._most_active)
         for law in laws:
@@ -177,31 +175,15 @@ class MasterEquation(FiniteRegime):
             yield law
 
     def _on_every_state(self, times: NDArray, max_completed: int | None) -> Iterator[Cases]:
+        """By a sparse matrix on all the states that are ever likely."""
         if max_completed is None:
             start = series.monomial(self.initial, self._highest_likely_count())
-            return self._evolved(_without_recoveries(Window(0, start)), times, counted=False)
-        active, completed, _ = map(np.concatenate, zip(*self._visits(max_completed), strict=True))
-        start = series.monomial(0, len(active) - 1)
-        return self._evolved(Cases(active, completed, start), times, counted=True)
-
-    def _in_line(self, times: NDArray) -> Iterator[Cases]:
-        """SIS without its recoveries. A law that has settled only drains, which takes no ticks."""
-        from theory.regimes.mass_action import line  # loads Numba
-
-        law, now = Window(self.initial, np.ones(1)), 0.0
-        for done, time in enumerate(times):
-            law, left = line.until_settled(self.rates, law, time - now)
-            if left:
-                start = series.resize(law.from_zero(), self._highest_likely_count(law.end) + 1)
-                later = times[done:] - time + left
-                yield from self._evolved(_without_recoveries(Window(0, start)), later, False)
-                return
-            now = time
-            yield _without_recoveries(law)
-
-    def _evolved(self, start: Cases, times: NDArray, counted: bool) -> Iterator[Cases]:
-        """By a sparse matrix on the states of `start`."""
-        active, completed, chances = start
+            active, completed, _ = _without_recoveries(Window(0, start))
+        else:
+            visits = zip(*self._visits(max_completed), strict=True)
+            active, completed, _ = map(np.concatenate, visits)
+            start = series.monomial(0, len(active) - 1)
+        counted = max_completed is not None
         # The last state collects whatever leaves the ones that are kept.
         index = np.full((active.max() + 2, completed.max() + 2), len(active))
         index[active, completed] = np.arange(len(active))
@@ -212,22 +194,26 @@ class MasterEquation(FiniteRegime):
             markov.Move(np.append(to, len(active)), np.append(rates, 0.0))
             for to, rates in zip(targets, self.rates.at(active, completed), strict=True)
         ]
-        for law in markov.evolve(moves, np.append(chances, 0.0), times):
+        for law in markov.evolve(moves, np.append(start, 0.0), times):
             yield Cases(active, completed, law[:-1])
 
-    def _highest_likely_count(self, above: int = 0) -> int:
-        """For SIS: each product of the odds of a recovery bounds the chance of climbing past it."""
-        first, depth = max(above, self.initial), -np.log(DROPPED / self.population)
+    def _highest_likely_count(self) -> int:
+        """For SIS: the product of the odds of an infection bounds the chance of a climb."""
         for doublings in range(self.population.bit_length() + 1):
-            active = np.arange(first, min(first + (_FIRST_CLIMB << doublings), self.population))
-            infection, recovery = self.rates.at(active, 0 * active)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                unlikely = np.cumsum(np.log(recovery / infection)) > depth
+            end = min(self.initial + (_FIRST_CLIMB << doublings), self.population)
+            active = np.arange(self.initial, end)
+            unlikely = -self._log_odds_of_falling(active) < np.log(DROPPED / self.population)
             if unlikely.any():
                 return int(active[unlikely][0])
-            if first + len(active) >= self.population:
+            if end == self.population:
                 break
         return self.population
+
+    def _log_odds_of_falling(self, active: NDArray) -> NDArray:
+        """For SIS: the odds of a recovery against an infection, multiplied up along the counts."""
+        infection, recovery = self.rates.at(active, 0 * active)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.cumsum(np.log(recovery / infection))
 
     def eventual(self) -> Fate:
         return EXTINCT if self.model.gamma else ALIVE
@@ -280,6 +266,15 @@ class MasterEquation(FiniteRegime):
             if active[-1] == 0:
                 sizes[completed[-1]] = chance[-1]
         return sizes
+
+    def compartment_means(self, times: NDArray) -> list[dict[str, float]]:
+        rows = []
+        with self.working("active_infections", times[-1]):
+            for active, completed, law in self.occupation(times):
+                susceptible = self.rates.susceptible(active, completed)
+                counts = {"S": susceptible, "I": active, "R": completed, "SI": susceptible * active}
+                rows.append({name: law @ count for name, count in counts.items()})
+        return rows
 
     def mean_completed(self, at: float) -> float:
         if self.immunity:

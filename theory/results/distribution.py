@@ -39,7 +39,8 @@ class Distribution(Summaries):
 
     `mean`, `var`, `cdf`, `sf` and `quantile` summarise a single count, and refuse where the tail
     leaves the answer open. Even a slight tail could hold any mean, so for one under 1e-9 `mean`
-    and `var` go back to the question that the law answers.
+    and `var` go back to the question that the law answers. They also do if it was given no
+    `max_count` and has a finite mean.
 
     Attributes
     ----------
@@ -59,6 +60,7 @@ class Distribution(Summaries):
     pmf: NDArray[np.float64]
     tail: float = 0.0
     _origin: Origin | None = field(default=None, repr=False, kw_only=True)
+    _cut_by_default: bool = field(default=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         pmf = arguments.numbers("pmf", self.pmf, dimensions=2 if np.ndim(self.pmf) == 2 else 1)
@@ -94,18 +96,22 @@ class Distribution(Summaries):
         )
 
     def mean(self) -> float:
-        if (origin := self._origin_of_slight_tail()) is None:
+        if (origin := self._origin_to_ask()) is None:
             return super().mean()
         exact = origin.mean()
         return self._lengthened(origin, "the mean").mean() if exact is None else float(exact)
 
     def var(self) -> float:
-        if (origin := self._origin_of_slight_tail()) is None:
+        if (origin := self._origin_to_ask()) is None:
             return super().var()
         return self._lengthened(origin, "the variance").var()
 
-    def _origin_of_slight_tail(self) -> Origin | None:
-        return self._origin if self.pmf.ndim == 1 and 0 < self.tail <= _SLIGHT_TAIL else None
+    def _origin_to_ask(self) -> Origin | None:
+        if self._origin is None or self.pmf.ndim == 2 or not self.tail:
+            return None
+        if self.tail <= _SLIGHT_TAIL:
+            return self._origin
+        return self._origin if self._cut_by_default and self._origin.mean() != math.inf else None
 
     def _lengthened(self, origin: Origin, what: str) -> Distribution:
         """The law so far out that doubling it no longer moves its variance.

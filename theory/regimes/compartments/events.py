@@ -5,14 +5,12 @@ reaches (uniformization), so every term is positive. A state's moves are worked 
 holds enough mass to matter. Until then it keeps what it gets, which bounds the error.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import work
 from theory.compiled import kernel
-from theory.numerics.special import log_negative_binomial
+from theory.numerics.markov import tick_weights
 from theory.numerics.windows import DROPPED
 from theory.regimes.compartments.forecast import A_CALL, A_HASHED_MOVE, A_TERM
 from theory.regimes.compartments.moves import Moves, Occupation
@@ -87,8 +85,7 @@ class _Chain:
 
     def after_ticks(self, speed: float, mean: float) -> NDArray | None:
         """Each state's chance after a Poisson number of ticks, or None if `speed` was too slow."""
-        ticks = np.arange(math.ceil(mean + 9 * math.sqrt(mean) + 20))  # leaves out under 1e-18
-        weights = np.exp(log_negative_binomial(ticks, mean, math.inf))
+        weights = tick_weights(mean)
         still_to_come = weights[::-1].cumsum()[::-1]
         law, spare, result = self._start.astype(float), np.zeros(0), np.zeros(0)
         for weight, rest in zip(weights, still_to_come, strict=True):

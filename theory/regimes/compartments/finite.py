@@ -109,6 +109,12 @@ class FiniteCompartments(FiniteRegime):
         active = self._active(law)
         return joint_law(Cases(active, law.rows[:, -1] - active, law.chances), max_count)
 
+    def compartment_means(self, times: NDArray) -> list[dict[str, float]]:
+        columns = {name: self.scheme.columns(name) for name in self.scheme.compartments}
+        with self.working("active_infections", times[-1]):
+            means = [law.chances @ law.rows for law in self.occupation(times, count_cases=False)]
+        return [{name: each[its].sum() for name, its in columns.items()} for each in means]
+
     def _at(self, at: float, count_cases: bool) -> Occupation:
         return _occupation_at(self, at, count_cases and self.scheme.can_reinfect())
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from theory.numerics.markov import A_SPARSE_TERM, A_SPARSE_TICK
 from theory.numerics.windows import TAIL_DEPTH
 from theory.regimes.mass_action.rates import Rates
 from theory.work import Work
@@ -14,7 +15,6 @@ from theory.work import Work
 # Seconds for each.
 A_LATTICE_TICK, A_ROW_TICK, A_LINE_TICK = 3.5e-10, 1e-8, 4e-10
 A_STRETCH, A_SWEPT_STATE = 5e-4, 2e-8
-A_SPARSE_TICK, A_SPARSE_TERM = 6e-6, 2.5e-9
 AN_EVENT, A_VISIT = 2e-5, 1e-8
 
 _SPREAD = 17  # standard deviations from one end of a window to the other
@@ -108,7 +108,8 @@ def sparse(rates: Rates, at: float, max_completed: int | None) -> Work:
         states *= min(max_completed + 1, float(course.infections.max())) / 2
         setup = AN_EVENT * (2 * max_completed + course.active.max()) + 30 * A_VISIT * states
     ticks = 1.2 * course.speed(rates).max() * min(at, course.spans.sum()) + 20
-    return Work(setup + ticks * (A_SPARSE_TICK + A_SPARSE_TERM * states), 200 * states, states)
+    a_tick = A_SPARSE_TICK + A_SPARSE_TERM * 3 * states  # to stay, infect or recover
+    return Work(setup + ticks * a_tick, 200 * states, states)
 
 
 def visits(cases: float) -> Work:

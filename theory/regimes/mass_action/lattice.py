@@ -13,17 +13,17 @@ from numpy.typing import NDArray
 
 from theory import work
 from theory.compiled import inlined, kernel
+from theory.numerics.markov import NEGLIGIBLE_WEIGHT, tick_weights
 from theory.numerics.windows import DROPPED
 from theory.regimes.finite import Cases
 from theory.regimes.mass_action.forecast import A_LATTICE_TICK, A_ROW_TICK, A_STRETCH, A_SWEPT_STATE
-from theory.regimes.mass_action.rates import Rates, tick_weights
+from theory.regimes.mass_action.rates import Rates
 
 _TICKS_A_STRETCH = 4000
 _TICKS_A_VISIT = 32  # a row's history then fits in the second-level cache
 _FEW_TICKS = 150  # a stretch of fewer is mostly the Poisson law's tail
 _SPEEDING_UP = 1.6  # the most that the clock may gain in one stretch
 _DISCOUNT = 20.0  # P(a visit within the span) <= exp(this) E[exp(-this * its time / span)]
-_NEGLIGIBLE_WEIGHT = 1e-22
 _NOT_SUBNORMAL, _FLUSHED = 1e-200, 1e-100
 
 
@@ -202,7 +202,7 @@ def _tick(
             for column in range(max(fed_high, corner), corner + width):
                 history[tick, column] = 0.0
             weight = weights[tick]
-            if weight > _NEGLIGIBLE_WEIGHT:
+            if weight > NEGLIGIBLE_WEIGHT:
                 for m in range(across):
                     summed[m] += weight * law[m]
             for m in range(across):

@@ -1,57 +1,123 @@
-"""The law of the number active in SIS, by uniformization on the counts that hold mass."""
+"""The law of the number active in SIS, by uniformization on the counts that hold mass.
+
+Once the outbreaks that are still going have the quasi-stationary law, they keep it and end at a
+constant rate. That takes no ticks, however long it lasts.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory import work
 from theory.compiled import kernel
-from theory.numerics.windows import DROPPED, Window
+from theory.numerics.markov import NEGLIGIBLE_WEIGHT, most_ticks, tick_weights
+from theory.numerics.windows import DROPPED, NOTHING, Window
 from theory.regimes.mass_action.forecast import A_LINE_TICK, A_STRETCH
-from theory.regimes.mass_action.rates import Rates, tick_weights
+from theory.regimes.mass_action.rates import Rates
 
 _FEWEST_TICKS, _MOST_TICKS = 200, 20_000
 _UNREACHED = DROPPED / 1e4  # dropped at each of millions of ticks
-_SETTLED = 1e-12  # the change of shape in a stretch
-_NEGLIGIBLE_WEIGHT = 1e-22
+# Sums of the differences between two shapes.
+_HARDLY_MOVING = 1e-9  # in one stretch; the quasi-stationary law is then worth finding
+_SETTLED = 1e-12  # from that law; no later law is then further from the one that it leads to
+_ROUNDING_OF_TICKS = 1e-9  # the most at which rounding alone can keep a law from settling
+_ROUNDS = 80  # each at least halves the error in the quasi-stationary law
+_NEAR_OVERFLOW = 1e100
 
 
-def until_settled(rates: Rates, law: Window, span: float) -> tuple[Window, float]:
-    """The law after the span, or as soon as it keeps its shape; and the time that is left."""
-    ended, alive = law.between(0, 1), law.between(1, law.end)
-    while span > 0 and not alive.empty:
-        ticks = min(max(len(alive.values) // 2, _FEWEST_TICKS), _MOST_TICKS)
-        # A tick moves by one at most, so no other state can be reached.
-        reach = len(tick_weights(ticks))
-        active = np.arange(
-            max(alive.first - reach, 0), min(alive.end + reach, rates.population) + 1
-        )
-        up, down = rates.at(active, 0 * active)
-        if not (speed := float((up + down).max())):
-            break
-        stretch = min(span, ticks / speed)
-        weights, low = tick_weights(speed * stretch), alive.first - int(active[0])
-        chances = _after_ticks(up / speed, down / speed, alive.values, low, weights)
-        # Each tick's chances sum to 1 only to rounding, which a million ticks would build up.
-        chances *= alive.values.sum() / chances.sum()
-        work.spend(A_STRETCH + A_LINE_TICK * len(weights) * len(alive.values))
-        law, before, span = Window(int(active[0]), chances), alive, span - stretch
-        ended, alive = Window.total([ended, law.between(0, 1)]), law.between(1, law.end).trimmed()
-        if span > _MOST_TICKS / speed and not alive.empty and _change(before, alive) < _SETTLED:
-            return Window.total([ended, _low_tail(rates, alive), alive]), span
-    return Window.total([ended, alive]), 0.0
+class _Settled(NamedTuple):
+    """The quasi-stationary law, and the rate at which outbreaks end under it."""
+
+    shape: Window
+    rate: float
+
+    def after(self, alive: Window, span: float) -> Window:
+        mass, decay = alive.values.sum(), -self.rate * span
+        ended, left = -math.expm1(decay), math.exp(decay) * self.shape.values
+        return Window(0, mass * np.append(ended, left))
 
 
-def _low_tail(rates: Rates, settled: Window) -> Window:
-    """The counts that were dropped, by detailed balance. Given long enough, all drains by them."""
-    active = np.arange(1, settled.first + 1)
+def laws(rates: Rates, times: NDArray) -> Iterator[Window]:
+    """At each of the increasing times."""
+    ended, alive = NOTHING, Window(rates.initial, np.ones(1))
+    now, settled, gap = 0.0, None, math.inf
+    for time in map(float, times):
+        while now < time and settled is None and not alive.empty:
+            before, (law, span) = alive, _after_a_stretch(rates, alive, time - now)
+            ended, alive = (
+                Window.total([ended, law.between(0, 1)]),
+                law.between(1, law.end).trimmed(),
+            )
+            now = time if span == time - now else now + span
+            if now < time and not alive.empty and _gap(before, alive) < _HARDLY_MOVING:
+                limit = _quasi_stationary(rates, min(2 ** alive.end.bit_length(), rates.population))
+                last_gap, gap = gap, _gap(alive, limit.shape)
+                if gap < _SETTLED or last_gap <= gap < _ROUNDING_OF_TICKS:
+                    settled = limit
+        yield Window.total([ended, settled.after(alive, time - now) if settled else alive])
+
+
+def _after_a_stretch(rates: Rates, alive: Window, longest: float) -> tuple[Window, float]:
+    """The law after so many ticks as suit its width, and the time that they took."""
+    ticks = min(max(len(alive.values) // 2, _FEWEST_TICKS), _MOST_TICKS)
+    # A tick moves by one at most, so no other state can be reached.
+    reach = most_ticks(ticks)
+    active = np.arange(max(alive.first - reach, 0), min(alive.end + reach, rates.population) + 1)
     up, down = rates.at(active, 0 * active)
-    odds = np.minimum(down[1:] / np.maximum(up[:-1], DROPPED), 1.0)
-    return Window(1, settled.values[0] * np.cumprod(odds[::-1])[::-1])
+    if not (speed := float((up + down).max())):
+        return alive, longest
+    span = min(longest, ticks / speed)
+    weights, low = tick_weights(speed * span), alive.first - int(active[0])
+    # Rounded so that the chance of staying is exact, or some counts would always lose mass.
+    up, down = (1 - (1 - rate / speed) for rate in (up, down))
+    chances = _after_ticks(up, down, alive.values, low, weights)
+    # A tick keeps the total only to rounding, which a million ticks would build up.
+    chances *= alive.values.sum() / chances.sum()
+    work.spend(A_STRETCH + A_LINE_TICK * len(weights) * len(alive.values))
+    return Window(int(active[0]), chances), span
 
 
-def _change(before: Window, after: Window) -> float:
-    shape = before.whole()
-    return float(np.abs(Window.total([Window(shape.first, -shape.values), after.whole()])[1]).sum())
+def _gap(first: Window, second: Window) -> float:
+    """Between their shapes."""
+    negative = Window(first.first, -first.whole().values)
+    return float(np.abs(Window.total([negative, second.whole()]).values).sum())
+
+
+@lru_cache(maxsize=2)
+def _quasi_stationary(rates: Rates, highest: int) -> _Settled:
+    active = np.arange(1, highest + 1)
+    if not rates.gamma:
+        return _Settled(Window(1, 1.0 * (active == rates.population)), 0.0)
+    up, down = rates.at(active, 0 * active)
+    shape = 1.0 * (active == 1)
+    for _ in range(_ROUNDS):
+        shape = _times_spent(up, down, shape[::-1].cumsum()[::-1].copy())
+        shape /= shape.sum()
+    return _Settled(Window(1, shape), float(down[0] * shape[0]))
+
+
+@kernel
+def _times_spent(up: NDArray, down: NDArray, at_least: NDArray) -> NDArray:
+    """In proportion to the mean time at each count, given the chance of starting there or above.
+
+    Such an outbreak falls from the count once more than it climbs to it.
+    """
+    times, climbs, scale, kept = np.empty(len(up)), 0.0, 1.0, 0
+    for n in range(len(up)):
+        times[n] = (climbs + scale * at_least[n]) / down[n]
+        if times[n] > _NEAR_OVERFLOW:
+            scale /= times[n]
+            times[kept : n + 1] /= times[n]
+            while times[kept] == 0:
+                kept += 1
+        climbs = up[n] * times[n]
+    return times
 
 
 @kernel
@@ -68,7 +134,7 @@ def _after_ticks(up: NDArray, down: NDArray, start: NDArray, low: int, weights: 
         law[low + n + 1] = start[n]
     low, high, one = low + 1, high + 1, np.uint64(1)
     for weight in weights:
-        if weight > _NEGLIGIBLE_WEIGHT:
+        if weight > NEGLIGIBLE_WEIGHT:
             for m in range(np.uint64(low), np.uint64(high)):  # unsigned, so that it vectorises
                 result[m] += weight * law[m]
         low, high = max(low - 1, 1), min(high + 1, size + 1)

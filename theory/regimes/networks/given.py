@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,17 +16,18 @@ from scipy import special
 from scipy.sparse import csgraph
 
 from theory.models.networks import Course, OnNetwork, edge_chances
-from theory.numerics.cauchy import ACCURACY
+from theory.pgfs.edges import EdgeChances
 from theory.pgfs.fixed_point import EXTINCT, Fate
-from theory.regimes.base import Law, NoExactLaw, Starts
-from theory.regimes.finite import FiniteRegime
-from theory.regimes.truncation import Reach, cut, truncated
-from theory.work import announced
+from theory.regimes.base import Law, NoExactLaw, Regime, Starts
+from theory.regimes.finite import FiniteRegime, require_affordable, require_whole
+from theory.regimes.networks import forecast
+from theory.regimes.networks.shapes import Shapes, shapes_of
+from theory.regimes.truncation import JOINT_REACH, Reach, cut, truncated
+from theory.work import Work
 
 if TYPE_CHECKING:
     from theory.regimes.networks.states import Chain
 
-_ANNOUNCEMENT = "the exact law on the graph"
 MAX_NODES = 16  # for the final size: 3**16 states
 MAX_TREE = 20_000
 MAX_TREE_TERMS = 400_000  # nodes, times the numbers of uniform index cases and of the immune
@@ -64,10 +65,45 @@ class GivenGraph(FiniteRegime):
     model: OnNetwork
     starts: Starts[Seeds]
     immune: int
+    max_count: int | None = None  # of repeated cases, for the forecast
 
     # Limits.
 
+    def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
+        return replace(self, max_count=max_count) if self.model.recurring else self
+
+    @property
+    def _subject(self) -> str:
+        return "the exact law on the graph"
+
+    def _remedy(self, at: float | None) -> str:
+        earlier = "" if at is None else "ask for an earlier time, or "
+        return f"{'lower max_count, ' * self.model.recurring}{earlier}{TWO_SAMPLES}"
+
     def require(self, question: str, at: float | None) -> None:
+        require_affordable(self._subject, self.work(question, at), self._remedy(at))
+
+    def work(self, question: str, at: float | None) -> Work:
+        self._require_few_nodes(question, at)
+        if at is None and not self.model.recurring and self._on_a_tree:
+            starts = len(self._drawn) * (self.immune + 1)
+            return forecast.on_a_tree(self._shapes, self._edge_chances, starts)
+        degrees = self._parts[0][0].adjacent.sum(axis=1)
+        if at is not None:
+            counted = self.model.recurring and question in _COUNT_COMPLETED
+            levels = self._most_repeats(self._reach_of_counts) + 1 if counted else 1
+            each = forecast.on_states(self._course, degrees, levels, at)
+        elif self.model.recurring:
+            most = self._most_repeats(self._reach_of_sizes)
+            each = forecast.repeated_cases(self._course, self._at_risk, most)
+        else:
+            each = forecast.on_subsets(degrees)
+        return each._replace(seconds=len(self._parts) * each.seconds)
+
+    def _most_repeats(self, reach: Reach) -> int:
+        return reach.default if self.max_count is None else min(self.max_count, reach.limit)
+
+    def _require_few_nodes(self, question: str, at: float | None) -> None:
         if at is not None or self.model.recurring:
             self._require_few_states(question in _COUNT_COMPLETED or at is None)
         elif not self._on_a_tree and self.population > MAX_NODES:
@@ -164,27 +200,43 @@ class GivenGraph(FiniteRegime):
     def final_size(self, max_count: int | None) -> Law:
         if not self.model.recurring:
             return cut(_final_size(self), max_count)
-        return truncated(
-            lambda count: self._average(lambda chain: chain.repeated_cases(count)),
-            max_count,
-            _REPEATED_CASES if self._course.dt is None else self._reach_of_counts,
-        )
+
+        def compute(count: int) -> NDArray:
+            return self._average(lambda chain: chain.repeated_cases(count))
+
+        with self.working("final_size", None):
+            return truncated(compute, max_count, self._reach_of_sizes)
+
+    @property
+    def _reach_of_sizes(self) -> Reach:
+        return _REPEATED_CASES if self._course.dt is None else self._reach_of_counts
+
+    @cached_property
+    def _is_listed(self) -> NDArray:
+        return np.isin(np.arange(self.population), self._listed)
+
+    @cached_property
+    def _shapes(self) -> Shapes:
+        return shapes_of(self.model.graph.adjacency, self._is_listed)
+
+    @cached_property
+    def _edge_chances(self) -> EdgeChances:
+        return edge_chances(self.model, int(self.model.graph.degrees.max()) + 1)
 
     def whole_final_size(self) -> NDArray:
         from theory.regimes.networks import subsets, trees  # these load Numba
 
-        graph = self.model.graph
-        degree = int(graph.degrees.max())
-        chances = edge_chances(self.model, degree + 1)
+        graph, chances = self.model.graph, self._edge_chances
         if self._on_a_tree:
-            listed = np.isin(np.arange(self.population), self._listed)
-            sizes = trees.final_size(graph.adjacency, chances, listed, self._drawn, self.immune)
+            sizes = trees.final_size(
+                self._shapes, chances, self._is_listed, self._drawn, self.immune
+            )
         else:
-            of_sets, sizes = subsets.chances_of_sets(chances, degree), np.zeros(len(graph) + 1)
+            of_sets = subsets.chances_of_sets(chances, int(graph.degrees.max()))
+            sizes = np.zeros(len(graph) + 1)
             for (adjacent, starts), chance in self._parts:
                 sizes[: self._at_risk + 1] += chance * subsets.final_size(adjacent, of_sets, starts)
-        if abs(1 - sizes.sum()) > ACCURACY:
-            raise ArithmeticError(f"the exact law lost {1 - sizes.sum():.1e} of its mass")
+        require_whole(sizes.sum())
         return sizes
 
     # In time.
@@ -195,8 +247,7 @@ class GivenGraph(FiniteRegime):
         return ((Chain(self._course, *part), chance) for part, chance in self._parts)
 
     def _average(self, value: Callable[[Chain], NDArray]) -> NDArray:
-        with announced(_ANNOUNCEMENT):
-            return np.sum([chance * value(chain) for chain, chance in self._chains()], axis=0)
+        return np.sum([chance * value(chain) for chain, chance in self._chains()], axis=0)
 
     @property
     def _reach_of_counts(self) -> Reach:
@@ -207,14 +258,16 @@ class GivenGraph(FiniteRegime):
         def extinct(chain: Chain) -> NDArray:
             return np.array([law[0] @ (chain.active == 0) for law in chain.laws(at)])
 
-        return np.minimum(self._average(extinct), 1.0)
+        with self.working("extinction_probability", at[-1]):
+            return np.minimum(self._average(extinct), 1.0)
 
     def _count(self, columns: list[int], at: float, max_count: int | None) -> Law:
         def law(chain: Chain) -> NDArray:
             (states,) = next(chain.laws(np.array([at])))
             return np.bincount(chain.count(columns), states, self.population + 1)
 
-        return cut(self._average(law), max_count)
+        with self.working("active_infections", at):
+            return cut(self._average(law), max_count)
 
     def active_infections(self, at: float, max_count: int | None) -> Law:
         return self._count(np.flatnonzero(self._course.scheme.is_infected).tolist(), at, max_count)
@@ -238,20 +291,24 @@ class GivenGraph(FiniteRegime):
         return self._average(law)
 
     def completed_infections(self, at: float, max_count: int | None) -> Law:
-        if not self.model.recurring:
-            return cut(self._joint(at, self.population).sum(axis=0), max_count)
-        return truncated(lambda n: self._joint(at, n).sum(axis=0), max_count, self._reach_of_counts)
+        with self.working("completed_infections", at):
+            if not self.model.recurring:
+                return cut(self._joint(at, self.population).sum(axis=0), max_count)
+            reach = self._reach_of_counts
+            return truncated(lambda n: self._joint(at, n).sum(axis=0), max_count, reach)
 
     def active_and_completed(self, at: float, max_count: int | None) -> Law:
-        if not self.model.recurring:
-            return cut(self._joint(at, self.population), max_count)
-        reach = Reach(self._reach_of_counts.default, min(self._reach_of_counts.limit, 2000))
-        return truncated(lambda n: cut(self._joint(at, n), n).pmf, max_count, reach)
+        with self.working("active_and_completed", at):
+            if not self.model.recurring:
+                return cut(self._joint(at, self.population), max_count)
+            default, limit = self._reach_of_counts
+            reach = Reach(default, min(limit, JOINT_REACH.limit))
+            return truncated(lambda n: cut(self._joint(at, n), n).pmf, max_count, reach)
 
 
 @lru_cache(maxsize=32)
 def _final_size(regime: GivenGraph) -> NDArray:
-    with announced(_ANNOUNCEMENT):
+    with regime.working("final_size", None):
         return regime.whole_final_size()
 
 

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from theory import work
 from theory.compiled import kernel
 from theory.models.networks import Course
 from theory.numerics import markov
-from theory.regimes.base import NoExactLaw
+from theory.regimes.networks.forecast import A_NODE_STATE, A_STEP, AN_OUTCOME
 
 _ALL_OVER = 1e-15
 _NEGLIGIBLE = 1e-30
-_MAX_OUTCOMES = 5e10  # in all steps together: a few minutes
-_A_STEP_AT_LEAST = 1e4  # the cost of its calls, in outcomes
+_STATES_A_CALL = 2**16  # so that Ctrl-C acts between calls
 
 Room = tuple[NDArray, NDArray]  # for the places and chances of one state's outcomes
 
@@ -77,6 +77,7 @@ class Chain:
         """With so many counts of completed infections, and a last entry for any more."""
         members = np.arange(len(self.starts))[:, None] >> np.arange(len(self.adjacent)) & 1
         law = np.zeros(levels * self.states + 1)
+        work.spend(A_NODE_STATE * len(self.adjacent) * len(law))
         law[(1 + self.course.latent) * members @ self._place_values] = self.starts
         return law
 
@@ -108,25 +109,23 @@ class Chain:
     def _in_steps(self, law: NDArray, shifts: NDArray, times: NDArray) -> Iterator[NDArray]:
         assert self.course.dt is not None
         tables, moving = self._for_steps(shifts), self._rates.any(axis=0)
-        steps, outcomes = 0, 0.0
+        steps = 0
         for time in times:
             while steps + 0.5 < time / self.course.dt:
                 if (law[:-1].reshape(-1, self.states) @ moving).sum() < _ALL_OVER:
                     break
-                law, work = _next_step(law, *tables)
-                steps, outcomes = steps + 1, outcomes + work + _A_STEP_AT_LEAST
-                if outcomes > _MAX_OUTCOMES:
-                    raise NoExactLaw(
-                        f"the exact law was given up after {steps:,} steps, past the limit of a "
-                        "few minutes; ask for an earlier time, or a lower max_count"
-                    )
+                law, outcomes = _next_step(law, *tables)
+                work.spend(A_STEP + AN_OUTCOME * (outcomes + len(law)))
+                steps += 1
             yield law
 
     def repeated_cases(self, most: int) -> NDArray:
         """The law of the final size up to `most`, where nodes can be infected again."""
         if self.course.dt is not None:
             law = self._first_law(most + 1)
-            _run_to_the_end(law, *self._for_steps(self._shifts(counted=True)))
+            tables = self._for_steps(self._shifts(counted=True))
+            for first in range(0, len(law) - 1, _STATES_A_CALL):
+                work.spend(AN_OUTCOME * _run_to_the_end(law, first, *tables))
             return law[: -1 : self.states]
         total, sources = self._rates.sum(axis=0), np.arange(self.states)
         shares = self._rates / np.where(total > 0, total, 1)
@@ -142,6 +141,7 @@ class Chain:
                 law += start * (self.active == events)
             sizes[events // 2] += law[0]
             law[law < 1e-200] = 0.0  # subnormal numbers are slow
+            work.spend(markov.A_SPARSE_TICK + markov.A_SPARSE_TERM * jump.nnz)
         return sizes
 
 
@@ -170,20 +170,26 @@ def _spread(
 
 @kernel
 def _next_step(law: NDArray, hazards: NDArray, shifts: NDArray, room: Room) -> tuple[NDArray, int]:
-    following, work = np.zeros(len(law)), 0
+    following, outcomes = np.zeros(len(law)), 0
     for source in range(len(law) - 1):
         if law[source] > _NEGLIGIBLE:
             state = source % len(hazards)
-            work += _spread(following, source, law[source], hazards[state], shifts[state], room)
-    return following, work
+            outcomes += _spread(following, source, law[source], hazards[state], shifts[state], room)
+    return following, outcomes
 
 
 @kernel
-def _run_to_the_end(law: NDArray, hazards: NDArray, shifts: NDArray, room: Room) -> None:
-    """With completed infections counted, every move raises the state's number: one pass does."""
-    for source in range(len(law) - 1):
+def _run_to_the_end(law: NDArray, first: int, hazards: NDArray, shifts: NDArray, room: Room) -> int:
+    """Empty the states from `first` into later ones, and return the number of outcomes.
+
+    With completed infections counted, every move raises the state's number: one pass does.
+    """
+    outcomes = 0
+    for source in range(first, min(first + _STATES_A_CALL, len(law) - 1)):
         state = source % len(hazards)
         leaves = -np.expm1(-hazards[state].sum())
         if law[source] > _NEGLIGIBLE and leaves > 0:
-            _spread(law, source, law[source] / leaves, hazards[state], shifts[state], room)
+            mass = law[source] / leaves
+            outcomes += _spread(law, source, mass, hazards[state], shifts[state], room)
             law[source] = 0.0
+    return outcomes

@@ -8,8 +8,10 @@ set of cases that are done and the set that are waiting, of which the lowest goe
 import numpy as np
 from numpy.typing import NDArray
 
+from theory import work
 from theory.compiled import kernel
 from theory.pgfs.edges import EdgeChances, with_one_edge_fewer
+from theory.regimes.networks.forecast import A_LAYER, A_SUBSET
 
 
 def chances_of_sets(chances: EdgeChances, degree: int) -> NDArray:
@@ -36,7 +38,8 @@ def final_size(adjacent: NDArray, of_sets: NDArray, starts: NDArray) -> NDArray:
         next_done = np.flatnonzero(members == size + 1)
         row_of[next_done] = np.arange(len(next_done))
         following = np.zeros((len(next_done), layer.shape[1] // 2))
-        _next_case(layer, done, following, row_of, neighbours, of_sets, members)
+        terms = _next_case(layer, done, following, row_of, neighbours, of_sets, members)
+        work.spend(A_LAYER + A_SUBSET * (terms + layer.size))
         layer, done = following, next_done
     sizes[nodes] = layer[0, 0]
     return sizes
@@ -51,7 +54,9 @@ def _next_case(
     neighbours: NDArray,
     of_sets: NDArray,
     members: NDArray,
-) -> None:
+) -> int:
+    """Fill the `following` layer, and return the number of terms that it took."""
+    terms = 0
     for row in range(len(done)):
         others = [node for node in range(len(neighbours)) if not done[row] >> node & 1]
         for place, case in enumerate(others):
@@ -64,9 +69,11 @@ def _next_case(
                     continue
                 hit = exposed = near & ~waiting
                 edges = members[exposed]
+                terms += 1 << edges
                 while hit:  # every subset of the exposed
                     target[np.uint64(waiting | hit)] += (
                         chance * of_sets[edges, members[np.uint64(hit)]]
                     )
                     hit = (hit - 1) & exposed
                 target[waiting] += chance * of_sets[edges, 0]
+    return terms

@@ -15,11 +15,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from theory import work
 from theory.compiled import kernel
 from theory.pgfs.edges import EdgeChances
+from theory.regimes.networks.forecast import A_SERIES_PRODUCT, A_SERIES_TERM
+from theory.regimes.networks.shapes import Shape, Shapes
 
 T = TypeVar("T")
 
@@ -53,19 +54,8 @@ class _Children(NamedTuple):
     some: Series
 
 
-class _Shape(NamedTuple):
-    """Subtrees that look alike are worked out once. `children` is (shape's number, how many)."""
-
-    listed: bool
-    children: tuple[tuple[int, int], ...]
-
-
 def final_size(
-    adjacency: sparse.csr_array,
-    chances: EdgeChances,
-    listed: NDArray,
-    drawn: NDArray,
-    immune: int,
+    shapes: Shapes, chances: EdgeChances, listed: NDArray, drawn: NDArray, immune: int
 ) -> NDArray:
     """`listed` marks the given index nodes, and `drawn[k]` is the chance of k uniform ones."""
     from scipy.stats import binom
@@ -79,30 +69,12 @@ def final_size(
     if not weights.max() < 1e250:
         raise ArithmeticError("initial is too spread out for an exact law on a tree")
     algebra = _Algebra(len(drawn), immune + 1, _NEGLIGIBLE / weights.max())
-    forest = _Forest(algebra, cache(chances.shortened), index_share, immune_share).total(
-        *_shapes(adjacency, listed)
-    )
+    forest = _Forest(algebra, cache(chances.shortened), index_share, immune_share).total(*shapes)
     sizes = np.zeros(len(listed) + 1)
     if forest.terms.shape[1] > immune:
         found = weights[: len(forest.terms)] @ forest.terms[:, immune]
         sizes[forest.first : forest.first + len(found)] = found
     return sizes
-
-
-def _shapes(adjacency: sparse.csr_array, listed: NDArray) -> tuple[list[_Shape], Counter[int]]:
-    """The different subtrees, each after its children, and how many trees have each shape."""
-    _, tree_of = csgraph.connected_components(adjacency, directed=False)
-    hubs_first = np.argsort(-np.diff(adjacency.indptr), kind="stable")
-    roots = hubs_first[np.unique(tree_of[hubs_first], return_index=True)[1]]
-    depth, parent, _ = csgraph.dijkstra(
-        adjacency, indices=roots, unweighted=True, min_only=True, return_predecessors=True
-    )
-    numbers: dict[_Shape, int] = {}
-    below: list[Counter[int]] = [Counter() for _ in range(len(listed) + 1)]  # the last: roots
-    for node in np.argsort(-depth, kind="stable").tolist():
-        shape = _Shape(bool(listed[node]), tuple(sorted(below[node].items())))
-        below[max(parent[node], -1)][numbers.setdefault(shape, len(numbers))] += 1
-    return list(numbers), below[-1]
 
 
 @dataclass(frozen=True)
@@ -127,6 +99,7 @@ class _Algebra:
             return a
         terms = np.zeros(shape)
         low, high = _product(a.terms, b.terms, terms, self.floor)
+        work.spend(A_SERIES_PRODUCT + A_SERIES_TERM * a.terms.size * b.terms.size)
         return Series(terms[:, :, low:high].copy(), a.first + b.first + low)
 
     def plus(self, a: Series, b: Series, of_a: float = 1.0, of_b: float = 1.0) -> Series:
@@ -166,7 +139,7 @@ class _Forest:
     index_share: float  # of those who are not immune
     immune_share: float
 
-    def total(self, shapes: list[_Shape], roots: Counter[int]) -> Series:
+    def total(self, shapes: list[Shape], roots: Counter[int]) -> Series:
         uses = Counter(child for shape in shapes for child, _ in shape.children) + roots
         known: dict[int, Subtree] = {}
         for number, shape in enumerate(shapes):
