@@ -339,7 +339,7 @@ class Likelihood:
     def along_rows(self, r0: NDArray, k: NDArray) -> NDArray:
         """For rows of r0, each with its own k."""
         if self.complete is not None:
-            return self.complete(r0.T, k).T
+            return self.complete.along(r0.T, k).T
         found = np.empty(r0.shape)
         for shape in np.unique(k):
             found[k == shape] = self.along(r0[k == shape].ravel(), shape).reshape(-1, r0.shape[1])
