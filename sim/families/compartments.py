@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sim import arguments, stopped
 from sim.families.base import Request, Simulator, Start
-from sim.families.timed import InTime, horizons, timed
+from sim.families.timed import InTime, horizons, timed, times_of
 from sim.flag import Flag
 from sim.gillespie import lanes
 from sim.reactions import CONSTANT, History, Phase, Process, Reaction
@@ -22,7 +22,6 @@ from sim.stepping import steps, together
 from theory import models
 
 _RUNS_A_STEPPED_BLOCK = 2**12  # pays for a step's calls, and stays in the second cache
-_MAX_STEPS = 10**8
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,7 @@ class AnyCompartments(InTime[models.Model]):
     # What can be asked for.
 
     def observation_times(self, times: ArrayLike) -> tuple[float, ...]:
-        checked = super().observation_times(times)
-        if self._scheme.dt is not None:
-            for time in filter(math.isfinite, checked):
-                arguments.count(
-                    "a time, in steps,", self._scheme.steps(time, "times"), 0, _MAX_STEPS
-                )
-        return checked
+        return times_of(self._scheme, times)
 
     @cached_property
     def _early_r0(self) -> list[float]:

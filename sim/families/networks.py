@@ -1,10 +1,10 @@
-"""Outbreaks on a given graph, and on one that is drawn anew for each run."""
+"""What outbreaks on any network share, whether its graph is given or drawn."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
@@ -13,29 +13,23 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from sim import arguments, stopped
 from sim.families.base import Request, Simulator, Start
-from sim.families.timed import horizons, timed
+from sim.families.timed import MAX_CLIMB, horizons, timed, times_of
 from sim.flag import Flag
 from sim.generations import offspring
-from sim.networks import fast, periods, plain, setting
+from sim.networks import fast, periods, plain
 from sim.networks.setting import Disease, Network, Spread, Starts
 from sim.networks.wiring import Wiring
 from sim.records import UNKNOWN, GenerationRecord, Record, State, TimeRecord
-from theory import machine, models
+from theory import models
 
 if TYPE_CHECKING:
     import pandas as pd
 
 N = TypeVar("N", bound=models.Network)
 
-_MAX_ENDS = 10**9  # of edges; places among them are 32-bit
-_MAX_STEPS = 10**8
-_BYTES_AN_END = 26
 _ENDS_A_BLOCK = 2**23  # about a tenth of a second
 _RANKS = 512  # quantiles that stand for the period in forecasts
-_MAX_CLIMB = math.log(1e7)
-_NONE = np.zeros(0, dtype=np.int32)
 
 
 @dataclass
@@ -51,7 +45,7 @@ class SizeRecord(Record):
         return {}
 
 
-class _OnAnyNetwork(Simulator[N]):
+class OnAnyNetwork(Simulator[N]):
     @property
     @abstractmethod
     def _network(self) -> Network: ...
@@ -95,10 +89,7 @@ class _OnAnyNetwork(Simulator[N]):
                 "times applies to continuous models only, or those in steps, "
                 f"got {self.model.model!r}"
             )
-        checked = arguments.observation_times(times)
-        for time in filter(math.isfinite, checked if course.dt else ()):
-            arguments.count("a time, in steps,", course.scheme.steps(time, "times"), 0, _MAX_STEPS)
-        return checked
+        return times_of(course.scheme, times)
 
     def refuse_impossible(self, request: Request) -> None:
         if request.max_size is not None:
@@ -116,7 +107,7 @@ class _OnAnyNetwork(Simulator[N]):
         ratio = self._disease.edge_rate / self._disease.leaving[0]
         r0, hub = ratio * (self._onward + 1), min(self._degrees.values[-1], at_risk)
         climb = at_risk * (math.log(r0) - 1 + 1 / r0) if r0 > 1 else 0.0
-        if max(climb, hub * math.log1p(ratio**2 / (1 + 2 * ratio))) > _MAX_CLIMB:
+        if max(climb, hub * math.log1p(ratio**2 / (1 + 2 * ratio))) > MAX_CLIMB:
             raise ValueError(
                 "SIS may be endemic on this network, and might practically never end; give times "
                 "with a last time, or a max_size"
@@ -297,107 +288,3 @@ def _by_generation(spread: Spread) -> GenerationRecord:
     in_order = spread.new[np.argsort(generation, kind="stable")]
     history = np.split(in_order, np.bincount(generation).cumsum())[:-1]
     return GenerationRecord(spread.sizes, spread.last_active, spread.lengths, history)
-
-
-class Given(_OnAnyNetwork[models.OnNetwork]):
-    @cached_property
-    def _network(self) -> Network:
-        matrix = self.model.graph.adjacency
-        offsets, neighbours = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
-        nodes, none = len(offsets) - 1, np.zeros(0, dtype=np.int64)
-        return Network(
-            setting.GIVEN, nodes, offsets, neighbours, none, np.zeros(0), np.zeros((2, 0))
-        )
-
-    @cached_property
-    def _degrees(self) -> offspring.Classes:
-        counts = self.model.graph.degree_counts
-        return offspring.Classes(np.flatnonzero(counts), counts[counts > 0] / counts.sum())
-
-    def checked(self, initial: object) -> Start:
-        if not isinstance(initial, Iterable):
-            return super().checked(initial)
-        nodes = self.model.graph.checked(initial)
-        models.refuse_crowding(nodes, len(nodes), self.immune, self.population)
-        return nodes
-
-    def most_cases(self, start: Start) -> int:
-        return len(start) if isinstance(start, tuple) else super().most_cases(start)
-
-    def draw_starts(self, start: Start, rng: Generator, runs: int) -> NDArray:
-        return super().draw_starts(len(start) if isinstance(start, tuple) else start, rng, runs)
-
-    def _listed(self, start: Start) -> NDArray:
-        listed = self.model.graph.places(start) if isinstance(start, tuple) else ()
-        return np.array(listed, dtype=np.int64)
-
-    def _named(self, nodes: NDArray) -> dict[str, list]:
-        return {"node": [self.model.graph.nodes[node] for node in nodes]}
-
-
-@dataclass(frozen=True)
-class Random(_OnAnyNetwork[models.RandomNetwork]):
-    def __post_init__(self) -> None:
-        if self.population is None:
-            if self._disease.recurring:
-                raise ValueError("SIS on a random network needs a population")
-            return
-        degrees, shares = self._degrees
-        if (ends := self.population * max(shares @ degrees, 1)) > _MAX_ENDS:
-            raise ValueError(
-                f"population times the mean degree must be at most {_MAX_ENDS:,}, got {ends:.3g}; "
-                "leave population out for a network with no limit"
-            )
-
-    def refuse_impossible(self, request: Request) -> None:
-        super().refuse_impossible(request)
-        if self.population is not None:
-            degrees, shares = self._degrees
-            nodes = self.population if request.plain else self.usual_cases(request)
-            memory = _BYTES_AN_END * nodes * (1 + shares @ degrees)
-            machine.fits_in_memory("the network", memory, "lower the population, or max_size")
-
-    def checked(self, initial: object) -> Start:
-        if isinstance(initial, Iterable):
-            raise TypeError(
-                "a random network's nodes have no names, so initial must be a number or a law, "
-                f"got {initial!r:.80}"
-            )
-        return super().checked(initial)
-
-    @cached_property
-    def _degrees(self) -> offspring.Classes:
-        values, shares = offspring.classes_of(self.model.degrees)
-        return offspring.Classes(values.astype(np.int64), shares / shares.sum())
-
-    @cached_property
-    def _network(self) -> Network:
-        kind = setting.UNLIMITED if self.population is None else setting.DRAWN
-        degrees, shares = self._degrees
-        cumulative = np.cumsum([shares, shares * degrees], axis=1)
-        return Network(kind, self.population or 0, _NONE, _NONE, degrees, shares, cumulative)
-
-    @cached_property
-    def _extinction_bound(self) -> float:
-        """For the line of one case that is not an index case."""
-        degrees, shares = self._degrees
-        ends = np.bincount(np.maximum(degrees - 1, 0), shares * degrees)
-        if not ends.any():
-            return 1.0
-
-        def pgf(x: NDArray) -> NDArray:
-            each_edge = 1 - self._chances * (1 - x[0])
-            return np.polynomial.polynomial.polyval(each_edge, ends / ends.sum()).mean()[None]
-
-        return stopped.extinction_bound(pgf)[0]
-
-    def expected_to_end(self, records: Sequence[Record], max_size: int) -> float:
-        stopped_lines = np.concatenate([_lines(r)[r.sizes > max_size] for r in records])
-        return float(np.sum(self._extinction_bound**stopped_lines))
-
-
-def _lines(record: Record) -> NDArray:
-    """For each run, the cases that have all their transmissions still to be drawn."""
-    if isinstance(record, TimeRecord):
-        return record.last[:, 0]
-    return record.lines if isinstance(record, SizeRecord) else record.last_active

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sim.families import compartments, continuous, generations, networks, structured
+from sim.families import compartments, continuous, generations, graphs, structured
 from sim.families.base import Simulator
 from theory import models
 
@@ -31,8 +31,8 @@ SIMULATORS: dict[type[models.Model], Callable[[Any, int | None, int], AnySimulat
     models.SIRS: compartments.AnyCompartments,
     models.Stepped: compartments.AnyCompartments,
     models.ChainBinomial: compartments.AnyCompartments,
-    models.OnNetwork: networks.Given,
-    models.RandomNetwork: networks.Random,
+    models.OnNetwork: graphs.Given,
+    models.RandomNetwork: graphs.Random,
 }
 
 

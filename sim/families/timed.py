@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 # The columns of a state with one group of cases, and any number of classes of susceptibles.
 ACTIVE, COMPLETED, SUSCEPTIBLE = range(3)
 
-_MAX_GROWTH = math.log(1e12)
-_MAX_CLIMB = math.log(1e7)
+_MAX_GROWTH = math.log(1e12)  # no run could make so many cases one event at a time
+MAX_CLIMB = math.log(1e7)  # an endemic run would last some ten million infectious periods
+_MAX_STEPS = 10**8
 _CASES_A_LANE = 2**19  # in a block: about a tenth of a second
 
 
@@ -107,11 +108,19 @@ class InTime(Simulator[M]):
         at_risk = self.population - self.immune
         r0 *= at_risk / self.population
         # SIS's mean time to extinction grows like exp(climb), and waning only makes it shorter.
-        if 1 < r0 < math.inf and at_risk * (math.log(r0) - 1 + 1 / r0) > _MAX_CLIMB:
+        if 1 < r0 < math.inf and at_risk * (math.log(r0) - 1 + 1 / r0) > MAX_CLIMB:
             raise ValueError(
                 f"{self.model!r} is endemic in a population of {self.population:,} and might "
                 "practically never end; give times with a last time, or a max_size"
             )
+
+
+def times_of(scheme: models.Scheme, times: ArrayLike) -> tuple[float, ...]:
+    """`times`, checked. In a stepped model each is a whole number of steps."""
+    checked = arguments.observation_times(times)
+    for time in filter(math.isfinite, checked if scheme.dt else ()):
+        arguments.count("a time, in steps,", scheme.steps(time, "times"), 0, _MAX_STEPS)
+    return checked
 
 
 def horizons(request: Request) -> NDArray:

@@ -1,6 +1,8 @@
 """The fast kernels. A run touches only the nodes that its outbreak reaches.
 
 Whether a node is immune is drawn when it is first reached, from the immune who are not yet placed.
+The kernels are long because a helper that is handed their tuples of arrays pays to count
+references to each, which costs half as much again.
 """
 
 import math
@@ -10,7 +12,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from sim.flag import Flag, is_set
-from sim.networks.setting import DRAWN, Disease, Network, Spread, Starts, below, wait
+from sim.networks.setting import DRAWN, Disease, Network, Spread, Starts, below, record_until, wait
 from sim.networks.wiring import Wiring, begin, reveal
 from sim.records import Outputs
 from theory.compiled import inlined, kernel
@@ -88,6 +90,26 @@ def by_generation(
         for place in range(reached):
             status[seen[place]] = UNSEEN
     return Spread(sizes, last_active, lengths, np.array(new), used)
+
+
+@inlined
+def _stage_at(pick: float, passed: float, leaving: NDArray, counts: NDArray) -> int:
+    """The stage whose total rate holds `pick`, when the stages' rates follow on from `passed`."""
+    stage, passed = 0, passed + leaving[0] * counts[0]
+    while pick >= passed and stage + 1 < len(leaving):
+        stage += 1
+        passed += leaving[stage] * counts[stage]
+    return stage
+
+
+@inlined
+def _take_any(members: NDArray, counts: NDArray, stage: int, rng: Generator) -> int:
+    """Remove a random member of a stage. The last one takes its place."""
+    place = below(counts[stage], rng)
+    node = members[stage, place]
+    counts[stage] -= 1
+    members[stage, place] = members[stage, counts[stage]]
+    return node
 
 
 @kernel
@@ -187,24 +209,16 @@ def in_time(
                             continue
                     status[node] = HIT
                 else:
-                    stage, passed = 0, on_edges + leaving[0] * counts[0]
-                    while pick >= passed and stage + 1 < stages:
-                        stage += 1
-                        passed += leaving[stage] * counts[stage]
-                    place = int(rng.random() * counts[stage])
-                    node = members[stage, place]
-                    counts[stage] -= 1
-                    members[stage, place] = members[stage, counts[stage]]
+                    stage = _stage_at(pick, on_edges, leaving, counts)
+                    node = _take_any(members, counts, stage, rng)
                 movers[moves], moves = node, moves + 1
                 due = np.floor(now) + 1 if stepped else now
                 if not stepped:
                     break
 
             now = due
-            while moment < len(times) and (times[moment] < now or now == math.inf):
-                out.active[moment, run], out.completed[moment, run] = active, size - active
-                out.counts[0, moment, run] = latent
-                moment += 1
+            if times[moment] < now or now == math.inf:  # seldom, so the call is spared
+                moment = record_until(now, times, moment, out, run, size, active, latent)
         out.sizes[run], out.last_active[run], out.recorded[run] = size, active, moment
         out.peak[run], out.clock[run] = peak, last_recovery
         for place in range(reached):

@@ -21,6 +21,7 @@ from sim.networks.setting import (
     Starts,
     below,
     places_passed,
+    record_until,
     wait,
 )
 from sim.records import Outputs
@@ -182,10 +183,7 @@ def in_time(
         size = active = latent = moment = 0
         while size <= limit and not is_set(stop):
             now = queue[0][0] if queue else math.inf
-            while moment < len(times) and (times[moment] < now or now == math.inf):
-                out.active[moment, run], out.completed[moment, run] = active, size - active
-                out.counts[0, moment, run] = latent
-                moment += 1
+            moment = record_until(now, times, moment, out, run, size, active, latent)
             if moment == len(times):
                 break
             while queue and queue[0][0] == now:

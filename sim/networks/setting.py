@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from sim.records import Outputs
 from theory.compiled import inlined
 
 GIVEN, DRAWN, UNLIMITED = range(3)  # the kinds of graph
@@ -73,6 +74,25 @@ def wait(rate: float, stepped: bool, rng: Generator) -> float:
         return math.inf
     time = rng.standard_exponential() / rate
     return np.floor(time) + 1 if stepped else time
+
+
+@inlined
+def record_until(
+    now: float,
+    times: NDArray,
+    moment: int,
+    out: Outputs,
+    run: int,
+    size: int,
+    active: int,
+    latent: int,
+) -> int:
+    """Write the counts at each of the times from `moment` that is before `now`; give the next."""
+    while moment < len(times) and (times[moment] < now or now == math.inf):
+        out.active[moment, run], out.completed[moment, run] = active, size - active
+        out.counts[0, moment, run] = latent
+        moment += 1
+    return moment
 
 
 @inlined

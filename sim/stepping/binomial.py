@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from sim.vectors import LANES, aligned, exp, log, log1p, sfc64, uniform
+from sim.vectors import LANES, aligned, exp, log, log1p, two_uniforms
 from theory.compiled import inlined, kernel
 
 # From here, the counts at which Stirling's series is poor have chances under 1e-11, so its error
@@ -18,10 +18,9 @@ _LARGE_MEAN = 30.0
 _AGAIN = -1.0
 _SPENT = 1e-30  # rounding can leave 1e-15 of a uniform unspent; such a lane draws again
 
-# Rows of two flat arrays, which lets the compiler see that they do not overlap.
+# Rows of one flat array, which lets the compiler see that they do not overlap.
 _ROWS = 8
 _N, _P, _U, _V, _COUNT, _TERM, _ODDS, _MODE = range(0, _ROWS * LANES, LANES)
-_A, _B, _C, _COUNTER = range(0, 4 * LANES, LANES)
 
 
 def new_words(rng: Generator) -> NDArray:
@@ -82,12 +81,7 @@ def _draw(
 @kernel
 def _uniforms(words: NDArray, work: NDArray, lanes: int) -> None:
     for lane in range(min(lanes, LANES)):
-        first, a, b, c, n = sfc64(
-            words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane]
-        )
-        second, a, b, c, n = sfc64(a, b, c, n)
-        words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane] = a, b, c, n
-        work[_U + lane], work[_V + lane] = uniform(first), uniform(second)
+        work[_U + lane], work[_V + lane] = two_uniforms(words, lane, True)
         work[_P + lane] = min(work[_P + lane], 1 - work[_P + lane])
 
 

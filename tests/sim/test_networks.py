@@ -15,7 +15,7 @@ from scipy import stats
 import experiments
 import sim
 import theory
-from sim.families import networks
+from sim.families import graphs
 from theory import (
     SEIR,
     SIR,
@@ -92,7 +92,7 @@ def test_generations_of_a_constant_period_are_the_steps_of_reed_frost(method):
 
 
 def test_running_out_of_periods_does_not_favour_small_outbreaks(monkeypatch):
-    monkeypatch.setattr(networks.Given, "block_size", lambda *_: 1)
+    monkeypatch.setattr(graphs.Given, "block_size", lambda *_: 1)
     model = OnNetwork(MixedPoisson(2, Gamma(1, 1)), list(itertools.pairwise(range(14))))
     sizes = sim.simulate(model, runs=800, initial=[6], rng=5, workers=1).final_size()
     assert_agrees(sizes, theory.final_size(model, initial=[6]))
