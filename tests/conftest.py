@@ -57,3 +57,14 @@ def epipgf(capsys, tmp_path, monkeypatch):
         return Result(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Try just these causes, to save time."""
+    from experiments.verdicts.causes import diagnosis
+
+    def keep(*names):
+        monkeypatch.setattr(diagnosis, "CAUSES", [c for c in diagnosis.CAUSES if c.name in names])
+
+    return keep

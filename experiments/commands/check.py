@@ -18,6 +18,7 @@ from experiments.studies import check, check_all
 from experiments.validation.evidence import Evidence
 from experiments.validation.expected import Expected
 from experiments.validation.judging import Judge
+from experiments.validation.progress import shown_activity
 from experiments.verdicts.judgement import checked_censoring
 from experiments.verdicts.neighbours import law_for
 from theory.models import population_of
@@ -100,9 +101,11 @@ def _ask_everything(asked: dict[str, Any], settings: dict[str, Any], request: _R
     subject = check_all.subject_in(asked)
     refuse_unknown_roles(wanted := subject.wanted(request.use))
     evidence = Evidence(subject, request.use, with_bands=request.out is not None)
-    judge = Judge(evidence, Expected(subject, SEED), **settings, max_count=request.max_count)
-    files = files_at(request.paths)
-    judged = judge.of_output(output_at(files, wanted, request.sheet, CommandLine()))
+    with shown_activity() as activity:
+        expected, limit = Expected(subject, SEED), request.max_count
+        judge = Judge(evidence, expected, **settings, max_count=limit, activity=activity)
+        files = files_at(request.paths)
+        judged = judge.of_output(output_at(files, wanted, request.sheet, CommandLine()))
     if request.out is not None:
         inputs = asked | settings | {"file": request.name} | check_all.stored(judge, judged)
         study = check_all.study(inputs, judged.found.compared)
@@ -137,6 +140,9 @@ def _ask_one(asked: dict[str, Any], settings: dict[str, Any], request: _Request)
     inputs = asked | settings
     inputs |= {"file": request.name, "reading": reading, "tally": tally_to_json(tally)}
     result = check.judge(inputs, law)
+    with shown_activity() as activity:
+        activity.show("Looking for the cause" if result.verdict == "differ" else "Testing the runs")
+        explanation = result.explanation
     if request.out is not None:
         run_study(check.study(inputs, result), request.out, formats=request.formats)
     if request.json:
@@ -155,5 +161,5 @@ def _ask_one(asked: dict[str, Any], settings: dict[str, Any], request: _Request)
         found = {name: getattr(result, name) for name in names}
         terminal.show_json(found | asked | {"detectable_r0_error": worth, "reading": reading})
     else:
-        terminal.say([*reading, result.explanation, *request.pointer])
+        terminal.say([*reading, explanation, *request.pointer])
     return terminal.STATUS[result.verdict]

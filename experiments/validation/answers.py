@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments.files.runs.output import FINAL_SIZE, Asked
+from experiments.validation.endings import Endings
 from experiments.validation.recording import Recording, are_over, total
 from experiments.validation.subject import Counts
 from theory.results.tally import Tally
@@ -58,23 +59,29 @@ class Observer:
     only if it was over.
     """
 
-    def __init__(self, recording: Recording, answers: Answers, bands: Answers | None) -> None:
+    def __init__(
+        self, recording: Recording, answers: Answers, bands: Answers | None, endings: Endings
+    ) -> None:
         self._recording, self._subject = recording, recording.subject
-        self._answers, self._bands = answers, bands
+        self._answers, self._bands, self._endings = answers, bands, endings
         self._held: Trajectories | None = None  # a row that may or may not be its run's last
 
     def add(self, batch: Trajectories) -> None:
         rows = Trajectories.joined([self._held, batch]) if self._held else batch
         self._held = rows[np.array([-1])]
-        self._read(rows[:-1], np.where(rows.begins[1:], np.inf, rows.times[1:]))
+        self._read(rows[:-1], np.where(rows.begins[1:], np.nan, rows.times[1:]))
 
     def end_run(self) -> None:
         if self._held:
-            self._read(self._held, np.array([np.inf]))
+            self._read(self._held, np.array([np.nan]))
         self._held = None
 
     def _read(self, rows: Trajectories, next_times: NDArray) -> None:
-        ends = rows[np.isinf(next_times)]
+        """`next_times` has the time of the row after each, or NaN for a run's last."""
+        ends = rows[np.isnan(next_times)]
+        live = total(dict(ends.counts), self._subject.live)
+        if live is not None and self._recording.sampling:
+            self._endings.add(ends.times, live)
         if (sizes := self._sizes(ends)) is not None:
             self._answers.add(FINAL_SIZE, sizes, None, ~are_over(self._subject, dict(ends.counts)))
         moments = self._recording.moments
@@ -100,7 +107,8 @@ class Observer:
         self, rows: Trajectories, next_times: NDArray, times: tuple[float, ...]
     ) -> Iterator[_States]:
         """For each time, the row that holds then in each run where that is known."""
-        tolerance, last = self._recording.tolerance, np.isinf(next_times)
+        tolerance, last = self._recording.tolerance, ~np.isfinite(next_times)
+        next_times = np.where(last, np.inf, next_times)
         lasting = are_over(self._subject, dict(rows.counts)) & last
         if self._recording.sampling == "events":
             lasting |= ~last

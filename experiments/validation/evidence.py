@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from experiments.files.runs.output import FINAL_SIZE, TIME, Asked, Clock, Outcomes, Output
 from experiments.validation.answers import Answers, Observer
 from experiments.validation.copies import Copies
+from experiments.validation.endings import Endings
 from experiments.validation.invariants import Invariants
 from experiments.validation.recording import Recording, are_starts, total
 from experiments.validation.subject import Subject
@@ -63,9 +64,9 @@ class Evidence:
         if self.paths is None:
             self.subject = self.subject.recording(output.compartments)
             recording = Recording.of(
-                self.subject, rows, output.clock, named=self._time_is_named, cut=cut
+                self.subject, rows.in_finite_time, output.clock, named=self._time_is_named, cut=cut
             )
-            self.paths = _Paths(recording, output, Observer(recording, self.answers, self.bands))
+            self.paths = _Paths(recording, output, self.answers, self.bands)
         self.runs += rows.runs
         self.paths.add(rows)
 
@@ -78,10 +79,14 @@ class Evidence:
         return self.paths is not None and self.paths.known == set(self.subject.compartments)
 
     @property
+    def starts_a_step_late(self) -> bool:
+        return self.paths is not None and self.paths.recording.late_start is not None
+
+    @property
     def other_starts(self) -> Tally | None:
         """The active cases in first rows at time 0, if those are not all the model's start."""
         paths = self.paths
-        whole = paths and paths.late_start and paths.first_cases.runs == self.runs
+        whole = paths and paths.misses_the_start and paths.first_cases.runs == self.runs
         return paths.first_cases if paths and whole else None
 
     def invariants(self) -> list[Check]:
@@ -91,7 +96,7 @@ class Evidence:
         """Only the runs that went a certain way would be left, if some were dropped."""
         if self.paths and not self.paths.invariants.counts_hold:
             return "the counts are impossible"
-        if self.paths and asked.at is not None and self.paths.late_start:
+        if self.paths and asked.at is not None and self.paths.misses_the_start:
             return "some runs' first row is not the start"
         tally = self.answers.tallies[asked]
         if tally.runs < self.runs:
@@ -137,11 +142,14 @@ class Evidence:
 class _Paths:
     """Everything that reads trajectories."""
 
-    def __init__(self, recording: Recording, output: Output, observer: Observer) -> None:
+    def __init__(
+        self, recording: Recording, output: Output, answers: Answers, bands: Answers | None
+    ) -> None:
         subject = recording.subject
-        self.recording, self.observer, self.clock = recording, observer, output.clock
+        self.recording, self.clock, self.endings = recording, output.clock, Endings(subject.life)
+        self.observer = Observer(recording, answers, bands, self.endings)
         self.invariants, self.copies = Invariants(subject, output.compartments), Copies()
-        self.late_start, self.first_cases = False, Tally.of([])
+        self.misses_the_start, self.first_cases = False, Tally.of([])
         self.known: set[str] = set()
         self.judge: HistoryJudge | None = None
         off_the_steps = subject.dt is not None and recording.sampling == "events"
@@ -155,10 +163,10 @@ class _Paths:
         if not self.invariants.counts_hold:
             return
         if self.recording.sampling and (firsts := rows[rows.begins & (rows.times == 0)]):
-            self.late_start |= not are_starts(subject, dict(firsts.counts)).all()
+            self.misses_the_start |= not are_starts(subject, dict(firsts.counts)).all()
             if (active := total(dict(firsts.counts), subject.infected)) is not None:
                 self.first_cases += Tally.of(active)
         self.observer.add(rows)
         self.copies.add(rows)
         if self.judge:
-            self.judge.add(rows)
+            self.judge.add(rows.in_finite_time)

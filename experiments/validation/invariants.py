@@ -55,6 +55,11 @@ class Invariants:
         wrong = counts.min(axis=0) < 0
         if at_risk is not None:
             wrong |= sums != at_risk if self._complete else sums > at_risk
+        if self._complete and self.counts_hold and wrong.any() and not counts[:, wrong].any():
+            raise ValueError(
+                f"every count is 0 {self._place(batch, int(wrong.argmax()))}, as if runs were "
+                "padded after their end; leave out such rows, or leave their counts blank"
+            )
         self._enter(self._counts, batch, wrong, len(batch))
 
         rows = Trajectories.joined([self._last, batch]) if self._last else batch
@@ -84,11 +89,13 @@ class Invariants:
     def _enter(self, rule: _Rule, batch: Trajectories, wrong: NDArray, rows: int) -> None:
         if wrong.any() and not rule.broken:
             row = int(wrong.argmax())
-            run = self._runs + np.count_nonzero(batch.begins[: row + 1])
-            state = spelled(dict(batch.counts), row)
-            rule.first = f"in run {run:,} at time {batch.times[row]:g}: {state}"
+            rule.first = f"{self._place(batch, row)}: {spelled(dict(batch.counts), row)}"
         rule.rows += rows
         rule.broken += int(wrong.sum())
+
+    def _place(self, batch: Trajectories, row: int) -> str:
+        run = self._runs + np.count_nonzero(batch.begins[: row + 1])
+        return f"in run {run:,} at time {batch.times[row]:g}"
 
     def checks(self) -> list[Check]:
         return [rule.check(self._runs) for rule in (self._counts, self._flows) if rule.rows]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Output
 from experiments.validation.evidence import Evidence
 from experiments.validation.expected import Expected, NoSecondSample
+from experiments.validation.progress import Activity
 from experiments.validation.result import Validation, validation_of
 from experiments.validation.subject import Subject
 from experiments.verdicts import causes
@@ -59,16 +60,18 @@ class Judge:
     alpha: float
     censoring: Censoring = "any"
     max_count: int | None = None
+    activity: Activity = field(default_factory=Activity)
 
     @property
     def _by_histories(self) -> bool:
-        """If each move is judged exactly, a second sample has nothing to add."""
-        histories = self.evidence.histories
-        if histories is None or not self.evidence.has_every_compartment:
+        """If each move is judged exactly, a second sample has nothing to add but the clock."""
+        evidence, histories = self.evidence, self.evidence.histories
+        if histories is None or not evidence.has_every_compartment or evidence.starts_a_step_late:
             return False
         return histories.detectable_r0_error(self.alpha) is not None
 
     def ask(self) -> Round:
+        self.activity.show("Testing the runs")
         evidence, found = self.evidence, Round(self.evidence.runs)
         against: dict[Asked, Distribution | Tally | None] = {}
         for asked in sorted(evidence.answers.tallies, key=lambda asked: asked.at or 0):
@@ -96,6 +99,7 @@ class Judge:
 
     def of_output(self, output: Output) -> Judged:
         """The questions and the histories as one family, for runs that are looked at only once."""
+        self.activity.show("Reading the output")
         self.evidence.add(output)
         if not self.evidence.runs:
             raise ValueError("the output holds no runs")
@@ -140,13 +144,19 @@ class Judge:
         notes = [
             *remarks,
             *(line for line in self.evidence.repeats() if line != diagnosis.likely_cause),
-            *_on_missing_small_outbreaks(found),
+            *(self._on_lost_runs_and_rows(checks, found) if not diagnosis.causes else ()),
             *_on_second_samples(found),
             *_on_skipped(found.skipped),
             *self.evidence.notes(),
             *diagnosis.skipped,
         ]
         return validation_of(checks, diagnosis, found.runs, self.alpha, reading, notes)
+
+    def _on_lost_runs_and_rows(self, checks: Sequence[Check], found: Round) -> Iterator[str]:
+        """Ways of saving runs that make a correct simulator differ, where no cause is confirmed."""
+        if verdict_of_family(checks) == "differ":
+            yield from _on_missing_small_outbreaks(found)
+            yield from self.evidence.paths.endings.remarks() if self.evidence.paths else ()
 
     def diagnosis(self, checks: Sequence[Check], found: Round) -> causes.Diagnosis:
         evidence = self.evidence
@@ -156,21 +166,25 @@ class Judge:
             return _plainly("another population", evidence.paths.invariants.likely_cause)
         if repeats := next(evidence.repeats(), None):  # any other cause would fit only their noise
             return _plainly("repeated runs", repeats)
+        if self._lengths_count_from_zero(checks, found):
+            text = "chain lengths are counted from 0: the runs agree with 1 added to each"
+            return _plainly("chain lengths from 0", text)
         answers, setting = list(self._answers(found)), causes.Setting.of(evidence.subject.base)
-        diagnosis = causes.diagnose(
-            causes.Failure(answers, self.alpha, evidence.histories, setting, self._sample)
+        return causes.diagnose(
+            causes.Failure(answers, self.alpha, evidence.histories, setting, self._sample),
+            lambda name: self.activity.show(f"Looking for the cause: {name}"),
         )
-        if diagnosis.likely_cause is None and (start := self._another_start()):
-            return _plainly("another start", start)
-        return diagnosis
 
-    def _another_start(self) -> str | None:
-        starts = self.evidence.other_starts
-        if starts is None or starts.runs < 2 or len(starts.values) != 1:
-            return None
-        if (cases := int(starts.values.item())) in (0, self.evidence.subject.base.index_cases):
-            return None
-        return f"another start: every run begins with {cases:,} infected; give initial={cases}"
+    def _lengths_count_from_zero(self, checks: Sequence[Check], found: Round) -> bool:
+        """Lengths answer none of theory's questions, so the search for causes passes them by."""
+        lengths = found.compared.get(CHAIN_LENGTH)
+        if lengths is None or [c.name for c in checks if c.verdict == "differ"] != [
+            str(CHAIN_LENGTH)
+        ]:
+            return False
+        raised = causes.raised(lengths.observed, 1)
+        again = compare(raised, lengths.expected, alpha=self.alpha, censoring=self.censoring)
+        return again.verdict == "agree"
 
     def _sample(self, question: Question) -> Tally:
         """Our own simulator's answer, under a model that may be the true one."""

@@ -15,6 +15,7 @@ from theory.models.base import is_timed
 from theory.results.trajectories import Sampling, Trajectories
 
 _ON_THE_GRID = 0.01  # of a step: times are often written with few digits
+_ROUNDING_ERROR = 1e-9  # of a step
 _COARSE = 0.005  # of the usual time; events' times that are rounded to less do no harm
 _FEWEST_TO_SHOW_ROUNDING = 5  # gaps
 _SHARES_OF_USUAL_TIME = np.array([0.5, 1.0, 2.0])
@@ -22,8 +23,6 @@ _BEFORE_THE_LAST_EVENT = 0.7  # other runs' last events may come sooner than the
 _ENDINGS_THAT_MUST_SHOW = 7  # expected; none comes with chance under 0.001
 # A first row this late, and so many usual times on, has a year or a spreadsheet's date as its time.
 _FIRST_CALENDAR_NUMBER, _LONG_OVER = 1900, 20
-_ALL_BUT_OVER = 2  # cases, in a row that may well be the last before the end
-_FEWEST_TO_SHOW_LOST_ENDS = 3  # runs; fewer lost moves bias nothing
 _TIMES_IN_A_BAND, _ENDED_BY_THE_BANDS_END = 40, 0.95
 
 
@@ -58,20 +57,26 @@ class Recording:
     ----------
     immune_in
         The compartment in which the immune are counted, if they are.
+    uncounted
+        The index cases that the cases so far leave out.
     scale, shift
         The model's time is `scale` times the row's, plus `shift`.
     sampling
         None if the times cannot be set against the model's.
+    late_start
+        The time of the start's row, if that is one step after 0.
     moments, band
         The times at which counts are tested, and drawn.
     """
 
     subject: Subject
     immune_in: str | None = None
+    uncounted: int = 0
     scale: float = 1.0
     shift: float = 0.0
     sampling: Sampling | None = None
     tolerance: float = 0.0
+    late_start: float | None = None
     moments: tuple[float, ...] = ()
     band: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
@@ -85,6 +90,9 @@ class Recording:
         found = cls(subject, _where_the_immune_are(subject, first))
         if found.immune_in:
             found = found._noting(f"the immune are taken to be counted in {found.immune_in}")
+        if uncounted := _index_cases_left_out(subject, first):
+            note = "the cases so far start at 0, so they are taken to leave out the index cases"
+            found = replace(found, uncounted=uncounted)._noting(note)
         if clock is Clock.NONE:
             return found
         if (scale := _scale_of(subject, clock, named)) is None:
@@ -96,8 +104,6 @@ class Recording:
         found = found._with_sampling(_Rows(found.converted(first)))
         if found.sampling is None:
             return found
-        if found.sampling != "grid":
-            _refuse_lost_ends(subject, _Rows(found.converted(first)))
         found, placed = found._with_origin(_Rows(found.converted(first)))
         return found._with_moments(_Rows(found.converted(first)), cut) if placed else found
 
@@ -114,7 +120,7 @@ class Recording:
         if subject.at_risk is not None and counts and len(missing) == 1:
             counts[missing[0]] = subject.at_risk - np.sum([*counts.values()], axis=0, dtype=int)
         elif subject.at_risk and so_far is not None and subject.ever_infected == set(names[1:]):
-            counts[names[0]] = subject.at_risk - so_far
+            counts[names[0]] = subject.at_risk - so_far - self.uncounted
         if not counts:
             raise ValueError(
                 "the cases so far can be tested only in a population of a given size, where no one "
@@ -160,7 +166,7 @@ class Recording:
                     f"the start is written at time {time / self.scale:g}, and counts are judged "
                     "at the times as written; if the clock starts there, subtract that from them"
                 )
-                return self._noting(note), True
+                return replace(self, late_start=time)._noting(note), True
             return self, True
         if at_start.all():
             return self._noting(
@@ -196,29 +202,54 @@ class Recording:
         usual = min(self.subject.usual_time, horizon / _SHARES_OF_USUAL_TIME[-1])
         most_end = float(np.quantile(ends.times, _ENDED_BY_THE_BANDS_END)) if ends else 0.0
         last = min(horizon, max(most_end, usual * _SHARES_OF_USUAL_TIME[-1]))
-        moments = self._recorded_near(usual * _SHARES_OF_USUAL_TIME, rows, horizon)
+        later = self._recorded_times(rows)
+        second = float(later[later > 0].min(initial=math.inf))
+        wanted = [*usual * _SHARES_OF_USUAL_TIME]
+        if self.late_start:  # a late clock shows most there
+            wanted.append(self.late_start)
+        if self.sampling == "grid" and max(wanted) < second <= _LONG_OVER * self.subject.usual_time:
+            wanted.append(second)  # or the row nearest to each time could be the start
+        moments = self._recorded_near(np.array(wanted), rows, horizon)
         band = self._recorded_near(np.linspace(0, last, _TIMES_IN_A_BAND + 1), rows, horizon)
         found = replace(self, moments=tuple(filter(None, moments)), band=band)
         if found.moments:
             return found
-        why = "no row is at a later time of the model's"
-        if self.sampling == "events":
-            why = "some runs stop early with no row to say when; end each with a row at that time"
+        why = self._why_no_moments(second, horizon)
         return found._noting(f"not tested: counts at times, since {why}")
+
+    def _why_no_moments(self, second: float, horizon: float) -> str:
+        """`second` is the first time after 0, and `horizon` that of the first unfinished stop."""
+        usual = self.subject.usual_time
+        if math.isinf(second):
+            return "no run is recorded between time 0 and its end"
+        if self.sampling == "events":
+            return "some runs stop early with no row to say when; end each with a row at that time"
+        if horizon < second:
+            return "some runs have cases in their only row; record every run for as long"
+        if second > _LONG_OVER * usual:
+            return (
+                f"the rows are {second:,g} apart, and the model's usual time is {usual:.2g}; "
+                "write the times in the unit of its rates, or as dates if that is a day"
+            )
+        if self.subject.dt is not None:
+            return f"the rows are not at multiples of the model's step, {self.subject.dt:g}"
+        return "no later time has a row in every run"
+
+    def _recorded_times(self, rows: _Rows) -> NDArray[np.float64]:
+        """But for those of rows that close a run, which no other run need record."""
+        closing = rows.is_last & are_over(self.subject, dict(rows.batch.counts))
+        closing &= np.ptp(rows.batch.times[rows.is_last]) > self.tolerance
+        times = np.unique(rows.batch.times[~closing])
+        return times[times >= 0]
 
     def _recorded_near(self, wanted: NDArray, rows: _Rows, horizon: float) -> tuple[float, ...]:
         dt = self.subject.dt
         if self.sampling == "grid":
-            # A row that closes a run may be at a time that no other run records.
-            closing = rows.is_last & are_over(self.subject, dict(rows.batch.counts))
-            closing &= np.ptp(rows.batch.times[rows.is_last]) > self.tolerance
-            times = np.unique(rows.batch.times[~closing])
-            times = times[times >= 0]
+            times = self._recorded_times(rows)
             if dt is not None:
-                times = times[np.abs(times / dt - np.round(times / dt)) < 1e-9]
-            found = (
-                times[[np.abs(times - time).argmin() for time in wanted]] if times.size else times
-            )
+                times = times[np.abs(times / dt - np.round(times / dt)) < _ROUNDING_ERROR]
+            nearest = [np.abs(times - time).argmin() for time in wanted if times.size]
+            found = times[nearest]
         elif dt is not None:
             found = np.maximum(np.round(wanted / dt) * dt, max(rows.batch.times.min(), 0))
         else:
@@ -298,19 +329,11 @@ def _refuse_susceptibles_with_no_limit(subject: Subject, first: Trajectories) ->
         )
 
 
-def _refuse_lost_ends(subject: Subject, rows: _Rows) -> None:
-    """A run that is cut because of its next move is no fair sample of its moves."""
-    ends = rows.batch[rows.is_last]
-    live = total(dict(ends.counts), subject.live)
-    if live is None or not live.all():
-        return
-    early = live[ends.times < ends.times.max()]
-    nearly = np.count_nonzero(early <= _ALL_BUT_OVER)
-    if nearly >= max(_FEWEST_TO_SHOW_LOST_ENDS, len(early) / 2):
-        raise ValueError(
-            f"no run is seen to end, and {nearly:,} stop early with {_ALL_BUT_OVER} cases or "
-            "fewer, as if the row with none were left out; write the last row of each run too"
-        )
+def _index_cases_left_out(subject: Subject, first: Trajectories) -> int:
+    so_far = first.counts.get(CASES_SO_FAR)
+    if so_far is None or so_far[first.begins].any() or len(subject.base.starts) > 1:
+        return 0
+    return subject.base.index_cases
 
 
 def _where_the_immune_are(subject: Subject, first: Trajectories) -> str | None:

@@ -52,7 +52,7 @@ def _columns_of(frame: pd.DataFrame) -> Run:
     index = frame.index
     if any(name is not None and name not in frame for name in index.names):
         frame = frame.reset_index()
-    elif index.dtype.kind in "fM" and not any(
+    elif index.dtype.kind in "fmM" and not any(
         TIME.headers.name(vocabulary.words_of(str(n))) for n in frame
     ):
         frame = frame.reset_index(names="time")

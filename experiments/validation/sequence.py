@@ -5,13 +5,10 @@ from __future__ import annotations
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
-
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from experiments.files.runs.output import Asked, Wanted
 from experiments.validation import returned
@@ -61,7 +58,7 @@ class Sequence:
 
     def validation(self) -> Validation:
         self.caller.limit = self.limits.runs or sys.maxsize
-        with closing(self._results), _progress_bar() as self._show:
+        with closing(self._results):
             self._take(min(MIN_RUNS, self.caller.limit), as_pilot=True)
             last = None if self._out_of_time else self._last_look()
         if last is None:
@@ -112,7 +109,8 @@ class Sequence:
             seed, result = next(self._results)
             group.append((seed, returned.run_of(result, seed)))
             self._runs, rows = self._runs + 1, rows + returned.rows_in(group[-1][1])
-            self._show(self._runs, self.caller.limit)
+            most = None if self.caller.limit == sys.maxsize else self.caller.limit
+            self.judge.activity.show("Running the simulator", self._runs, most)
             if self._out_of_time and self._runs < runs and not as_pilot:
                 return False
             if rows >= ROWS_AT_ONCE or self._runs == runs or self._out_of_time:
@@ -141,6 +139,7 @@ class Sequence:
         own = 2 * len(histories.ledgers) if histories else 0
         enough = None
         if r0_error and found.compared:
+            judge.activity.show("Planning the runs")
             checks = len(found.compared) + own
             enough = judge.expected.runs_to_catch(
                 r0_error, self._questions, found.sampled, judge.alpha, checks
@@ -180,15 +179,3 @@ class Sequence:
                     "one seed gave two different runs, so this result cannot be replayed"
                 )
                 return
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    shown = console.is_terminal or console.is_jupyter
-    with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
-        task = bar.add_task("Running the simulator", total=None)
-        yield lambda done, most: bar.update(
-            task, completed=done, total=None if most == sys.maxsize else most
-        )

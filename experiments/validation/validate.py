@@ -19,6 +19,7 @@ from experiments.validation.calling import Caller, Seeds
 from experiments.validation.evidence import Evidence
 from experiments.validation.expected import Expected
 from experiments.validation.judging import Judge
+from experiments.validation.progress import shown_activity
 from experiments.validation.result import Validation
 from experiments.validation.subject import Subject
 from experiments.validation.worker import Simulator
@@ -98,13 +99,14 @@ def validate(
         arguments.within("workers", workers, _MOST_WORKERS, "one machine")
     # Output that is already made always gets the same verdict.
     seed = _seed_of(SEED if rng is None and not callable(source) else rng)
-    judge = Judge(Evidence(subject, use), Expected(subject, seed), alpha)
-    if callable(source):
-        caller = Caller(source, Seeds(seed), workers)
-        return sequence.Sequence(caller, judge, wanted, limits).validation()
-    if runs is not None or seconds is not None:
+    if not callable(source) and (runs is not None or seconds is not None):
         raise ValueError("runs and seconds apply to a function; output is always read to its end")
-    return judge.of_output(_output_of(source, wanted)).validation
+    with shown_activity() as activity:
+        judge = Judge(Evidence(subject, use), Expected(subject, seed), alpha, activity=activity)
+        if callable(source):
+            caller = Caller(source, Seeds(seed), workers)
+            return sequence.Sequence(caller, judge, wanted, limits).validation()
+        return judge.of_output(_output_of(source, wanted)).validation
 
 
 def assert_valid(

@@ -15,6 +15,7 @@ from experiments.studies.evidence import (
     planted,
     repeated_looks,
     sensitivity,
+    whole,
 )
 from experiments.studies.evidence.faults import FAULTS
 from experiments.studies.evidence.sampling import at_least, at_most
@@ -59,6 +60,12 @@ def test_one_run_locates_each_fault(fault):
     assert one_run.faulty_run(np.random.default_rng(1), fault) == {"caught": 1, "located": 1}
 
 
+@pytest.mark.parametrize("name", whole.SOURCES)
+def test_each_correct_source_can_earn_agreement(name, monkeypatch):
+    monkeypatch.setattr(whole, "ALPHA", 1e-3)
+    assert whole.correct_source(np.random.default_rng(1), name) == {"differ": 0, "agree": 1}
+
+
 def test_the_checks_on_rates_can_fail():
     assert [at_most("", Estimate(n, 1000), 0.05).verdict for n in (55, 90)] == ["agree", "differ"]
     assert [at_least("", Estimate(n, 1000), 0.9).verdict for n in (890, 850)] == ["agree", "differ"]
@@ -72,6 +79,7 @@ def test_the_command_writes_its_tables(epipgf, monkeypatch, tmp_path):
     monkeypatch.setattr(naming, "_SAMPLES_AN_ATTEMPT", 30)
     monkeypatch.setattr(one_run, "FAULTS", dict(list(one_run.FAULTS.items())[1:3]))
     monkeypatch.setattr(repeated_looks, "TESTS", dict(list(repeated_looks.TESTS.items())[:1]))
+    monkeypatch.setattr(whole, "SOURCES", dict(list(whole.SOURCES.items())[2:3]))
     assert epipgf("evidence", "--samples", 100).status == 0
     names = {path.stem for path in (tmp_path / "evidence-results" / "data").iterdir()}
     assert names == {experiment.name for experiment in evidence.study(100, 1).experiments}

@@ -18,6 +18,7 @@ from experiments.studies.evidence.simulators import (
 from experiments.verdicts.checks import as_family
 from experiments.verdicts.histories import HistoryJudge
 from experiments.verdicts.moves import factor, spread
+from experiments.verdicts.moves.spread import Spread
 from theory import SEIR, SIR, SIS, ChainBinomial, Changing, Compartments, Stepped
 from theory.results.trajectories import Trajectories
 
@@ -93,6 +94,17 @@ def test_periods_with_the_right_mean_and_the_wrong_shape_are_caught(rng, populat
         by_events(rng, 2, lambda n: rng.gamma(2, 0.5, n), population, initial) for _ in range(runs)
     )
     assert list(differing(judged(SIR(2, 1), population, *each))) == ["waits for I -> R"]
+
+
+def test_a_rate_that_is_a_little_wrong_is_not_taken_for_scatter(rng):
+    """Each step's count is 0.9 standard deviations high, which nearly doubles its squared score."""
+    people, chance = np.full(300, 10_000), np.full(300, 0.5)
+    blamed = 0
+    for _ in range(100):
+        spread = Spread()
+        spread.add(rng.binomial(people, 0.5045), people, chance, slope=chance)
+        blamed += spread.log_evidence > math.log(1000)
+    assert blamed <= 2
 
 
 @pytest.mark.parametrize(("clump", "least", "most"), [(0, 0, 0.1), (3, 2.2, 3.8)])

@@ -45,16 +45,6 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.fixture
-def only(monkeypatch):
-    """Try just these causes, to save time."""
-
-    def keep(*names):
-        monkeypatch.setattr(diagnosis, "CAUSES", [c for c in diagnosis.CAUSES if c.name in names])
-
-    return keep
-
-
 def from_tallies(rng, true, claimed, runs, *asked, **options):
     answers = []
     for name, at in asked or [("final_size", None)]:

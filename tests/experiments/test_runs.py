@@ -12,6 +12,7 @@ from experiments.files.runs.folders import files_at, output_at
 from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Wanted
 from experiments.files.runs.shapes import output_in
 from theory.observations import frames
+from theory.observations.times import Calendar
 
 ROWS = [
     (0, 0.0, 9, 1, 0),
@@ -59,12 +60,26 @@ def outcomes_in(output):
     return found | {"censored": np.concatenate([p.censored for p in pieces]).tolist()}
 
 
-def dated(unit, format):
-    start = pd.Timestamp("2021-01-13")
+def dated(unit, format, start="2021-01-13"):
+    start = pd.Timestamp(start)
     dates = [(start + pd.DateOffset(**{unit: int(t)})).strftime(format) for t in WIDE["time"]]
     return WIDE.assign(time=dates).rename(columns={"time": "date"})
 
 
+def padded(frame, filling):
+    """Every run has rows to time 4."""
+    rows = pd.MultiIndex.from_product([range(3), np.arange(5.0)], names=["run", "time"])
+    return frame.set_index(["run", "time"]).reindex(rows, fill_value=filling).reset_index()
+
+
+def in_london(start, elapsed=False):
+    days, start = pd.to_timedelta(WIDE["time"], unit="D"), pd.Timestamp(start)
+    if elapsed:
+        return WIDE.assign(time=start.tz_localize("Europe/London") + days)
+    return WIDE.assign(time=(start + days).dt.tz_localize("Europe/London"))
+
+
+PADDED = padded(WIDE, np.nan)
 FORMS = {
     "wide": WIDE,
     "no column of runs": WIDE.drop(columns="run"),
@@ -85,6 +100,19 @@ FORMS = {
     "month first": dated("days", "%m/%d/%y"),
     "months": dated("months", "%Y-%m-%d"),
     "years": dated("years", "%d-%b-%Y"),
+    "dates with no dashes": dated("days", "%Y%m%d", "2021-02-27").astype({"date": int}),
+    "durations": WIDE.assign(time=pd.to_timedelta(WIDE["time"], unit="D")),
+    "local days in spring": in_london("2021-03-27"),
+    "local days in autumn": in_london("2021-10-30"),
+    "24 hours over a clock change": in_london("2021-03-27", elapsed=True),
+    "local months": dated("months", "%Y-%m-%d", "2021-02-01").assign(
+        date=lambda frame: pd.to_datetime(frame["date"]).dt.tz_localize("Europe/London")
+    ),
+    "padded": PADDED,
+    "padded, with the times": PADDED.assign(time=PADDED["time"].where(PADDED["S"].notna())),
+    "padded, by time": PADDED.sort_values("time", kind="stable"),
+    "padded, no column of runs": PADDED.drop(columns="run"),
+    "padded and melted": PADDED.melt(["run", "time"]),
 }
 
 
@@ -100,7 +128,10 @@ def test_where_the_chunks_fall_does_not_matter(monkeypatch, lengths, rows_a_chun
     wide = pd.DataFrame(rows, columns=WIDE.columns)
     long = wide.melt(["run", "time"])
     by_run = long.sort_values(["run", "time"], kind="stable")
-    frame = data.draw(st.sampled_from([wide, long, by_run, long.sort_values("run", kind="stable")]))
+    blanks = [(r, float(t)) for r, length in enumerate(lengths) for t in range(length, 13)]
+    padded = pd.concat([wide, pd.DataFrame(blanks, columns=["run", "time"])], ignore_index=True)
+    forms = [wide, long, by_run, long.sort_values("run", kind="stable")]
+    frame = data.draw(st.sampled_from([*forms, padded.sort_values(["run", "time"])]))
     monkeypatch.setattr(frames, "_CELLS_A_CHUNK", rows_a_chunk * frame.shape[1])
     assert runs_in(read(frame, time="time")) == runs_of(wide)
 
@@ -167,6 +198,12 @@ def test_the_users_word_names_columns_labels_and_sums():
         (WIDE.drop(columns="time"), "runs or times"),
         (WIDE.drop(columns="run")[::-1], "runs or times|goes back"),
         (pd.concat([WIDE, WIDE]), "started already"),
+        (PADDED.assign(I=PADDED["I"].where(PADDED.index != 1)), "row 1: the I is blank"),
+        (padded(WIDE.drop(1), np.nan), "row 2: the counts of this run's row before were blank"),
+        (padded(WIDE.drop(0), np.nan), "row 0: a count is blank"),
+        (WIDE.assign(time=WIDE["time"].where(WIDE["run"] != 1, np.inf)).drop(4), "finite time"),
+        (dated("days", "%y%m%d", "2021-02-27"), "could be numbers or dates"),
+        (dated("days", "%d%m%Y", "2021-02-27").astype({"date": int}), "could be numbers or dates"),
         (LONG[1:], "no row for 'S'"),
         (LONG.assign(variable=LONG["variable"].map({"S": "a", "I": "b", "R": "c"})), "no label"),
         (WIDE.assign(I=WIDE["I"] / 2), "the I '0.5' is not a whole number"),
@@ -184,6 +221,78 @@ def test_the_users_word_names_columns_labels_and_sums():
 def test_what_is_unclear_or_wrong_is_refused_with_its_cause(frame, words):
     with pytest.raises(ValueError, match=words):
         list(read(frame).pieces)
+
+
+@pytest.mark.parametrize(
+    ("frame", "words", "remedy"),
+    [
+        (
+            WIDE.rename(columns={"I": "infectious"}).assign(infected=10 - WIDE["S"]),
+            r"'infectious'} or columns={'I': 'infected'}, whichever[^+]*$",
+            lambda frame: read(frame, I="infectious"),
+        ),
+        (
+            PADDED.pivot(index="time", columns="run").pipe(
+                lambda wide: wide.set_axis([f"{name}_{run}" for name, run in wide], axis=1)
+            ),
+            "if each is a run, put them under one name, beside a column called run",
+            lambda frame: read(pd.wide_to_long(frame.reset_index(), [*"SIR"], "time", "run", "_")),
+        ),
+    ],
+)
+def test_the_remedy_for_unclear_names_works(frame, words, remedy):
+    with pytest.raises(ValueError, match=words):
+        read(frame)
+    assert runs_in(remedy(frame)) == runs_of(WIDE)
+
+
+def test_events_with_no_start_and_no_column_of_runs_are_refused_for_the_column():
+    rows = [(run, (1 + run) / 4 + t, 20 - t, 1, t) for run in range(3) for t in range(9)]
+    runs = pd.DataFrame(rows, columns=WIDE.columns)
+    frame = runs.rename(columns={"run": "job"})
+    with pytest.raises(ValueError, match="no column is known to number the runs.*{'run'"):
+        runs_in(read(frame))
+    assert runs_in(read(frame, run="job")) == runs_of(runs)
+
+
+def test_a_clock_change_after_the_first_rows_keeps_the_grid_but_not_the_events():
+    days = Calendar.of(["2021-03-01 00:00:00+00:00", "2021-03-02 00:00:00+00:00"])
+    later = ["2021-04-01 00:00:00+01:00", "2021-04-01 01:00:00+01:00", "2021-04-01 07:00:00+01:00"]
+    assert days.times(later).tolist() == [31, 31, 31.25]
+
+
+@pytest.mark.parametrize("name", ["active", "n_active", "active_cases", "still_infected"])
+@pytest.mark.parametrize("infected", ["I", "EI"])
+def test_a_run_with_active_cases_is_unfinished(name, infected):
+    frame = pd.DataFrame({"final_size": [1, 9, 7, 9], name: [0, 4, 2, 0]})
+    model = Wanted(("S", *infected, "R"), frozenset(infected), {}, "I" if infected == "I" else None)
+    found = outcomes_in(output_in(frames.table_of(frame), model))
+    assert found == {FINAL_SIZE: [1, 9, 7, 9], "censored": [False, True, True, False]}
+
+
+CASES = pd.DataFrame(
+    {"run": [1, 1, 2], "infectee": [1, 2, 1], "infector": [None, 1, None], "generation": [0, 1, 0]}
+)
+
+
+def test_the_generations_of_pairs_are_read_and_held_to_them():
+    output = read(CASES)
+    assert outcomes_in(output)[CHAIN_LENGTH] == [2, 1]
+    assert "Not used" not in " ".join(output.describe())
+    wrong = CASES.assign(generation=[0, 2, 0])
+    with pytest.raises(ValueError, match="not what the pairs imply.*'generation': None"):
+        outcomes_in(read(wrong))
+    assert outcomes_in(read(wrong, generation="none"))[FINAL_SIZE] == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("column", "left_out"), [("infectee", []), ("run", []), ("run", ["infector"])]
+)
+def test_a_blank_among_cases_is_refused_with_no_option_that_check_lacks(column, left_out):
+    frame = CASES.assign(**{column: [1, None, 1]}).drop(columns=left_out)
+    with pytest.raises(ValueError, match=f"row 1: the {column} is blank") as refusal:
+        outcomes_in(read(frame))
+    assert "link" not in str(refusal.value)
 
 
 def test_inf_in_a_bare_list_is_no_header_for_the_infected(tmp_path):

@@ -158,6 +158,11 @@ CASES_SO_FAR = Headers(
     plain=r"^((outbreak|epidemic) )?size$",
     likely=r"\b(cum|cumulative|total) (cases|infections|infected|incidence)$",
 )
+STILL_ACTIVE = (
+    rf"^{_NUMBER_OF}((final|last|still|remaining|currently) )?(active|prevalence)"
+    r"( (cases|infections|count))?( (at )?(end|stop))?$"
+    r"|^(still|remaining|currently) (infected|infectious)$"
+)
 UNNAMED_VALUES = r"^(|x|v1|0|data)$"  # what R and pandas call a bare list
 # Each line has the usual names of one compartment.
 COMPARTMENTS = (

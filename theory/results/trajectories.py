@@ -66,3 +66,9 @@ class Trajectories:
     def runs(self) -> int:
         """Those that begin in this batch."""
         return int(np.count_nonzero(self.begins))
+
+    @property
+    def in_finite_time(self) -> Trajectories:
+        """Without the rows at infinity, each of which says how its run ended."""
+        finite = np.isfinite(self.times)
+        return self if finite.all() else self[finite]

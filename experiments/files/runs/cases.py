@@ -24,9 +24,9 @@ from theory.observations import shapes, vocabulary
 from theory.observations.cases import clusters_of_cases
 from theory.observations.columns import find, given_for
 from theory.observations.contents import headed
-from theory.observations.ids import BLANK, NO_LINK, Ids
+from theory.observations.ids import BLANK, NO_LINK
 from theory.observations.pairs import Trees
-from theory.observations.reader import Reader
+from theory.observations.reader import Reader, Rows
 from theory.observations.request import (
     CASE,
     CLUSTER,
@@ -41,6 +41,23 @@ from theory.observations.roles import CENSORED, ENDED
 from theory.observations.text_table import Table
 
 ROLES = (CLUSTER, CASE, INFECTOR, INFECTEE, INFECTED, GENERATION, INDEX_FLAG)
+
+
+_IF_BLANK = {
+    CLUSTER: "the run is blank; fill it in",
+    INFECTEE: "the infectee is blank; name the row's case, with a blank infector if it has none",
+}
+
+
+class _CaseReader(Reader):
+    """In a simulator's output a blank run or case has no meaning, so no option could settle it."""
+
+    def chunks(self) -> Iterator[Rows]:
+        for rows in super().chunks():
+            for role, cause in _IF_BLANK.items():
+                if role in rows and np.any(blank := rows[role] == BLANK):
+                    raise self.table.error(rows.numbers[blank], cause)
+            yield rows
 
 
 def has_pairs(table: Table, wanted: Wanted) -> bool:
@@ -80,20 +97,22 @@ def cases_in(table: Table, wanted: Wanted, whole_file: bool) -> Output:
     use = {n: c for n, c in wanted.use.items() if any(r.answers_to(n) for r in roles)}
     if (runs := _column_of_runs(table, wanted)) is not None:
         use = {n: c for n, c in use.items() if not CLUSTER.answers_to(n)}
-        use["cluster"] = (table.names and table.names[runs]) or str(runs + 1)
+        use["cluster"] = _name_of(table, runs)
     elif not (whole_file or wanted.one_index_case):
         raise table.unclear("cannot tell which trees are of one run", table.options.use("run"))
+    # In a simulator in time, a tree's depth need not follow the law of generations.
+    generations = find(table, GENERATION, use) if wanted.in_generations else None
+    if generations and not given_for(GENERATION, use):
+        use["generation"] = _name_of(table, generations.first)
     shape = shapes.Shape.PAIRS if has_pairs(table, wanted) else shapes.Shape.CASES
     choice = shapes.columns_for(shape, table, Request("size", use))
-    # In a simulator in time, a tree's depth need not follow the law of generations.
-    lengths = wanted.in_generations and find(table, GENERATION, use) is not None
     summary = Reader(table, choice)
 
     def pieces() -> Iterator[Outcomes]:
         for part in _parts(table, runs):
-            reader = Reader(part, choice, Ids())
+            reader = _CaseReader(part, choice)
             read = _of_pairs if INFECTOR in choice.columns else _of_cases
-            outcomes = read(reader, lengths)
+            outcomes = read(reader, lengths=generations is not None)
             summary.rows += reader.rows
             yield _as_one_run(outcomes) if runs is None and whole_file else outcomes
 
@@ -105,6 +124,10 @@ def cases_in(table: Table, wanted: Wanted, whole_file: bool) -> Output:
         return [*summary.describe(), f"Each row is a case.{ended}"]
 
     return Output(Shape.CASES, pieces(), describe)
+
+
+def _name_of(table: Table, column: int) -> str:
+    return (table.names and table.names[column]) or str(column + 1)
 
 
 def _parts(table: Table, runs: int | None) -> Iterator[Table]:
@@ -129,7 +152,8 @@ def _of_pairs(reader: Reader, lengths: bool) -> Outcomes:
     if not (np.isin(trees.rows[INFECTOR], (BLANK, NO_LINK)).any() or trees.has_lone_cases):
         raise ValueError(
             f"{reader.table.source} has no row for an index case, so any run in which no one else "
-            "was infected is missing; give each index case a row with a blank infector"
+            "was infected is missing; give each index case a row with a blank infector (a 0 there "
+            "is taken for a case)"
         )
     sizes = trees.groups("size")
     values = {FINAL_SIZE: sizes.values}

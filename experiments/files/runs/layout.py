@@ -21,6 +21,7 @@ VALUE = Role(("value",), "value", vocabulary.STATE_COUNT, default=0, minimum=-ce
 SO_FAR = Role(("size",), CASES_SO_FAR, vocabulary.CASES_SO_FAR, default=0)
 ROLES = (RUN, TIME, STATE, VALUE, SO_FAR)
 _MOST_LABELS = 10_000  # a column with more holds something other than states
+_FALLS_OF_PATHS = 0.2  # of the rows, at most; the times at which runs end fall in half
 _FEWEST_ENDS = 3  # rows; with fewer, a path and a list of ends look alike
 
 
@@ -160,7 +161,7 @@ class _Finder:
         try:
             return None if self.time is None else Calendar.of(self.table.first_cells(self.time))
         except ValueError as error:
-            raise ValueError(f"{self.table.source}: {error}; write them as 2020-01-31") from None
+            raise ValueError(f"{self.table.source}: {error}; write dates as 2020-01-31") from None
 
     @cached_property
     def _times(self) -> Times:
@@ -181,7 +182,7 @@ class _Finder:
         given = given_for(TIME, wanted.use)
         if self.time is not None and (given or self._rows_are_moments()):
             if self.calendar:
-                return Clock.DATE
+                return Clock.DATE if self.calendar.first else Clock.TIME
             words = table.words[self.time]
             if vocabulary.GENERATION.name(words):
                 return Clock.GENERATION
@@ -209,8 +210,9 @@ class _Finder:
             return not self._states_its_size()
         if self.run is not None:
             return False
-        falls = times[1:][np.diff(times) < 0]
-        return bool(np.all(falls == times[0])) and not self._all_over()
+        falls = times[1:][times[1:] < times[:-1]]
+        mostly_rise = len(falls) < _FALLS_OF_PATHS * len(times) and not self._states_its_size()
+        return bool(np.all(falls == times[0]) or mostly_rise) and not self._all_over()
 
     def _states_its_size(self) -> bool:
         sizes = f"{vocabulary.FINAL_SIZE.plain}|{vocabulary.FINAL_SIZE.likely}"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from experiments.files.runs.output import Wanted
 from theory.observations import vocabulary
@@ -12,6 +12,7 @@ from theory.observations.vocabulary import words_of
 
 _COUNT_OF = r"((n|num|no|number|count)( of)? )?"
 _COUNT = r"( (n|num|count|counts|pop))?"
+_MOST_LISTED = 8
 _IN_FULL = 2  # the rank among `_patterns` of a name that is spelled out
 
 
@@ -74,13 +75,7 @@ def compartments_among(
         if given is None:
             places = candidates(compartment, names, wanted)
             if len(places) > 1:
-                listed = [names[i] for i in places]
-                summed = table.options.use(compartment, "+".join(listed[:4]))
-                or_sum = f", or a sum as in {summed}" * all(len(name) > 1 for name in listed)
-                raise table.unclear(
-                    f"{compartment} could be any of the {what}s {', '.join(map(repr, listed[:8]))}",
-                    f"{table.options.use(compartment, listed[0])}{or_sum}",
-                )
+                raise _ambiguous(compartment, [names[i] for i in places], table, what)
         elif given.lower() == NONE:
             continue
         else:
@@ -94,6 +89,23 @@ def compartments_among(
         problem = f"the {what} {names[place]!r} cannot be both {rivals[0]} and {rivals[-1]}"
         raise table.unclear(problem, table.options.use(rivals[-1], NONE))
     return found
+
+
+def _ambiguous(compartment: str, listed: list[str], table: Table, what: str) -> ValueError:
+    """Two words for one compartment are never its parts, and numbered names may be runs."""
+    use = partial(table.options.use, compartment)
+    shown = listed[:_MOST_LISTED]
+    problem = f"{compartment} could be any of the {what}s {', '.join(map(repr, shown))}"
+    problem += f" and {len(listed) - len(shown):,} more" * (len(listed) > len(shown))
+    if all(_rank(compartment, name, False) in range(_IN_FULL + 1) for name in listed):
+        which = f"whichever counts those who are in {compartment} at the row's time"
+        return table.unclear(problem, f"{' or '.join(map(use, shown))}, {which}")
+    summed = "+".join(shown) + "+..." * (len(listed) > len(shown))
+    return table.unclear(
+        problem,
+        f"one, as in {use(listed[0])}; if they are stages or groups within a run, {use(summed)}; "
+        "if each is a run, put them under one name, beside a column called run",
+    )
 
 
 def _place(name: str, names: Sequence[str], table: Table, compartment: str, what: str) -> int:

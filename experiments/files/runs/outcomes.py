@@ -23,6 +23,7 @@ from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
 from theory.observations.clock import is_clock
 from theory.observations.columns import NONE, Basis, Choice, choose, find, given_for
+from theory.observations.contents import headed
 from theory.observations.reader import Reader
 from theory.observations.roles import CENSORED, COUNT, ENDED, Role
 from theory.observations.text_table import Table
@@ -42,7 +43,8 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     roles = [*asked, COUNT, CENSORED, ENDED]
     use = {n: c for n, c in wanted.use.items() if any(role.answers_to(n) for role in roles)}
     at_times, compartments = _at_times(table, wanted), wide_counts(table, wanted)
-    if (at_times or len(compartments) > 1) and not find(table, COUNT, use):
+    still_active = _columns_of_active_cases(table, wanted, compartments)
+    if (at_times or still_active or len(compartments) > 1) and not find(table, COUNT, use):
         use["count"] = NONE  # the other numbers are accounted for
     choice = choose(table, roles, use, NOT_RUNS)
     _refuse_unknown_shape(table, wanted, choice)
@@ -51,9 +53,7 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     # A run that still has cases is not finished, whatever its size is called.
     active = [
         (count_role(f"active cases ({table.words[column]})"), column)
-        for name, columns in compartments.items()
-        for column in columns
-        if name in wanted.infected and column in table.numeric
+        for column in still_active
         if column not in choice.columns.values()
     ]
     for role, column in active:
@@ -69,6 +69,18 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     unnamed = SIZE in asked and choice.basis[SIZE] is Basis.LEFT_OVER and wanted.in_generations
     as_lengths = table.use("length", choice.columns[SIZE]) if unnamed else None
     return Output(Shape.OUTCOMES, pieces(), reader.describe, as_lengths=as_lengths)
+
+
+def _columns_of_active_cases(
+    table: Table, wanted: Wanted, compartments: dict[str, list[int]]
+) -> list[int]:
+    infected = [i for name in compartments if name in wanted.infected for i in compartments[name]]
+    named = [
+        column
+        for column in headed(table, vocabulary.STILL_ACTIVE)
+        if table.names and table.names[column] not in wanted.use.values()
+    ]
+    return [column for column in dict.fromkeys(infected + named) if column in table.numeric]
 
 
 def _eventual(table: Table, wanted: Wanted) -> dict[Role, Asked]:

@@ -3,24 +3,35 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from experiments.files.runs import padding
 from experiments.files.runs.layout import STATE, VALUE, Layout
 from experiments.files.runs.output import RUN, TIME, Clock, Output, Shape
 from experiments.files.runs.regrouping import regrouped
 from theory.observations import cells
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK
-from theory.observations.reader import Reader
+from theory.observations.reader import Reader, Rows
 from theory.observations.text_table import Table
 from theory.results.trajectories import Trajectories
+from theory.wording import counted
 
 # Each row's number, run, time, and place among the labels; and its counts, or its one value.
 Records = NDArray[np.void]
-_TIES_OF_GROUPS = 1 / 3  # of the rows; two groups tie in half, and rounded events in few
+_MOST_DAYS = 10**7  # far more than lie between any two dates, and less than 19000101
+_EVENTS_AMONG_TIES = 0.9  # at least, if times are rounded; two groups seldom differ by one event
+
+
+class _Moments(NamedTuple):
+    """A record for each row of trajectories, and its counts."""
+
+    records: Records
+    counts: NDArray[np.int64]
 
 
 def trajectories_in(table: Table, layout: Layout) -> Output:
@@ -38,10 +49,11 @@ def _second_starts(times: NDArray, counts: NDArray, begins: NDArray) -> NDArray[
     """Which rows, from the second, share their run's first time and are not its first event."""
     tied = ~begins[1:] & (times[1:] == times[:-1])
     twice = begins[:-1] & tied
-    if twice.any() and tied.sum() < _TIES_OF_GROUPS * np.count_nonzero(~begins):
-        moves = np.diff(counts, axis=0)
-        twice &= (np.abs(moves).max(axis=1) != 1) | (np.abs(moves).sum(axis=1) > 2)
-    return twice
+    if not twice.any():
+        return twice
+    moves = np.abs(np.diff(counts, axis=0))
+    one_event = (moves.max(axis=1) == 1) & (moves.sum(axis=1) <= 2)
+    return twice & ~one_event if one_event[tied].mean() >= _EVENTS_AMONG_TIES else twice
 
 
 class _Stream:
@@ -49,8 +61,10 @@ class _Stream:
         self.table, self.layout = table, layout
         self.labels = [label for labels in layout.labels.values() for label in labels]
         self.roles = [role for roles in layout.parts.values() for role in roles] or [VALUE]
-        source = replace(table, chunks=self._labelled_rows) if self.labels else table
-        self.reader = Reader(source, layout.choice, calendar=layout.calendar)
+        self.reader = Reader(
+            replace(table, chunks=self._chunks), layout.choice, calendar=layout.calendar
+        )
+        self.padding = 0  # rows
         self.other_labels: dict[str, None] = {}
         self.first_time: float | None = None
         self.latest: dict[int, tuple[int, float]] = {}  # each label's last run and time
@@ -61,20 +75,43 @@ class _Stream:
             read = (f"{name} is {' + '.join(map(repr, of))}" for name, of in layout.labels.items())
             others = ", ".join(map(cells.quoted, islice(self.other_labels, 8)))
             lines.append(f"{', '.join(read)}{f'; not used: {others}' * bool(others)}.")
-        if layout.calendar:
+        if layout.clock is Clock.DATE and layout.calendar:
             lines.append(f"Dates are counted in {layout.calendar.unit}, from each run's first.")
+        elif layout.calendar:
+            lines.append(f"Durations are counted in {layout.calendar.unit}.")
+        if self.padding:
+            lines.append(f"Passed over {counted(self.padding, 'blank row')} after runs' ends.")
         if layout.clock is Clock.NONE:
             lines.append("Each run has one state, which is taken for its last.")
         return lines
 
-    def _labelled_rows(self) -> Iterator[pd.DataFrame]:
-        """Other labels' values need not be counts, so they are never read."""
-        state = self.layout.choice.columns[STATE]
+    def _chunks(self) -> Iterator[pd.DataFrame]:
+        columns = self.layout.choice.columns
+        counts = [columns[role] for role in self.roles]
         for chunk in self.table.chunks():
-            found = {cell: cells.tidy(cells.as_text(cell)) for cell in chunk[state].unique()}
-            others = (text for text in found.values() if text and text not in self.labels)
-            self.other_labels |= dict.fromkeys(others)
-            yield chunk[chunk[state].isin([c for c, text in found.items() if text in self.labels])]
+            chunk = self._with_known_labels(chunk) if self.labels else chunk
+            if self.layout.clock is not Clock.NONE:
+                chunk = padding.with_stand_ins(chunk, columns.get(TIME), counts)
+            yield chunk
+
+    def _with_known_labels(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """Other labels' values need not be counts, so they are never read."""
+        states = chunk[self.layout.choice.columns[STATE]]
+        found = {cell: cells.tidy(cells.as_text(cell)) for cell in states.unique()}
+        others = (text for text in found.values() if text and text not in self.labels)
+        self.other_labels |= dict.fromkeys(others)
+        return chunk[states.isin([cell for cell, text in found.items() if text in self.labels])]
+
+    def _times(self, rows: Rows) -> NDArray[np.float64]:
+        times, calendar = rows[TIME], self.layout.calendar
+        if calendar and calendar.looks_numeric and times.max() > _MOST_DAYS:  # read as numbers
+            different, which = np.unique(times, return_inverse=True)
+            times = calendar.times(list(map(cells.as_text, different.tolist())))[which]
+            if np.any(astray := np.isnan(times)):
+                raise self.table.error(
+                    rows.numbers[astray], "the time is not a date like those above it"
+                )
+        return np.where(times == padding.ENDLESS_TIME, np.inf, times)
 
     def _records(self) -> Iterator[Records]:
         fields = [("row", int), ("run", int), ("time", float), ("label", int)]
@@ -88,7 +125,7 @@ class _Stream:
             for place, label in enumerate(self.labels):
                 records["label"][rows[STATE] == self.reader.ids.code(label)] = place
             if TIME in rows:
-                records["time"] = rows[TIME]
+                records["time"] = self._times(rows)
             elif self.layout.clock is Clock.ROW:
                 records["time"] = np.arange(self.reader.rows - len(records), self.reader.rows)
             if RUN not in rows:
@@ -108,9 +145,11 @@ class _Stream:
             run, time = self.latest.get(label, (0, -np.inf))
             times = records["time"][own]
             begins = times == self.first_time
-            if np.any(astray := (np.diff(times, prepend=time) < 0) & ~begins):
-                remedy = f"sort the rows, or give {self.table.options.use('run')}"
-                cause = f"the time goes back, but not to the first; {remedy}"
+            if np.any(astray := (times < np.append(time, times[:-1])) & ~begins):
+                cause = (
+                    "no column is known to number the runs, and the time goes back to another than "
+                    f"the first; add a column called run, or give {self.table.options.use('run')}"
+                )
                 raise self.table.error(int(records["row"][own][astray][0]), cause)
             records["run"][own] = run + begins.cumsum()
             self.latest[label] = (run + int(begins.sum()), times[-1])
@@ -148,7 +187,7 @@ class _Stream:
                 yield held
                 return
             cut, last = starts[-1], held[starts[-1] :]
-            in_time_order = np.all(np.diff(last["time"]) >= 0)
+            in_time_order = np.all(last["time"][1:] >= last["time"][:-1])
             if in_time_order and len(np.unique(last["label"])) >= len(self.labels):
                 cut += np.searchsorted(last["time"], last["time"][-1])
             if cut:
@@ -157,22 +196,47 @@ class _Stream:
 
     def batches(self) -> Iterator[Trajectories]:
         run, time, origin = None, -np.inf, 0.0
-        for records in self._stretches():
-            records = records[np.lexsort((records["time"], pd.factorize(records["run"])[0]))]
-            records, counts = (
-                self._widened(records) if self.labels else (records, records["counts"])
-            )
+        for records, counts in self._without_padding(map(self._by_moment, self._stretches())):
             times, begins = records["time"], _changes(records["run"])
             begins[0] = records["run"][0] != run
             if not begins[0] and times[0] < time:
                 raise self._second_start(int(records["row"][0]))
             if np.any(twice := _second_starts(times, counts, begins)):
                 raise self._second_start(int(records["row"][1:][twice][0]))
+            if np.any(endless := begins & np.isinf(times)):
+                cause = "this run has no row at a finite time; add one for its start"
+                raise self.table.error(records["row"][endless], cause)
             run, time = records["run"][-1], times[-1]
             if self.layout.clock in (Clock.DATE, Clock.ROW):
                 origins = np.append(origin, times[begins])
                 times, origin = times - origins[begins.cumsum()], origins[-1]
             yield Trajectories(times.copy(), self._summed(counts), begins, "grid")
+
+    def _by_moment(self, records: Records) -> _Moments:
+        records = records[np.lexsort((records["time"], pd.factorize(records["run"])[0]))]
+        return self._widened(records) if self.labels else _Moments(records, records["counts"])
+
+    def _without_padding(self, stretches: Iterator[_Moments]) -> Iterator[_Moments]:
+        """Blanks anywhere but after a run's rows are lost data."""
+        run, padded = None, False
+        for records, counts in stretches:
+            blank, begins = padding.is_padding(counts), _changes(records["run"])
+            begins[0] = records["run"][0] != run
+            resumes = np.append(padded, blank[:-1]) & ~blank & ~begins
+            partly = (counts != padding.NO_COUNT).any(axis=1)
+            if np.any(lost := blank & (begins | partly)):
+                raise self.table.error(records["row"][lost], "a count is blank; fill it in")
+            if resumes.any():
+                cause = "the counts of this run's row before were blank; fill them in"
+                raise self.table.error(records["row"][resumes], cause)
+            run, padded = records["run"][-1], blank[-1]
+            self.padding += int(blank.sum()) * max(len(self.labels), 1)
+            if not blank.all():
+                yield (
+                    _Moments(records[~blank], counts[~blank])
+                    if blank.any()
+                    else _Moments(records, counts)
+                )
 
     def _second_start(self, row: int) -> ValueError:
         use = self.table.options.use
@@ -182,7 +246,7 @@ class _Stream:
             f"keep one, or give {use('run')}, or {use('run', NONE)} if the runs follow one another",
         )
 
-    def _widened(self, records: Records) -> tuple[Records, NDArray[np.int64]]:
+    def _widened(self, records: Records) -> _Moments:
         """A record for each moment, with its labels' values. Events may share a time."""
         moments = (_changes(records["run"]) | _changes(records["time"])).cumsum() - 1
         keys = moments * len(self.labels) + records["label"]
@@ -192,7 +256,7 @@ class _Stream:
             cause = f"this run and time have no row for {self.labels[label]!r}; add it, even if 0"
             raise self.table.error(int(records["row"][moments == moment][0]), cause)
         each = [records[records["label"] == label] for label in range(len(self.labels))]
-        return each[0], np.column_stack([own["counts"][:, 0] for own in each])
+        return _Moments(each[0], np.column_stack([own["counts"][:, 0] for own in each]))
 
     def _summed(self, counts: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
         widths = {name: len(of) for name, of in (self.layout.labels or self.layout.parts).items()}

@@ -105,6 +105,12 @@ def _without_the_index_case(rows: Trajectories) -> Trajectories:
     return replace(rows, counts={**rows.counts, "R": rows.counts["R"] - 1})
 
 
+def _only_the_large(rows: Trajectories) -> Trajectories:
+    """Those that reach a quarter of the population."""
+    sizes = rows.counts["R"][np.append(rows.begins[1:], True)]
+    return rows[(sizes >= N / 4)[rows.begins.cumsum() - 1]]
+
+
 def _index_case_a_step_longer(rng: Generator, runs: int) -> Trajectories:
     """Cases transmit at rate 0.5 for 3 steps, and the index case for 4."""
     steps = iter([4])
@@ -132,6 +138,12 @@ _FROM_TALLIES = [
     Mistake("repeated runs", _POISSON, _each_run_eight_times),
     Mistake("index cases left out", _POISSON, _changed(_generations(2), _without_the_index_case)),
     Mistake("one step off", _STEPPED, _ROWS_LATE, at=3),
+    Mistake("small outbreaks left out", _POISSON, _changed(_generations(2), _only_the_large)),
+    Mistake(
+        "another number of index cases",
+        _STEPPED,
+        _steps(initial=lambda rng, runs: np.full(runs, 3)),
+    ),
     Mistake("a random number of index cases", _STEPPED, _EACH_BY_CHANCE),
     Mistake(
         "an unlimited population",

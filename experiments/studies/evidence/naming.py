@@ -18,7 +18,7 @@ from theory.results.tally import Estimate
 
 RIGHT_AT_LEAST, WRONG_ALONE_AT_MOST = 0.9, 0.02
 _MEASURES = tuple(map(Measure, ("right", "right alone", "wrong alone")))
-_SAMPLES_AN_ATTEMPT = 800
+_SAMPLES_AN_ATTEMPT = 400
 
 
 def first_diagnosis(rng: Generator, mistake: Mistake) -> Diagnosis:

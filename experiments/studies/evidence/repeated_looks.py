@@ -98,17 +98,17 @@ def experiment(samples: int) -> Experiment:
         "",
         "Correct simulators are judged at every look, and differ at any no more often than alpha.",
         analyse,
-        _draw,
+        draw_rates,
         needs=needs,
     )
 
 
-def _draw(tables: Tables) -> Figure:
-    figure, axes = style.grid(1, 2, 2.4, sharey=True)
+def draw_rates(tables: Tables) -> Figure:
+    figure, axes = style.grid(1, tables[""]["panel"].nunique(), 2.4, sharey=True)
     for ax, table in panels.by_panel(tables[""], axes):
         ax.plot(table["rate"], table["test"], "o", label="measured")
         ax.axvline(table["alpha"].iloc[0], ls="--", color=style.INK, label="alpha")
         most = 1.2 * max(table["rate"].max(), table["alpha"].max())
-        ax.set(xlabel="share said to differ at any look", xlim=(-most / 25, most))
+        ax.set(xlabel="share said to differ", xlim=(-most / 25, most))
         ax.grid(axis="y", lw=0.4)
     return style.legend(figure)

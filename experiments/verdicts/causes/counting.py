@@ -9,15 +9,14 @@ import numpy as np
 
 from experiments.verdicts import repeats
 from experiments.verdicts.causes.failure import Answer, Setting
-from experiments.verdicts.causes.hypothesis import Hypothesis
+from experiments.verdicts.causes.hypothesis import Hypothesis, Unanswerable
 from experiments.verdicts.causes.trial import Trial
-from theory import Binomial, Categorical, Distribution, Offspring, Poisson
-from theory.models.base import is_timed, pgf_of
+from theory import Distribution, Offspring
+from theory.models.base import is_timed
+from theory.questions.question import Question
 from theory.results.tally import Tally
 
 _COUNT_INDEX_CASES = ("final_size", "completed_infections", "active_and_completed")
-_NEGLIGIBLE = 1e-8  # the chance of a number of index cases that a typed table leaves out
-_MOST_OFTEN_NONE = 10  # with more index cases, a run has none too seldom to matter
 
 
 def repeated_runs(trial: Trial) -> Iterator[Hypothesis]:
@@ -42,7 +41,7 @@ def index_cases_left_out(trial: Trial) -> Iterator[Hypothesis]:
             f"{left_out} left out of the count",
             failure.given,
             recounted=lambda each: replace(
-                each, observed=_raised(each.observed, _index_cases_in(each))
+                each, observed=raised(each.observed, _index_cases_in(each))
             ),
         )
 
@@ -59,23 +58,43 @@ def _index_cases_in(answer: Answer) -> int:
     return question.index_cases * counted
 
 
-def _raised(tally: Tally, cases: int) -> Tally:
+def raised(tally: Tally, cases: int) -> Tally:
     """With more cases in each count, or in the completed one of a pair."""
     return replace(
         tally,
         values=tally.values + cases * (np.arange(tally.ndim) == tally.ndim - 1),
         max_count=None if tally.max_count is None else tally.max_count + cases,
-        at_least=tally.at_least and _raised(tally.at_least, cases),
+        at_least=tally.at_least and raised(tally.at_least, cases),
     )
+
+
+def small_outbreaks_left_out(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
+    sizes = trial.failure.final_sizes
+    if sizes is None:
+        return
+
+    def law(question: Question, reach: int) -> Distribution:
+        if question.at == 0:  # leaving runs out does not change how the others start
+            return trial.budget.law(question, reach)
+        if question.name != "final_size":
+            raise Unanswerable("only the final sizes of such runs have a known law")
+        whole = trial.budget.law(question, reach)
+        large = np.where(np.arange(len(whole.pmf)) < sizes.least, 0, whole.pmf)
+        share = large.sum() + whole.tail
+        return Distribution(large / share, whole.tail / share)
+
+    given_law = sizes.law if isinstance(sizes.law, Distribution) else None
+    if given_law is None or sizes.chance_of_none_smaller(given_law) <= trial.failure.alpha:
+        text = f"small outbreaks are left out: no run has fewer than {sizes.least:,} cases"
+        yield Hypothesis(text, given, fitted_parameters=1, law=law)
 
 
 def one_step_off(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
     moments = [question.at for question in trial.failure.questions if question.at is not None]
     scheme, timed = given.scheme, is_timed(given.model)
     step = ((scheme and scheme.dt) or trial.failure.row_spacing) if timed else 1
-    changes = (
-        scheme is not None and len(scheme.phases) > 1
-    )  # which histories show, with no question
+    # Histories show when the rates change, with no question at a time.
+    changes = scheme is not None and len(scheme.phases) > 1
     if not step or not (moments or changes):
         return
     at = max(moments, default=step)
@@ -89,26 +108,3 @@ def one_step_off(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
             "(index cases are generation 0)"
         )
         yield Hypothesis(text, given, retimed=partial(add, shift))
-
-
-def random_index_cases(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
-    cases = given.initial
-    if not isinstance(cases, int) or not cases:
-        return
-    laws: dict[str, Offspring] = {}
-    if given.population and (people := given.population - given.immune) > cases:
-        laws[f"each person is one with chance {cases}/{people}"] = Binomial(people, cases / people)
-    laws[f"it is Poisson, with mean {cases}"] = Poisson(cases)
-    if cases <= _MOST_OFTEN_NONE:
-        how, law = next(iter(laws.items()))
-        laws[f"{how}, and runs with none are left out"] = _without_zero(law)
-    for how, law in laws.items():
-        yield Hypothesis(f"a random number of index cases: {how}", replace(given, initial=law))
-
-
-def _without_zero(law: Offspring) -> Categorical:
-    table = np.append(0, pgf_of(law).table[1:])
-    table = table[: np.flatnonzero(table > _NEGLIGIBLE)[-1] + 1] / table.sum()
-    typed = [round(float(f"{chance:.4g}"), 9) for chance in table]
-    typed[table.argmax()] += 1 - sum(typed)
-    return Categorical(typed)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from experiments.verdicts.causes import counting, periods, populations, rates, steps
+from experiments.verdicts.causes import counting, periods, populations, rates, starts, steps
 from experiments.verdicts.causes.failure import Failure, Setting
 from experiments.verdicts.causes.hypothesis import Hypothesis
 from experiments.verdicts.causes.trial import Outcome, Trial
@@ -36,7 +36,9 @@ BARE_CAUSES = (
 )
 CAUSES = (
     Cause("one step off", counting.one_step_off),
-    Cause("a random number of index cases", counting.random_index_cases),
+    Cause("small outbreaks left out", counting.small_outbreaks_left_out),
+    Cause("another number of index cases", starts.other_index_cases),
+    Cause("a random number of index cases", starts.random_index_cases),
     Cause("an unlimited population", populations.no_depletion),
     Cause("contacts that never collide", populations.no_collisions),
     Cause("N - 1 for N", rates.n_minus_one),
@@ -100,8 +102,9 @@ class _Passed(NamedTuple):
         return "which these runs are too few to confirm"
 
 
-def diagnose(failure: Failure) -> Diagnosis:
-    passed, not_tried = _try_all(failure)
+def diagnose(failure: Failure, announce: Callable[[str], None] = lambda name: None) -> Diagnosis:
+    """`announce` is told the name of each cause, before it is tried."""
+    passed, not_tried = _try_all(failure, announce)
     settled = [each for each in passed if each.is_settled]
     left = [a for a in passed if not any(_rules_out(b, a, failure.alpha) for b in settled)]
     # Of each cause, the simplest form that is settled, or else the simplest that may be.
@@ -129,10 +132,13 @@ def _propose_for(cause: Cause, given: Setting, trial: Trial) -> Iterator[Hypothe
     return cause.propose(trial, given)
 
 
-def _try_all(failure: Failure) -> tuple[list[_Passed], dict[str, list[str]]]:
+def _try_all(
+    failure: Failure, announce: Callable[[str], None]
+) -> tuple[list[_Passed], dict[str, list[str]]]:
     """The hypotheses that pass; and by reason, the causes that were given up with none."""
     passed, not_tried = [], defaultdict(list)
     for name, propose in _proposals(failure):
+        announce(name)
         trial = Trial(failure)
         try:
             for hypothesis in propose(trial):

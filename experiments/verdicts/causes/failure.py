@@ -118,11 +118,26 @@ class Answer:
         when = "" if question.at is None else f" at {question.at:g}"
         return f"{question.compartment or question.name}{when}"
 
+    @property
+    def _known(self) -> Tally:
+        """The counts, with those that are only lower bounds."""
+        observed = self.observed
+        return observed + observed.at_least if observed.at_least else observed
+
+    @property
+    def least(self) -> int:
+        """No run has a smaller count."""
+        counts = self._known.values
+        return int(counts.min()) if counts.size else 0
+
+    def chance_of_none_smaller(self, law: Distribution) -> float:
+        """A sharp test for missing small outbreaks, which a test of the whole law can overlook."""
+        return max(1 - float(law.pmf[: self.least].sum()), 0.0) ** self.observed.runs
+
     @cached_property
     def reach(self) -> int:
         """The max_count of a law that holds the outcomes."""
-        observed = self.observed
-        known = observed + observed.at_least if observed.at_least else observed
+        observed, known = self.observed, self._known
         counts = known.values.max(axis=1)
         given = self.law.max_count if isinstance(self.law, Distribution) else None
         furthest = min((n for n in (given, observed.max_count) if n is not None), default=1)
@@ -152,6 +167,12 @@ class Failure:
     @property
     def questions(self) -> list[Question]:
         return [answer.question for answer in self.answers if answer.question]
+
+    @property
+    def final_sizes(self) -> Answer | None:
+        return next(
+            (a for a in self.answers if a.question and a.question.name == "final_size"), None
+        )
 
     @cached_property
     def given(self) -> Setting | None:

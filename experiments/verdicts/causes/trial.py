@@ -131,7 +131,8 @@ class Trial:
         outcome, failure = Outcome(), self.failure
         if not self._moves_pass(hypothesis, outcome):
             return None
-        level = failure.alpha / max(len(failure.answers) + len(outcome.pvalues), 1)
+        tests = len(outcome.pvalues) + len(failure.answers) + bool(failure.final_sizes)
+        level = failure.alpha / max(tests, 1)
         for answer in failure.pvalues:
             if min(outcome.pvalues, default=1) <= level:
                 return None
@@ -160,6 +161,8 @@ class Trial:
         if isinstance(law, Distribution):
             beyond = observed.frequencies[observed.values.max(axis=1) > law.max_count].sum()
             pvalue *= beyond <= (1 - NEARLY_ALL) * observed.runs
+            if given is self.failure.final_sizes:
+                outcome.pvalues.append(answer.chance_of_none_smaller(law))
             if observed.runs == given.observed.runs:
                 outcome.misfits[given] = _misfit(answer, law)
         self._note(outcome, pvalue, self.failure.pvalues[given])
