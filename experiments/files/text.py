@@ -6,6 +6,8 @@ import unicodedata
 from pathlib import Path
 
 SAMPLE_BYTES = 2**18
+_LEAST_SHARE_PLAIN = 0.6  # a table is mostly digits and separators, in any language
+_LETTERS_TO_OUTWEIGH_A_STRAY = 3
 _WESTERN = "cp1252"
 # Accented letters stand among plain ones. Other scripts make whole words of such bytes.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}(?![A-Za-z])")
@@ -42,7 +44,7 @@ def encoding_of(sample: bytes, path: Path) -> str:
         # Wide encodings with no mark: only the right one gives mostly plain characters.
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
             text = sample.decode(name, errors="replace")
-            if len(re.findall(r"[ -~\t\r\n]", text)) > 0.6 * len(text):
+            if len(re.findall(r"[ -~\t\r\n]", text)) > _LEAST_SHARE_PLAIN * len(text):
                 return name
         raise ValueError(
             f"{path} holds NUL bytes, so it is not a text file or an xlsx workbook; if it is "
@@ -51,7 +53,7 @@ def encoding_of(sample: bytes, path: Path) -> str:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     wrong = text.count("\ufffd")
     # A stray byte does not undo the evidence of several well-formed accented letters.
-    if 3 * wrong <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
+    if _LETTERS_TO_OUTWEIGH_A_STRAY * wrong <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
         return "utf-8"
     return _code_page(sample)
 

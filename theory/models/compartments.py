@@ -66,7 +66,7 @@ class Compartments(Model):
         if not isinstance(given, Iterable) or not (given := list(given)):
             raise ValueError(f"infected must list at least one compartment, got {self.infected!r}")
         infected = {find_name(name, names) for name in given}
-        first = re.split(r"\W+", next(iter(self.transitions)).strip().lstrip("0123456789* "))[0]
+        first = _first_named(next(iter(self.transitions)))
         if any(move.infector for move in moves) and (first in infected or first != names[0]):
             raise ValueError(
                 f"everyone starts in the first compartment named, which is {first!r}; begin the "
@@ -90,8 +90,7 @@ class Compartments(Model):
         return Scheme.of(list(itertools.starmap(_parsed, self.transitions.items())), self.infected)
 
     def _with_r0_scaled(self, factor: float) -> Self:
-        rates = {text: rate * factor ** ("+" in text) for text, rate in self.transitions.items()}
-        return replace(self, transitions=rates)
+        return self._with_rates_scaled(lambda move, _: factor if move.infector else 1.0)
 
     def _with_rates_scaled(self, factor: RateFactor) -> Self:
         (phase,) = self._scheme(None).phases
@@ -120,6 +119,11 @@ def _parsed(text: object, given_rate: object) -> Transition:
     (source,), (target,) = leaving, arriving
     rate = arguments.number(f"the rate of {text!r}", given_rate)
     return Transition(source, target, rate, next(iter(unchanged), None))
+
+
+def _first_named(transition: str) -> str:
+    """As it was typed: in "I + S -> I + I" that is the infector, and not the one who moves."""
+    return re.split(r"\W+", transition.strip().lstrip("0123456789* "))[0]
 
 
 def _people(side: str, text: str) -> Counter[str]:
@@ -216,14 +220,12 @@ class SEIR(Model):
             [name] if count == 1 else [f"{name}{stage + 1}" for stage in range(count)]
             for name, count in zip("EI", self.stages, strict=True)
         )
-        rates = [self.sigma * len(latent)] * len(latent) + [self.gamma * len(infectious)] * len(
-            infectious
-        )
+        # Each of n stages is left n times as fast, so that the mean period stays the same.
+        leaving = dict.fromkeys(latent, self.sigma * len(latent))
+        leaving |= dict.fromkeys(infectious, self.gamma * len(infectious))
         course = [*latent, *infectious, "R"]
         moves = [Transition("S", latent[0], self.beta, stage) for stage in infectious]
-        moves += [
-            Transition(a, b, r) for (a, b), r in zip(itertools.pairwise(course), rates, strict=True)
-        ]
+        moves += [Transition(a, b, leaving[a]) for a, b in itertools.pairwise(course)]
         stages = tuple((stage, stage[0]) for stage in course[:-1])
         return replace(Scheme.of(moves, course[:-1]), names=("S", *course), stages=stages)
 

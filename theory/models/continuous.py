@@ -141,7 +141,8 @@ class MarkovBranching(Model):
         return rate_ratio(gain, self.rates[0])
 
     def _with_r0_scaled(self, factor: float) -> Self:
-        return replace(self, rates=[rate * factor ** (m > 1) for m, rate in enumerate(self.rates)])
+        rates = [rate * factor if m > 1 else rate for m, rate in enumerate(self.rates)]
+        return replace(self, rates=rates)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from theory.pgfs.derived import CompoundPGF
 from theory.pgfs.external import Function, FunctionPGF, ScipyLaw, ScipyPGF
 
 _TYPED_DIGITS = 1e-9  # how far a PGF with rounded coefficients may be from a true one
+_TERMS_TO_CHECK = 255  # at the probes, later terms are far below rounding
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class FromPGF(BuiltInLaw):
         try:
             with np.errstate(all="ignore"):
                 at_one, expected = complex(self.pgf(np.array([1 + 0j]))[0]), self.pgf(probes)
-                table = cauchy.coefficients(self.pgf, 255)
+                table = cauchy.coefficients(self.pgf, _TERMS_TO_CHECK)
         except TypeError as error:
             raise TypeError(
                 f"function must take complex numbers (use numpy.exp, not math.exp): {error}"

@@ -3,11 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from theory.observations import vocabulary
-from theory.observations.columns import (
-    NONE,
-    Use,
-    given_for,
-)
+from theory.observations.columns import NONE, Use, given_for
 from theory.observations.roles import CENSORED, COUNT, ENDED, MAX_SIZE, Holds, Role
 
 SIZE = Role(

@@ -21,13 +21,12 @@ from theory.observations.columns import (
 )
 from theory.observations.contents import (
     cells_bear_out,
-    has_blanks,
     headed,
     is_shaped_like_sizes,
     may_count_cases,
-    repeats,
 )
 from theory.observations.lookalikes import refuse_ids_as_numbers, two_readings
+from theory.observations.pair_columns import has_pairs
 from theory.observations.request import (
     CASE,
     CASES_IN_ROW,
@@ -61,7 +60,7 @@ def shape_of(table: Table, request: Request) -> Shape:
     if request.names(request.value):
         return Shape.SIZES_OF_CASES if sizes_of_cases else Shape.VALUES
     stated = _column_of_values(table, request)
-    if request.names(INFECTOR) or _has_pairs(table, request, stated):
+    if request.names(INFECTOR) or has_pairs(table, request, stated):
         return Shape.PAIRS
     if _has_cases(table, request, stated):
         return Shape.CASES
@@ -96,112 +95,6 @@ def _column_of_values(table: Table, request: Request) -> Match | None:
     if not hinted and given_for(value, request.use) is None:
         hinted = [i for i in table.numeric if cells_bear_out(table, value, i)]
     return Match(hinted, Basis.POSSIBLE) if hinted else None
-
-
-def _has_pairs(table: Table, request: Request, stated: Match | None) -> bool:
-    """Whether two columns are infectors and infectees, and no `stated` value outranks them."""
-    infectors, infectees = (find(table, role, request.use) for role in (INFECTOR, INFECTEE))
-    if infectors is None:  # where every case is an index case, its column is there but empty
-        is_empty = any(re.search(INFECTOR.headers.plain, words) for words in table.words)
-        is_empty = is_empty and given_for(INFECTOR, request.use) is None
-        return is_empty and not stated and infectees is not None and infectees.basis is Basis.PLAIN
-    as_pairs = table.use("infector", infectors.first)
-    if infectees is None:
-        if stated and _may_name_infectees(table, request, infectors, stated.first):
-            remedy = f"{as_pairs} {table.use('infectee', stated.first)}"
-            raise two_readings(table, request, stated.first, "pairs", remedy)
-        return False
-    if _cannot_be_pairs(table, infectors, infectees) or not _are_ids(
-        table, request, infectors, infectees
-    ):
-        return False
-    if stated is None or stated.columns == infectees.columns or request.names(INFECTEE):
-        return True
-    if _values_outrank_pairs(table, request, infectors, infectees, stated):
-        return False
-    raise two_readings(table, request, stated.first, "pairs", as_pairs)
-
-
-def _may_name_infectees(table: Table, request: Request, infectors: Match, column: int) -> bool:
-    """Beside "parent", "offspring" may be ids. Counts would give no parent a second row."""
-    parents, children = table.first_cells(infectors.first), table.first_cells(column)
-    is_text = column not in table.numeric
-    one_row_a_child = len(set(parents)) < len(set(children)) == len(children)
-    surely_parents = infectors.basis is Basis.PLAIN
-    return request.value is OFFSPRING and surely_parents and (is_text or one_row_a_child)
-
-
-def _values_outrank_pairs(
-    table: Table, request: Request, infectors: Match, infectees: Match, stated: Match
-) -> bool:
-    """Whether a table that has both is plainly one of values."""
-    if request.value is OFFSPRING and has_blanks(table, infectors.first):
-        return True  # each case has a row, with its count
-    values = set(table.first_cells(stated.first))
-    if (
-        request.value is SIZE
-        and {"1"} < values
-        and "0" not in values
-        and _no_rows_are_linked(table, infectors, infectees)
-    ):
-        return True  # a pair is in no cluster of one
-    # "source" beside "id" may be a reference, and "from" and "to" may be weeks beside a size.
-    names_both_ends = infectees.basis is not Basis.POSSIBLE and stated.basis is not Basis.PLAIN
-    only_yes_or_no = values <= {"0", "1"}
-    return infectors.basis is not Basis.PLAIN and not (names_both_ends and only_yes_or_no)
-
-
-def _no_rows_are_linked(table: Table, infectors: Match, infectees: Match) -> bool:
-    """Whether each row names an infector, who is on no other row."""
-    sources, targets = (
-        set(map(cells.id_text, table.first_cells(m.first))) for m in (infectors, infectees)
-    )
-    all_named = not {source.lower() for source in sources} & (vocabulary.BLANK | vocabulary.NO_LINK)
-    return all_named and len(sources) == len(table.sample) and not sources & targets
-
-
-def _cannot_be_pairs(table: Table, infectors: Match, infectees: Match) -> bool:
-    """Whether a column such as "case" only repeats the infector, or counts beside named ones."""
-    if infectees.basis is not Basis.POSSIBLE or infectors.basis is Basis.GIVEN:
-        return False
-    if table.first_cells(infectors.first) == table.first_cells(infectees.first):
-        return True
-    are_names = infectors.first not in table.numeric
-    counts = any(may_count_cases(table, column) for column in infectees.columns)
-    return counts and are_names and _no_rows_are_linked(table, infectors, infectees)
-
-
-def _are_ids(table: Table, request: Request, infectors: Match, infectees: Match) -> bool:
-    """Less plain headers, such as "source" and "secondary", need the cells to bear them out."""
-    sources, targets = (
-        [cells.id_text(cell) for cell in table.first_cells(match.first)]
-        for match in (infectors, infectees)
-    )
-    may_be_counts = vocabulary.OFFSPRING.name(table.words[infectees.first])
-    if infectors.basis is Basis.POSSIBLE and not may_be_counts:
-        return False  # "index case" is an infector only beside "secondary case"
-    if infectees.basis is Basis.POSSIBLE and _may_be_no_list(table, request, infectors, infectees):
-        return bool(set(sources) & set(targets) - {""})  # in a list, some cases are infectors too
-    if infectees.basis is Basis.GIVEN or not (may_be_counts and infectees.first in table.numeric):
-        return True
-    # Numbers under "secondary": counts repeat and may be 0, and only in pairs do infectors repeat.
-    if "0" in targets or len(set(targets)) < len(targets):
-        return False
-    if len(set(sources)) < len(sources):
-        return True
-    as_pairs = table.use("infector", infectors.first)
-    raise two_readings(table, request, infectees.first, "pairs", as_pairs)
-
-
-def _may_be_no_list(table: Table, request: Request, infectors: Match, infectees: Match) -> bool:
-    """Beside "id", "source" may be a reference, and "parent" the index case of a row's cluster."""
-    if infectors.basis is not Basis.PLAIN:
-        return infectors.basis is Basis.LIKELY
-    others = (i for i in table.columns if i not in (infectors.first, infectees.first))
-    like_counts = infectees.first in table.numeric and repeats(table, infectees.first)
-    one_row_each = not repeats(table, infectors.first)
-    has_values = (like_counts and one_row_each) or spare_numbers(table, request.value, others)
-    return bool(has_values) and not has_blanks(table, infectors.first)
 
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:

@@ -11,6 +11,8 @@ from experiments.studies.fit import tables
 from experiments.studies.fit.inputs import Inputs
 from theory.wording import counted
 
+_LEAST_CHANCE = 1e-6  # the digits of a smaller one would change nobody's mind
+
 
 class Estimation:
     """The fit that `inputs` ask for, and the other families beside it."""
@@ -51,11 +53,8 @@ class Estimation:
         censored = int(np.dot(data["censored"], data["counts"]))
         endless = int(np.dot(np.isinf(data["sizes"]), data["counts"]))
         never_ended = f" and {endless:,} endless" if endless else ""
-        chance = (
-            "under 1e-6"
-            if self.supercritical < 1e-6 and not fit.r0.held
-            else f"{self.supercritical:.3g}"
-        )
+        is_tiny = self.supercritical < _LEAST_CHANCE and not fit.r0.held
+        chance = "is under 1e-6" if is_tiny else f"= {self.supercritical:.3g}"
         return [
             *self.inputs["reading"],
             f"{counted(fit.observations, thing)}, {censored:,} of them censored{never_ended}.",
@@ -64,7 +63,7 @@ class Estimation:
             f"  r0 = {fit.r0}",
             f"  k = {fit.k}",
             f"  log-likelihood = {fit.log_likelihood:.5f}",
-            f"P(r0 > 1) = {chance}, with the prior {fit.prior}.",
+            f"P(r0 > 1) {chance}, with the prior {fit.prior}.",
             *fit.notes,
         ]
 
@@ -86,7 +85,9 @@ class Estimation:
                 "likelihood_surface",
                 "The likelihood surface",
                 "",
-                "The contours bound the joint 50%, 95% and 99% regions of the negative binomial.",
+                "The contours bound the joint 50%, 95% and 99% regions of the negative binomial "
+                "with both r0 and k free, even if the fit held one. An open contour goes on beyond "
+                "the axes.",
                 lambda _: Findings(tables.surface(self.fit)),
                 figures.surface,
             ),

@@ -23,7 +23,7 @@ _K_WHEN_HELD = (0.02, 50.0)
 
 
 def surface(fit: theory.Fit) -> Tables:
-    """The log-likelihood on a grid that holds the joint 99% region, and the estimates."""
+    """The log-likelihood on a grid around the intervals, and the estimates."""
     means, shapes = _r0_axis(fit.r0), _k_axis(fit.k)
     grid = pd.MultiIndex.from_product([means, shapes], names=["r0", "k"]).to_frame(index=False)
     estimates = pd.DataFrame([asdict(fit.r0), asdict(fit.k)]).assign(parameter=["r0", "k"])
