@@ -67,7 +67,7 @@ def read_edges(path: Path) -> list[tuple[Label, Label]]:
     if table.names is None and _begins_with_a_header(table, edges):
         del edges[0]
     _refuse_missing_numbers(table, edges)
-    _refuse_slips_of_case(table, edges)
+    _refuse_slips(table, edges)
     return [edge.ends for edge in edges]
 
 
@@ -90,15 +90,15 @@ def _refuse_missing_numbers(table: Table, edges: list[_Edge]) -> None:
         )
 
 
-def _refuse_slips_of_case(table: Table, edges: list[_Edge]) -> None:
+def _refuse_slips(table: Table, edges: list[_Edge]) -> None:
     spelled: dict[str, str] = {}
     for row, ends in edges:
         for name in (end for end in ends if isinstance(end, str)):
-            if (other := spelled.setdefault(name.casefold(), name)) != name:
+            if (other := spelled.setdefault(name.casefold().rstrip("."), name)) != name:
                 raise table.error(
                     row,
-                    f"{cells.quoted(name)} and {cells.quoted(other)} differ only in letter case; "
-                    "spell them alike, or if they are two nodes, rename one",
+                    f"{cells.quoted(name)} and {cells.quoted(other)} differ only in letter case "
+                    "or a full stop; spell them alike, or if they are two nodes, rename one",
                 )
 
 

@@ -11,7 +11,7 @@ from theory.observations.vocabulary import MEANS_CENSORED
 WHITESPACE = r"\s+"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the least likely to be inside a cell first
 _BAD_DATUM = re.compile(
-    r"\W*\d[\d\W]*\w?|\W+|na|n/a|#n/a|nan|-?inf|null|none|missing|unknown", re.I
+    r"\W*\d[\d\W]*\w?|\W+|na|n/a|#n/a|nan|-?inf|null|none|missing|unknown|#\w+(/0)?[!?]", re.I
 )
 # Past these, text that holds a wanted word is a title and not a column's name.
 _MOST_WORDS_IN_A_NAME = 4
@@ -131,6 +131,11 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     if len(data) >= _ROWS_FOR_A_PATTERN:  # the first "data" may be a title such as a year
         above += filter(names_a_column, range(data[0], data[1]))
     above = [i for i in above if _could_be_names(rows[i], numeric, is_header)]
+    # A row with a mistyped number is still data if its labels, such as F or M, come again.
+    labels = {
+        (j, cell) for i in data for j, cell in enumerate(rows[i]) if cell and j not in numeric
+    }
+    above = [i for i in above if names_a_column(i) or labels.isdisjoint(enumerate(rows[i]))]
     text = [i for i in above if not is_comment(rows[i])]
     named = [i for i in above if len(rows[i]) > max(numeric) and names_a_column(i)]
 

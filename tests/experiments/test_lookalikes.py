@@ -234,5 +234,11 @@ def test_unlinked_cases_below_the_minimum_name_both_options(epipgf, save):
     assert "1 cluster, 0 of them" in printed
 
 
+@pytest.mark.parametrize("text", ["sex,x / F,ca. 1 / M,1 / F,7", "name,x / a,#DIV/0! / b,1 / c,7"])
+def test_a_first_row_with_a_bad_number_is_not_lost_as_a_header(save, text):
+    with pytest.raises(ValueError, match="row 2: the size .* is not a number"):
+        values(save(text), use={"size": "2"})
+
+
 def test_a_word_inside_a_tabbed_header_is_no_column_of_ids(save):
     assert values(save("place\tcontacts infected / a\t0 / b\t0 / c\t3"), "offspring") == "0 0 3"

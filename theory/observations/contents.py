@@ -4,7 +4,9 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from theory.observations import vocabulary
+import numpy as np
+
+from theory.observations import cells, vocabulary
 from theory.observations.roles import Role
 from theory.observations.text_table import Table
 
@@ -66,11 +68,14 @@ def numbers_within_groups(table: Table, column: int) -> bool:
 
 def is_shaped_like_sizes(table: Table, column: int) -> bool:
     """Single cases are the commonest clusters, and sizes have gaps that ids and codes lack."""
-    found = table.first_cells(column)
-    if not all(re.fullmatch(r"[1-9]\d{0,17}(\.0+)?", cell) for cell in found):
-        return False
-    rows = Counter(int(float(cell)) for cell in found)
-    return rows[1] == max(rows.values()) and len(rows) < max(rows)
+    rows = Counter(_as_sizes(table, column))
+    return bool(rows) and rows[1] == max(rows.values()) and len(rows) < max(rows)
+
+
+def _as_sizes(table: Table, column: int) -> list[float]:
+    """Empty unless every cell is a whole number from 1 up."""
+    numbers = cells.plain_numbers(np.array(table.first_cells(column), dtype=object))
+    return [] if numbers is None or np.any((numbers < 1) | (numbers % 1 > 0)) else numbers.tolist()
 
 
 def may_count_cases(table: Table, column: int) -> bool:
@@ -86,7 +91,7 @@ def cells_bear_out(table: Table, role: Role, column: int) -> bool:
     """
     if not re.search(role.headers.if_cells_agree, table.words[column]):
         return False
-    ones = [row for row in table.sample if row[column].partition(".")[0] == "1"]
+    ones = [table.sample[i] for i, size in enumerate(_as_sizes(table, column)) if size == 1]
     if len(ones) < max(_FEWEST_SINGLE_CASES, _LEAST_SHARE_SINGLE * len(table.sample)):
         return False
     others = (i for i in table.filled if i != column and repeats(table, i))

@@ -62,10 +62,10 @@ class Ids:
         words = vocabulary.PERHAPS_NO_LINK
         return [0, *(code for text, code in self._codes.items() if text.lower() in words)]
 
-    def differing_in_case(self) -> list[str]:
-        """Two ids that differ only in letter case, if there are any."""
+    def nearly_alike(self) -> list[str]:
+        """Two ids that differ only in letter case or a full stop, if there are any."""
         for text in self._codes:
-            for other in (text.lower(), text.upper(), text.title()):
+            for other in (text.lower(), text.upper(), text.title(), text.rstrip(".")):
                 if other != text and other in self._codes:
                     return [text, other]
         return []

@@ -75,7 +75,7 @@ def observed_in(table: Table, request: Request) -> Observations:
         lone = _unlinked(reader, request)
         kinds[_Kind(request.value.minimum, 1, 0)] += lone
         summary.append(f"Added {counted(lone, 'unlinked case')}.")
-    if alike := reader.ids.differing_in_case():
+    if alike := reader.ids.nearly_alike():
         remarks.append("Ids such as {!r} and {!r} are taken to be different.".format(*alike))
     remarks += _on_populations(reader, request)
     return Observations(_data(table, +kinds), [*reader.describe(), *summary], remarks)
