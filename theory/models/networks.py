@@ -15,7 +15,7 @@ from theory.models.compartments import SEIR
 from theory.models.continuous import SIR, SIS
 from theory.models.graph import Graph
 from theory.models.periods import Gamma, MixedPoisson, periods_at_scores
-from theory.models.scheme import Scheme
+from theory.models.scheme import NoLimit, Scheme
 from theory.models.stepped import ChainBinomial, Stepped
 from theory.pgfs import edges
 from theory.pgfs.edges import EdgeChances
@@ -122,7 +122,7 @@ class Network(Model):
         a given graph it is that of a random one with the same degrees, and only a guide.
         """
         if self.recurring:
-            raise ValueError("SIS on a network has no r0, since a case can reinfect its infector")
+            raise NoLimit("SIS on a network has no r0, since a case can reinfect its infector")
         onward = edges.excess(self._degree_law)
         return edge_chances(self, 1).mean * float(onward @ np.arange(len(onward)))
 
