@@ -14,7 +14,7 @@ _NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**50)}
 
 
 def pool_of(workers: int, environment: Mapping[str, str] | None = None) -> loky.ProcessPoolExecutor:
-    """End it with `shutdown(kill_workers=True)`, since its workers do not hear Ctrl-C."""
+    """Its workers do not hear Ctrl-C, so end any that are busy with `kill_workers`."""
     return loky.ProcessPoolExecutor(
         workers,
         initializer=_serve,

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments.files.runs.output import FINAL_SIZE, Asked
+from experiments.validation.counts import are_over, total
 from experiments.validation.endings import Endings
-from experiments.validation.recording import Recording, are_over, total
+from experiments.validation.recording import Recording
 from experiments.validation.subject import Counts
 from theory.results.tally import Tally
 from theory.results.trajectories import Trajectories
@@ -79,11 +80,11 @@ class Observer:
     def _read(self, rows: Trajectories, next_times: NDArray) -> None:
         """`next_times` has the time of the row after each, or NaN for a run's last."""
         ends = rows[np.isnan(next_times)]
-        live = total(dict(ends.counts), self._subject.live)
+        live = total(ends.counts, self._subject.live)
         if live is not None and self._recording.sampling:
             self._endings.add(ends.times, live)
         if (sizes := self._sizes(ends)) is not None:
-            self._answers.add(FINAL_SIZE, sizes, None, ~are_over(self._subject, dict(ends.counts)))
+            self._answers.add(FINAL_SIZE, sizes, None, ~are_over(self._subject, ends.counts))
         moments = self._recording.moments
         for states in self._states(rows, next_times, moments):
             for asked, values in self._questions(states, last=states.at == moments[-1]):
@@ -94,7 +95,7 @@ class Observer:
                     self._bands.add(asked, values, np.ones_like(values))
 
     def _sizes(self, ends: Trajectories) -> NDArray | None:
-        subject, counts = self._subject, dict(ends.counts)
+        subject, counts = self._subject, ends.counts
         if subject.ever_infected is None or not subject.live <= counts.keys():
             return None
         if (reached := total(counts, subject.ever_infected)) is None:
@@ -109,7 +110,7 @@ class Observer:
         """For each time, the row that holds then in each run where that is known."""
         tolerance, last = self._recording.tolerance, ~np.isfinite(next_times)
         next_times = np.where(last, np.inf, next_times)
-        lasting = are_over(self._subject, dict(rows.counts)) & last
+        lasting = are_over(self._subject, rows.counts) & last
         if self._recording.sampling == "events":
             lasting |= ~last
         first = np.searchsorted(times, rows.times - tolerance)
@@ -120,7 +121,7 @@ class Observer:
         for index, at in enumerate(times):
             holds = telling[(first[telling] <= index) & (index < past[telling])]
             yield _States(
-                at, dict(rows[holds].counts), last[holds] & (rows.times[holds] < at - tolerance)
+                at, rows[holds].counts, last[holds] & (rows.times[holds] < at - tolerance)
             )
 
     def _questions(self, states: _States, last: bool) -> Iterator[tuple[Asked, NDArray]]:

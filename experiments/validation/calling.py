@@ -6,7 +6,7 @@ import math
 import sys
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, wait
 from importlib.machinery import PathFinder
 from types import ModuleType
 
@@ -23,6 +23,7 @@ _SECONDS_A_BATCH = 0.1  # hides the cost of a task, and still answers the clock
 _MOST_IN_A_BATCH = 5000
 _SECONDS_BEFORE_WORKERS = 2.0  # about what they take to start
 _TASKS_A_WORKER = 2
+_SECONDS_TO_FINISH = 1.0  # for the tasks that are no longer needed
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -91,10 +92,11 @@ class Caller:
                     seeds = self._next_seeds(begun)
                     tasks.append((seeds, pool.submit(run_pickled, pickled, seeds)))
                     begun += len(seeds)
-                seeds, task = tasks.popleft()
+                seeds, task = tasks[0]
                 if isinstance(batch := task.result(), str):
                     self._stay_here(batch)
                     return
+                tasks.popleft()
                 yield from self._taken(seeds, batch)
         except BrokenExecutor as error:
             suspects = self._seeds.of(range(self._done, begun))
@@ -103,7 +105,9 @@ class Caller:
                 f"{suspects[:8]}; workers=1 will run the same seeds here"
             ) from error
         finally:
-            pool.shutdown(kill_workers=True)
+            # A worker that is killed may leave locks behind, of which Python then warns.
+            busy = wait([task for _, task in tasks], _SECONDS_TO_FINISH).not_done
+            pool.shutdown(kill_workers=bool(busy))
 
     def _stay_here(self, reason: str) -> None:
         self.remarks.append(f"run in one process, since it cannot be sent to others ({reason})")

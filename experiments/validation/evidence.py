@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from experiments.files.runs.output import FINAL_SIZE, TIME, Asked, Clock, Outcomes, Output
 from experiments.validation.answers import Answers, Observer
 from experiments.validation.copies import Copies
+from experiments.validation.counts import are_starts, total
 from experiments.validation.endings import Endings
 from experiments.validation.invariants import Invariants
-from experiments.validation.recording import Recording, are_starts, total
+from experiments.validation.recording import Recording
 from experiments.validation.subject import Subject
 from experiments.verdicts import remarks
 from experiments.verdicts.cells import cut_at
@@ -28,7 +29,7 @@ class Evidence:
     def __init__(self, subject: Subject, use: Use, with_bands: bool = False) -> None:
         self.subject, self.runs = subject, 0
         self.answers, self.bands = Answers(), Answers() if with_bands else None
-        self.paths: _Paths | None = None
+        self.paths: Paths | None = None
         self.as_lengths: str | None = None
         self._time_is_named = given_for(TIME, use) is not None
         self._layout: tuple[object, ...] | None = None
@@ -62,11 +63,11 @@ class Evidence:
 
     def _add_rows(self, rows: Trajectories, output: Output, cut: bool) -> None:
         if self.paths is None:
-            self.subject = self.subject.recording(output.compartments)
+            self.subject = self.subject.given_columns_for(output.compartments)
             recording = Recording.of(
                 self.subject, rows.in_finite_time, output.clock, named=self._time_is_named, cut=cut
             )
-            self.paths = _Paths(recording, output, self.answers, self.bands)
+            self.paths = Paths(recording, output, self.answers, self.bands)
         self.runs += rows.runs
         self.paths.add(rows)
 
@@ -139,7 +140,7 @@ class Evidence:
             yield f"not tested: final size, since {why}"
 
 
-class _Paths:
+class Paths:
     """Everything that reads trajectories."""
 
     def __init__(
@@ -163,8 +164,8 @@ class _Paths:
         if not self.invariants.counts_hold:
             return
         if self.recording.sampling and (firsts := rows[rows.begins & (rows.times == 0)]):
-            self.misses_the_start |= not are_starts(subject, dict(firsts.counts)).all()
-            if (active := total(dict(firsts.counts), subject.infected)) is not None:
+            self.misses_the_start |= not are_starts(subject, firsts.counts).all()
+            if (active := total(firsts.counts, subject.infected)) is not None:
                 self.first_cases += Tally.of(active)
         self.observer.add(rows)
         self.copies.add(rows)

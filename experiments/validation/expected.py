@@ -101,10 +101,8 @@ class Expected:
             model = with_r0_scaled(self.subject.model, 1 + r0_error)
         except ValueError:
             return None
-        wrong, pilot = (
-            replace(self.subject, base=replace(self.subject.base, model=model)),
-            _FEWEST_OF_OURS,
-        )
+        wrong = replace(self.subject, base=replace(self.subject.base, model=model))
+        pilot = _FEWEST_OF_OURS
         while sampled and not needed and pilot <= max(self._most_runs, _FEWEST_OF_OURS):
             right, off = (
                 sample_of(subject, sampled, pilot, [self._seed, stream, pilot])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.validation.recording import are_over, spelled, total
+from experiments.validation.counts import are_over, spelled, total
 from experiments.validation.subject import Subject
 from experiments.verdicts.checks import Check
 from theory.results.trajectories import Trajectories
@@ -51,7 +51,8 @@ class Invariants:
     def add(self, batch: Trajectories) -> None:
         counts, at_risk = np.array(list(batch.counts.values())), self._subject.at_risk
         sums = counts.sum(axis=0)
-        self._sums = {pick([*self._sums, int(pick(np.unique(sums)))]) for pick in (min, max)}
+        seen = {*self._sums, int(sums.min()), int(sums.max())}
+        self._sums = {min(seen), max(seen)}
         wrong = counts.min(axis=0) < 0
         if at_risk is not None:
             wrong |= sums != at_risk if self._complete else sums > at_risk
@@ -72,7 +73,7 @@ class Invariants:
 
     def _impossible_flows(self, rows: Trajectories) -> list[NDArray[np.bool_]]:
         """No one leaves a set of compartments with no way out, and no case comes from nowhere."""
-        subject, counts = self._subject, dict(rows.counts)
+        subject, counts = self._subject, rows.counts
         closed = {subject.downstream({name}) for name in subject.compartments}
         faults = []
         for names in closed - {frozenset(subject.compartments)}:
@@ -89,7 +90,7 @@ class Invariants:
     def _enter(self, rule: _Rule, batch: Trajectories, wrong: NDArray, rows: int) -> None:
         if wrong.any() and not rule.broken:
             row = int(wrong.argmax())
-            rule.first = f"{self._place(batch, row)}: {spelled(dict(batch.counts), row)}"
+            rule.first = f"{self._place(batch, row)}: {spelled(batch.counts, row)}"
         rule.rows += rows
         rule.broken += int(wrong.sum())
 

@@ -4,49 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from experiments.files.runs.output import CASES_SO_FAR, Clock
-from experiments.validation.subject import Counts, Subject
+from experiments.validation.counts import are_starts, spelled, total
+from experiments.validation.schedule import LONG_OVER, Schedule
+from experiments.validation.spacing import ON_THE_GRID, FirstRows, are_multiples
+from experiments.validation.subject import Subject
 from theory.models.base import is_timed
 from theory.results.trajectories import Sampling, Trajectories
 
-_ON_THE_GRID = 0.01  # of a step: times are often written with few digits
-_ROUNDING_ERROR = 1e-9  # of a step
+_FIRST_CALENDAR_NUMBER = 1900  # a first time this late may be a year, or a spreadsheet's date
+_ONE_STEP_LATE = 1.5  # steps; a start that is written any later is the origin of time
 _COARSE = 0.005  # of the usual time; events' times that are rounded to less do no harm
-_FEWEST_TO_SHOW_ROUNDING = 5  # gaps
-_SHARES_OF_USUAL_TIME = np.array([0.5, 1.0, 2.0])
-_BEFORE_THE_LAST_EVENT = 0.7  # other runs' last events may come sooner than these runs' did
 _ENDINGS_THAT_MUST_SHOW = 7  # expected; none comes with chance under 0.001
-# A first row this late, and so many usual times on, has a year or a spreadsheet's date as its time.
-_FIRST_CALENDAR_NUMBER, _LONG_OVER = 1900, 20
-_TIMES_IN_A_BAND, _ENDED_BY_THE_BANDS_END = 40, 0.95
 
 
-def total(counts: Counts, names: frozenset[str] | tuple[str, ...]) -> NDArray[np.int64] | None:
-    """None if any of them is not recorded."""
-    return np.sum([counts[n] for n in names], axis=0) if set(names) <= counts.keys() else None
-
-
-def are_starts(subject: Subject, counts: Counts) -> NDArray[np.bool_]:
-    """Which rows are a start that the model allows."""
-    rows = np.column_stack(list(counts.values()))
-    allowed = {tuple(row) for row in np.column_stack([subject.starts[n] for n in counts]).tolist()}
-    different, which = np.unique(rows, axis=0, return_inverse=True)
-    return np.array([tuple(row) in allowed for row in different.tolist()], bool)[which.ravel()]
-
-
-def are_over(subject: Subject, counts: Counts) -> NDArray[np.bool_]:
-    """Which rows are known to have no case left, nor any to come."""
-    live = total(counts, subject.live)
-    return np.zeros(len(next(iter(counts.values()))), bool) if live is None else live == 0
-
-
-def spelled(counts: Counts, row: int) -> str:
-    return ", ".join(f"{name} = {column[row]:,}" for name, column in counts.items())
+class _Placed(NamedTuple):
+    recording: Recording
+    has_known_times: bool  # against the model's clock
 
 
 @dataclass(frozen=True)
@@ -101,11 +79,15 @@ class Recording:
             each = "row" if clock is Clock.ROW else "step"
             found = found._noting(f"each {each} is taken to last {scale:g}")
         found = replace(found, scale=scale)
-        found = found._with_sampling(_Rows(found.converted(first)))
+        found = found._with_sampling(FirstRows(found.converted(first)))
         if found.sampling is None:
             return found
-        found, placed = found._with_origin(_Rows(found.converted(first)))
-        return found._with_moments(_Rows(found.converted(first)), cut) if placed else found
+        found, has_known_times = found._with_origin(FirstRows(found.converted(first)))
+        return (
+            found._with_moments(FirstRows(found.converted(first)), cut)
+            if has_known_times
+            else found
+        )
 
     def _noting(self, note: str) -> Recording:
         return replace(self, notes=(*self.notes, note))
@@ -129,18 +111,17 @@ class Recording:
         times, dt = rows.times * self.scale + self.shift, subject.dt
         if dt is not None:
             nearest = np.round(times / dt) * dt
-            times = np.where(np.abs(times - nearest) <= _ON_THE_GRID * dt, nearest, times)
+            times = np.where(np.abs(times - nearest) <= ON_THE_GRID * dt, nearest, times)
         ordered = {name: counts[name] for name in names if name in counts}
         return Trajectories(times, ordered, rows.begins, self.sampling or "grid")
 
-    def _with_sampling(self, rows: _Rows) -> Recording:
+    def _with_sampling(self, rows: FirstRows) -> Recording:
         dt, gaps = self.subject.dt, rows.gaps
-        spacing = float(np.median(gaps)) if gaps.size else 0.0
-        if dt is not None and gaps.size and _are_multiples(gaps, dt):
-            sampling: Sampling = "steps" if math.isclose(spacing, dt) else "grid"
-            return replace(self, sampling=sampling, tolerance=_ON_THE_GRID * dt)
+        if dt is not None and gaps.size and are_multiples(gaps, dt):
+            sampling: Sampling = "steps" if math.isclose(rows.usual_gap, dt) else "grid"
+            return replace(self, sampling=sampling, tolerance=ON_THE_GRID * dt)
         if rows.are_set_in_advance:
-            tolerance = _ON_THE_GRID * float(gaps[gaps > 0].min(initial=1.0))
+            tolerance = ON_THE_GRID * float(gaps[gaps > 0].min(initial=1.0))
             return replace(self, sampling="grid", tolerance=tolerance)
         if rows.skip_events:
             why = "the rows are neither at every event nor at the same times in each run"
@@ -150,158 +131,58 @@ class Recording:
             return replace(self, sampling="events")
         return self._noting(f"not tested: counts at times and single moves, since {why}")
 
-    def _with_origin(self, rows: _Rows) -> tuple[Recording, bool]:
-        """And whether the rows' times can be placed against the model's."""
-        subject, firsts = self.subject, rows.batch[rows.batch.begins]
-        at_start, time = are_starts(subject, dict(firsts.counts)), float(firsts.times[0])
-        together = bool(np.all(firsts.times == time))
-        step = float(np.median(rows.gaps)) if rows.gaps.size else math.inf
-        if together and at_start.all():
-            # A clock that is one step late is a common mistake, so that one is judged.
-            if time < 0 or (time and self.sampling == "events") or time > 1.5 * step:
-                note = f"times are counted from the first row's, {time / self.scale:g}"
-                return replace(self, shift=-time)._noting(note), True
-            if time:
-                note = (
-                    f"the start is written at time {time / self.scale:g}, and counts are judged "
-                    "at the times as written; if the clock starts there, subtract that from them"
-                )
-                return replace(self, late_start=time)._noting(note), True
-            return self, True
-        if at_start.all():
-            return self._noting(
-                "not tested: counts at times, since runs start at different times"
-            ), False
-        row = int(np.argmin(at_start))
-        state = spelled(dict(firsts.counts), row)
-        noticed = f"the first row is not the start (run {row + 1:,} has {state})"
-        late = max(_FIRST_CALENDAR_NUMBER, _LONG_OVER * subject.usual_time)
-        if together and time > late and not subject.arrows.can_reinfect():
-            note = f"times are counted from the first row's, {time / self.scale:g}"
-            moved = replace(self, shift=-time)._noting(note)
-            return moved._with_origin(_Rows(replace(rows.batch, times=rows.batch.times - time)))
-        if not (together and time == 0):
-            return self._noting(f"{noticed}, so it is taken for the state at its time"), True
+    def _with_origin(self, rows: FirstRows) -> _Placed:
+        firsts = rows.batch[rows.batch.begins]
+        at_start = are_starts(self.subject, firsts.counts)
+        time = float(firsts.times[0]) if np.ptp(firsts.times) == 0 else None
+        if not at_start.all():
+            return self._with_another_first_row(rows, time, run=int(np.argmin(at_start)))
+        if time is None:
+            note = "not tested: counts at times, since runs start at different times"
+            return _Placed(self._noting(note), False)
+        if time == 0:
+            return _Placed(self, True)
+        if self.sampling == "events" or not 0 < time <= _ONE_STEP_LATE * rows.usual_gap:
+            return _Placed(self._counting_from(time), True)
+        # A clock that is one step late is a common mistake, so it is judged and not mended.
+        note = (
+            f"the start is written at time {time / self.scale:g}, and counts are judged "
+            "at the times as written; if the clock starts there, subtract that from them"
+        )
+        return _Placed(replace(self, late_start=time)._noting(note), True)
+
+    def _with_another_first_row(self, rows: FirstRows, time: float | None, run: int) -> _Placed:
+        """`time` is that of every run's first row, if they share one. That of `run` is no start."""
+        subject, firsts, step = self.subject, rows.batch[rows.batch.begins], rows.usual_gap
+        calendar_time = max(_FIRST_CALENDAR_NUMBER, LONG_OVER * subject.usual_time)
+        if time is not None and time > calendar_time and not subject.arrows.can_reinfect():
+            from_zero = FirstRows(replace(rows.batch, times=rows.batch.times - time))
+            return self._counting_from(time)._with_origin(from_zero)
+        state = spelled(firsts.counts, run)
+        noticed = f"the first row is not the start (run {run + 1:,} has {state})"
+        if time != 0:
+            return _Placed(
+                self._noting(f"{noticed}, so it is taken for the state at its time"), True
+            )
         alike = firsts.runs > 1 and all(np.ptp(c) == 0 for c in firsts.counts.values())
-        evenly = self.sampling != "events" and rows.gaps.size and _are_multiples(rows.gaps, step)
+        evenly = self.sampling != "events" and rows.gaps.size and are_multiples(rows.gaps, step)
         if evenly and not alike and _could_follow_a_start(subject, firsts, step):
             note = f"{noticed}; it is taken to be the state after one step"
-            return replace(self, shift=self.shift + step)._noting(note), True
+            return _Placed(replace(self, shift=self.shift + step)._noting(note), True)
         note = f"{noticed}, so counts at times are not tested; if it is, give initial to match"
-        return self._noting(note), False
+        return _Placed(self._noting(note), False)
 
-    def _with_moments(self, rows: _Rows, cut: bool) -> Recording:
-        """They hang on the model and on where recording stops, but not on the counts."""
-        ends = rows.batch[rows.is_last][: -1 if cut else None]
-        going = ends.times[~are_over(self.subject, dict(ends.counts))]
-        horizon = float(going.min(initial=math.inf))
-        if self.sampling == "events":
-            horizon *= _BEFORE_THE_LAST_EVENT
-        elif len(ends) > 1 and np.ptp(ends.times) <= self.tolerance:
-            horizon = float(ends.times[0])
-        usual = min(self.subject.usual_time, horizon / _SHARES_OF_USUAL_TIME[-1])
-        most_end = float(np.quantile(ends.times, _ENDED_BY_THE_BANDS_END)) if ends else 0.0
-        last = min(horizon, max(most_end, usual * _SHARES_OF_USUAL_TIME[-1]))
-        later = self._recorded_times(rows)
-        second = float(later[later > 0].min(initial=math.inf))
-        wanted = [*usual * _SHARES_OF_USUAL_TIME]
-        if self.late_start:  # a late clock shows most there
-            wanted.append(self.late_start)
-        if self.sampling == "grid" and max(wanted) < second <= _LONG_OVER * self.subject.usual_time:
-            wanted.append(second)  # or the row nearest to each time could be the start
-        moments = self._recorded_near(np.array(wanted), rows, horizon)
-        band = self._recorded_near(np.linspace(0, last, _TIMES_IN_A_BAND + 1), rows, horizon)
-        found = replace(self, moments=tuple(filter(None, moments)), band=band)
+    def _counting_from(self, time: float) -> Recording:
+        note = f"times are counted from the first row's, {time / self.scale:g}"
+        return replace(self, shift=-time)._noting(note)
+
+    def _with_moments(self, rows: FirstRows, cut: bool) -> Recording:
+        assert self.sampling is not None
+        schedule = Schedule(self.subject, rows, self.sampling, self.tolerance, cut)
+        found = replace(self, moments=schedule.moments(self.late_start), band=schedule.band())
         if found.moments:
             return found
-        why = self._why_no_moments(second, horizon)
-        return found._noting(f"not tested: counts at times, since {why}")
-
-    def _why_no_moments(self, second: float, horizon: float) -> str:
-        """`second` is the first time after 0, and `horizon` that of the first unfinished stop."""
-        usual = self.subject.usual_time
-        if math.isinf(second):
-            return "no run is recorded between time 0 and its end"
-        if self.sampling == "events":
-            return "some runs stop early with no row to say when; end each with a row at that time"
-        if horizon < second:
-            return "some runs have cases in their only row; record every run for as long"
-        if second > _LONG_OVER * usual:
-            return (
-                f"the rows are {second:,g} apart, and the model's usual time is {usual:.2g}; "
-                "write the times in the unit of its rates, or as dates if that is a day"
-            )
-        if self.subject.dt is not None:
-            return f"the rows are not at multiples of the model's step, {self.subject.dt:g}"
-        return "no later time has a row in every run"
-
-    def _recorded_times(self, rows: _Rows) -> NDArray[np.float64]:
-        """But for those of rows that close a run, which no other run need record."""
-        closing = rows.is_last & are_over(self.subject, dict(rows.batch.counts))
-        closing &= np.ptp(rows.batch.times[rows.is_last]) > self.tolerance
-        times = np.unique(rows.batch.times[~closing])
-        return times[times >= 0]
-
-    def _recorded_near(self, wanted: NDArray, rows: _Rows, horizon: float) -> tuple[float, ...]:
-        dt = self.subject.dt
-        if self.sampling == "grid":
-            times = self._recorded_times(rows)
-            if dt is not None:
-                times = times[np.abs(times / dt - np.round(times / dt)) < _ROUNDING_ERROR]
-            nearest = [np.abs(times - time).argmin() for time in wanted if times.size]
-            found = times[nearest]
-        elif dt is not None:
-            found = np.maximum(np.round(wanted / dt) * dt, max(rows.batch.times.min(), 0))
-        else:
-            found = np.array([float(f"{time:.2g}") for time in wanted])
-        return tuple(sorted({float(f"{t:.12g}") for t in found if t <= horizon + self.tolerance}))
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The first rows, and what their times look like."""
-
-    batch: Trajectories
-
-    @cached_property
-    def is_last(self) -> NDArray[np.bool_]:
-        return np.append(self.batch.begins[1:], True)
-
-    @cached_property
-    def gaps(self) -> NDArray[np.float64]:
-        return np.diff(self.batch.times)[~self.batch.begins[1:]]
-
-    @property
-    def are_set_in_advance(self) -> bool:
-        """Evenly, or alike in each run. A run may have one more row, at its very end."""
-        times, begins = self.batch.times, self.batch.begins
-        inner = np.diff(times)[~begins[1:] & ~self.is_last[1:]]
-        for gaps in (self.gaps, inner) if inner.size > 1 else (self.gaps,):
-            if not gaps.size or np.ptp(gaps) < 2 * _ON_THE_GRID * gaps.min():
-                return True
-        rows = np.arange(len(times))
-        places = rows - np.maximum.accumulate(np.where(begins, rows, 0))
-        shared = len(np.unique(places + 1j * times)) == places.max() + 1
-        return bool(shared and np.count_nonzero(places == 1) > 1)
-
-    @property
-    def skip_events(self) -> bool:
-        """In most of the rows that change, several people have moved."""
-        changes = np.abs(np.diff(list(self.batch.counts.values()), axis=1))
-        moved = changes[:, ~self.batch.begins[1:]].max(axis=0)
-        return bool(2 * np.count_nonzero(moved > 1) > np.count_nonzero(moved))
-
-    @property
-    def rounded_to(self) -> float:
-        """0 if the times show no rounding."""
-        gaps = self.gaps[self.gaps > 0]
-        if len(self.gaps) < _FEWEST_TO_SHOW_ROUNDING or not gaps.size:
-            return 0.0
-        return float(gaps.min()) * _are_multiples(gaps, float(gaps.min()))
-
-
-def _are_multiples(values: NDArray, unit: float) -> bool:
-    return bool(np.all(np.abs(values / unit - np.round(values / unit)) <= 2 * _ON_THE_GRID))
+        return found._noting(f"not tested: counts at times, since {schedule.why_no_moments()}")
 
 
 def _scale_of(subject: Subject, clock: Clock, named: bool) -> float | None:
@@ -338,7 +219,7 @@ def _index_cases_left_out(subject: Subject, first: Trajectories) -> int:
 
 def _where_the_immune_are(subject: Subject, first: Trajectories) -> str | None:
     """Among the recovered, as a rule; or among the susceptibles; or left out."""
-    counts, immune = dict(first.counts), subject.base.immune
+    counts, immune = first.counts, subject.base.immune
     everyone = total(counts, subject.compartments)
     if not immune or (everyone is not None and everyone[0] != subject.population):
         return None
@@ -355,7 +236,7 @@ def _where_the_immune_are(subject: Subject, first: Trajectories) -> str | None:
 
 def _could_follow_a_start(subject: Subject, firsts: Trajectories, step: float) -> bool:
     """No one moves twice in a step, so the first row shows no more recovered than were cases."""
-    counts, starts = dict(firsts.counts), subject.starts
+    counts, starts = firsts.counts, subject.starts
     susceptible, *others = subject.compartments
     if susceptible in counts and np.any(counts[susceptible] > starts[susceptible].max()):
         return False

@@ -14,6 +14,7 @@ from experiments.verdicts.causes import Diagnosis
 from experiments.verdicts.checks import Check
 from experiments.verdicts.sequential import verdict_of_family
 from theory.results import display
+from theory.wording import counted
 
 _COLUMNS = ["name", "verdict", "pvalue", "distance", "runs", "detail"]
 _DIFFERENCES_SHOWN = 4
@@ -73,17 +74,13 @@ def validation_of(
 ) -> Validation:
     verdict, cause = verdict_of_family(checks), diagnosis.likely_cause
     head = (
-        f"{verdict}: {_counted(runs, 'run')}, {_counted(len(checks), 'check')} at alpha = {alpha:g}"
+        f"{verdict}: {counted(runs, 'run')}, {counted(len(checks), 'check')} at alpha = {alpha:g}"
     )
     lines = [head, *diagnosis.lines, *_differences(checks), *_others(checks), *filter(None, notes)]
     table = pd.DataFrame(
         [[getattr(c, name) for name in _COLUMNS] for c in checks], columns=_COLUMNS
     )
     return Validation(verdict, cause, runs, table, "\n".join(["\n  ".join(lines), *reading]))
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _differences(checks: Sequence[Check]) -> Iterator[str]:

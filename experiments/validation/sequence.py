@@ -39,7 +39,7 @@ class _Look(NamedTuple):
 
 
 @dataclass
-class Sequence:
+class SequentialTest:
     """Runs are read in groups that hang on their order alone, so any workers give one result."""
 
     caller: Caller

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ from theory.models.networks import Network
 from theory.observations.columns import Use
 from theory.questions.question import Question
 
-Counts = dict[str, NDArray[np.int64]]
+Counts = Mapping[str, NDArray[np.int64]]
 
 # A model with no compartments has the final sizes of some SEIR or SIR, whatever its rates.
 _ANY_SEIR, _ANY_SIR = scheme_of(theory.SEIR(1, 1, 1)), scheme_of(theory.SIR(1, 1))
@@ -63,9 +64,9 @@ class Subject:
             self.compartments,
             self.infected,
             use,
-            active if alone else None,
-            not is_timed(self.model),
-            one,
+            active=active if alone else None,
+            in_generations=not is_timed(self.model),
+            one_index_case=one,
         )
 
     # Compartments.
@@ -88,7 +89,8 @@ class Subject:
         """The compartments, and who can move where."""
         return self.own_arrows or (_ANY_SEIR if self.latent else _ANY_SIR)
 
-    def recording(self, compartments: frozenset[str]) -> Subject:
+    def given_columns_for(self, compartments: frozenset[str]) -> Subject:
+        """A model with no compartments takes a latent one only if the output has it."""
         return replace(self, latent="E" in compartments)
 
     @property

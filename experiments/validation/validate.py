@@ -105,7 +105,7 @@ def validate(
         judge = Judge(Evidence(subject, use), Expected(subject, seed), alpha, activity=activity)
         if callable(source):
             caller = Caller(source, Seeds(seed), workers)
-            return sequence.Sequence(caller, judge, wanted, limits).validation()
+            return sequence.SequentialTest(caller, judge, wanted, limits).validation()
         return judge.of_output(_output_of(source, wanted)).validation
 
 

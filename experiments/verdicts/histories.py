@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from experiments.verdicts.checks import Check
 from experiments.verdicts.judgement import verdict_of
 from experiments.verdicts.moves import MoveStream, Rate
-from experiments.verdicts.moves.stream import Evidence
+from experiments.verdicts.moves.stream import TransitionEvidence
 from experiments.verdicts.moves.sums import Sums
 
 __all__ = ["HistoryJudge", "Rate"]
@@ -36,7 +36,7 @@ class HistoryJudge(MoveStream):
         verdict, share = verdict_of(sums.impossible > 0, True), sums.impossible / total
         return Check("moves from row to row", verdict, math.nan, share, self.runs, detail)
 
-    def _checks_of(self, found: Evidence, alpha: float) -> Iterator[Check]:
+    def _checks_of(self, found: TransitionEvidence, alpha: float) -> Iterator[Check]:
         rate, level = found.rate, self.level(alpha)
 
         def check(name: str, pvalue: float, distance: float, detail: str) -> Check:

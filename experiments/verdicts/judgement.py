@@ -64,9 +64,8 @@ class Judgement:
         """Why outcomes that do not differ would still not earn "agree"."""
         cells = self.cells
         if self.finished_pvalue <= self.alpha < self.pvalue:
-            remedy = "; if each had a size limit, set censoring to by_size" * (
-                not cells.two_samples
-            )
+            by_size = "; if each had a size limit, set censoring to by_size"
+            remedy = "" if cells.two_samples else by_size
             return (
                 "the verdict hangs on the censored runs: the outcomes differ if those would have "
                 f"ended like any run of their size (p = {self.finished_pvalue:.3g}), which need "

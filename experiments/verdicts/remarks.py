@@ -13,6 +13,7 @@ from experiments.verdicts.judgement import Judgement
 from theory import Distribution
 from theory.questions.question import question_behind
 from theory.results.tally import Tally
+from theory.wording import counted
 
 _TOO_CLOSE = 1e-5  # low enough that a large test suite does not meet it by chance
 _LEAST_VARIANCE = 4  # of a split that can show a lack of noise; under it, rounding hides that
@@ -29,18 +30,14 @@ def untested(observed: Tally, expected: Distribution | Tally) -> Iterator[str]:
     pooled = sum(sample.tail for sample in samples) - sum(sample.endless for sample in given)
     if limit is not None and pooled > 0:
         yield (
-            f"all counts over {limit:,} are one outcome ({_runs(pooled)}), so their sizes are not "
-            f"tested{_remedy(observed, expected, limit)}"
+            f"all counts over {limit:,} are one outcome ({counted(pooled, 'run')}), so their sizes "
+            f"are not tested{_remedy(observed, expected, limit)}"
         )
     for stopped in (sample.at_least for sample in samples if sample.at_least):
         yield (
-            f"sizes past the point of censoring are not tested ({_runs(stopped.runs)}, "
+            f"sizes past the point of censoring are not tested ({counted(stopped.runs, 'run')}, "
             f"stopped at {stopped.values[0, 0]:,} or later)"
         )
-
-
-def _runs(count: int) -> str:
-    return f"{count:,} run{'s' * (count != 1)}"
 
 
 def _remedy(observed: Tally, expected: Distribution | Tally, limit: int) -> str:

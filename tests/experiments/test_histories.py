@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import sim
 from experiments.studies.evidence.simulators import (
     by_events,
     by_steps,
     escaping,
-    from_sim,
     with_waits_of_shape,
 )
 from experiments.verdicts.checks import as_family
@@ -20,6 +20,7 @@ from experiments.verdicts.histories import HistoryJudge
 from experiments.verdicts.moves import factor, spread
 from experiments.verdicts.moves.spread import Spread
 from theory import SEIR, SIR, SIS, ChainBinomial, Changing, Compartments, Stepped
+from theory.models import scheme_of
 from theory.results.trajectories import Trajectories
 
 ALPHA = 1e-3
@@ -29,6 +30,14 @@ INFECTION = "S + I -> I + I"
 
 def deaths(rate):
     return Compartments({INFECTION: 2, "I -> R": 1, "I -> D": rate}, ["I"])
+
+
+def from_sim(rng, model, population, initial, until=math.inf):
+    """One run of our own simulator."""
+    run = sim.events(model, population=population, initial=initial, until=until, rng=rng)
+    scheme = scheme_of(model, population)
+    counts = {name: run[name].to_numpy() for name in scheme.compartments}
+    return Trajectories.one_run(run["time"], counts, "events" if scheme.dt is None else "steps")
 
 
 def judged(model, population, *batches, **options):

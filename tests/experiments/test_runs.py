@@ -152,6 +152,15 @@ def test_other_dialects_give_the_clean_files_runs(options, tmp_path):
     assert runs_in(read(tmp_path / "out.csv")) == runs_of(halves)
 
 
+def test_infinity_and_padding_may_have_spaces_about_them(tmp_path):
+    lines = ["run, time, S, I, R", "1, 0, 9, 1, 0", "1,  Inf, 9, 0, 1", "2, 0, 9, 1, 0"]
+    (tmp_path / "out.csv").write_text("\n".join([*lines, "2, 1, NaN,  NA, "]), "utf-8")
+    assert runs_in(read(tmp_path / "out.csv")) == [
+        [(0, 9, 1, 0)],
+        [(0, 9, 1, 0), (np.inf, 9, 0, 1)],
+    ]
+
+
 def test_parquet_and_workbooks_are_read(tmp_path):
     pytest.importorskip("pyarrow")
     LONG.set_index("run").to_parquet(tmp_path / "out.parquet")
@@ -244,6 +253,13 @@ def test_the_remedy_for_unclear_names_works(frame, words, remedy):
     with pytest.raises(ValueError, match=words):
         read(frame)
     assert runs_in(remedy(frame)) == runs_of(WIDE)
+
+
+def test_a_curve_of_cases_is_refused_with_the_option_that_reads_it():
+    frame = pd.DataFrame({"generation": range(6), "cases": [1, 2, 4, 3, 1, 0]})
+    with pytest.raises(ValueError, match="columns={'I': ...} if a column has the active cases"):
+        read(frame)
+    assert next(read(frame, I="cases").pieces).counts["I"].tolist() == frame["cases"].tolist()
 
 
 def test_events_with_no_start_and_no_column_of_runs_are_refused_for_the_column():

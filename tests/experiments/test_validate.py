@@ -88,7 +88,8 @@ def gathered(frame, model, **setting):
 # What is asked, and of which runs.
 
 
-def test_events_answer_every_kind_of_question_and_agree_with_their_model_alone(events):
+def test_events_answer_every_kind_of_question_and_agree_with_their_model_alone(events, only):
+    only()
     result = experiments.assert_valid(events, EVENTS, population=N)
     for kind in ("sum to 20", "final size", "I at", "R at", "extinction at", "rate of I -> R"):
         assert any(kind in name for name in verdicts(result)), kind
@@ -179,7 +180,8 @@ def test_the_immune_may_be_counted_anywhere_or_nowhere(column):
     assert validate(frame, SIR(3, 1), population=30, immune=10).verdict == "agree"
 
 
-def test_starts_of_other_sizes_are_not_taken_for_a_first_step():
+def test_starts_of_other_sizes_are_not_taken_for_a_first_step(only):
+    only("a random number of index cases")
     sizes = np.random.default_rng(1).poisson(1, 400)
     result = validate(
         many(lambda seed: by_steps(seed, cases=sizes[seed]), 400), STEPS, population=N
@@ -188,7 +190,9 @@ def test_starts_of_other_sizes_are_not_taken_for_a_first_step():
     assert "after one step" not in result.explanation
 
 
-def test_counts_by_generation_are_asked_of_a_branching_process():
+def test_counts_by_generation_are_asked_of_a_branching_process(only):
+    only()
+
     def run(seed):
         rng, active = np.random.default_rng(seed), [1]
         while active[-1] and len(active) < 7:
@@ -200,7 +204,8 @@ def test_counts_by_generation_are_asked_of_a_branching_process():
     assert validate(run, Poisson(1.7), **setting).verdict == "differ"
 
 
-def test_broken_invariants_differ_and_say_where(steps):
+def test_broken_invariants_differ_and_say_where(steps, only):
+    only()
     lost = steps.copy()
     lost.loc[40, "S"] -= 1
     assert "first in run 2 at time 9" in validate(lost, STEPS, population=N).explanation
@@ -214,7 +219,8 @@ def test_broken_invariants_differ_and_say_where(steps):
         validate(steps, STEPS)
 
 
-def test_on_a_network_the_population_is_the_graphs_and_moves_are_not_judged():
+def test_on_a_network_the_population_is_the_graphs_and_moves_are_not_judged(only):
+    only()
     frame, everyone = many(by_events, 300, people=6), list(itertools.combinations(range(6), 2))
     result = validate(frame, OnNetwork(SIR(2 / 6, 1), everyone))
     assert result.verdict == "agree"
@@ -223,7 +229,8 @@ def test_on_a_network_the_population_is_the_graphs_and_moves_are_not_judged():
     assert validate(frame, OnNetwork(SIR(2 / 6, 1), everyone[:5])).verdict == "differ"
 
 
-def test_a_model_with_no_exact_law_is_set_against_our_own_simulator():
+def test_a_model_with_no_exact_law_is_set_against_our_own_simulator(only):
+    only()
     model = UnequalSusceptibility(Poisson(2), Binomial(2, 0.5))
     sizes = sim.simulate(model, runs=2000, population=50, rng=5, method="individual").to_dataframe()
     result = validate(sizes, model, population=50)
@@ -240,7 +247,8 @@ def final_size(seed, **options):
     return by_events(seed, people=5, **options)["R"][-1]
 
 
-def test_a_function_stops_early_if_it_differs_and_otherwise_once_the_error_would_show():
+def test_a_function_stops_early_if_it_differs_and_otherwise_once_the_error_would_show(only):
+    only("a different r0")
     setting = {"population": 5, "r0_error": 0.3, "rng": 1, "workers": 1}
     right = validate(final_size, EVENTS, **setting)
     wrong = validate(lambda seed: final_size(seed, beta=8), EVENTS, **setting)

@@ -120,7 +120,8 @@ def test_events_that_are_rounded_down_to_a_day_are_not_taken_for_groups():
     assert "rounded to 1" in str(validate(runs.assign(t=runs.t // 1)))
 
 
-def test_chain_lengths_from_zero_are_named():
+def test_chain_lengths_from_zero_are_named(only):
+    only()
     rng, lengths = np.random.default_rng(1), np.zeros(300, int)
     active = np.ones_like(lengths)
     while (active := rng.poisson(0.8 * active)).any():

@@ -22,7 +22,7 @@ from experiments.files.runs.output import (
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
 from theory.observations.clock import is_clock
-from theory.observations.columns import NONE, Basis, Choice, choose, find, given_for
+from theory.observations.columns import NONE, Basis, Choice, RowsAreTimes, choose, find, given_for
 from theory.observations.contents import headed
 from theory.observations.reader import Reader
 from theory.observations.roles import CENSORED, COUNT, ENDED, Role
@@ -46,7 +46,11 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     still_active = _columns_of_active_cases(table, wanted, compartments)
     if (at_times or still_active or len(compartments) > 1) and not find(table, COUNT, use):
         use["count"] = NONE  # the other numbers are accounted for
-    choice = choose(table, roles, use, NOT_RUNS)
+    try:
+        choice = choose(table, roles, use, NOT_RUNS)
+    except RowsAreTimes as error:
+        as_counts = table.options.use(wanted.cases)
+        raise ValueError(f"{error}, or {as_counts} if a column has the active cases") from None
     _refuse_unknown_shape(table, wanted, choice)
     for role, (question, column) in at_times.items():
         asked[role], choice.columns[role], choice.basis[role] = question, column, Basis.GIVEN
@@ -104,7 +108,7 @@ def _refuse_unknown_shape(table: Table, wanted: Wanted, choice: Choice) -> None:
         return
     use = table.options.use
     as_runs = f"{table.use(role.name, column)} if each row is a run"
-    as_times = f"{use('time')} and a compartment's, as in {use(min(wanted.infected))}"
+    as_times = f"{use('time')} and a compartment's, as in {use(wanted.cases)}"
     unnamed = re.search(vocabulary.UNNAMED_VALUES, table.words[column])
     if choice.basis[role] is Basis.LEFT_OVER and not unnamed:
         raise table.unclear(
@@ -119,7 +123,7 @@ def _refuse_unknown_shape(table: Table, wanted: Wanted, choice: Choice) -> None:
         problem = (
             f"{table.label(time)} suggests a row for each time, but no column is a compartment"
         )
-        raise table.unclear(problem, f"{use(min(wanted.infected))}, or {as_runs}")
+        raise table.unclear(problem, f"{use(wanted.cases)}, or {as_runs}")
 
 
 def _at_times(table: Table, wanted: Wanted) -> dict[Role, tuple[Asked, int]]:

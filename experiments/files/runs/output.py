@@ -41,6 +41,11 @@ class Wanted(NamedTuple):
     one_index_case: bool = True
     a_run_each: bool = False
 
+    @property
+    def cases(self) -> str:
+        """A compartment of cases, for an example."""
+        return self.active or max(self.infected)
+
 
 class Asked(NamedTuple):
     """One of theory's questions, or "chain_length"."""

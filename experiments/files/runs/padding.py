@@ -3,6 +3,7 @@
 A reader takes only finite numbers, so these pass through it as numbers that nothing else can be.
 """
 
+import re
 import sys
 from collections.abc import Sequence
 
@@ -13,26 +14,43 @@ from numpy.typing import NDArray
 from theory.observations import cells
 
 NO_COUNT, ENDLESS_TIME = -cells.LARGEST, sys.float_info.max
-_BLANKS = ["", " ", "NA", "na", "NaN", "nan", "NAN", "NaT", "<NA>", "None", "null", "missing"]
-_INFINITIES = ["inf", "Inf", "INF", "+inf", "+Inf", "Infinity", "infinity", "∞", np.inf]
+_BLANKS = {"", "na", "nan", "nat", "<na>", "#n/a", "none", "null", "missing"}
+_INFINITIES = {"inf", "+inf", "infinity", "∞"}
 
 
 def with_stand_ins(chunk: pd.DataFrame, time: int | None, counts: Sequence[int]) -> pd.DataFrame:
     """Padding with no time has no place among the rows, so it is dropped."""
-    if time is not None and (endless := chunk[time].isin(_INFINITIES)).any():
+    if time is not None and (endless := _are_infinite(chunk[time])).any():
         chunk = _filled(chunk, endless, [time], ENDLESS_TIME)
-    if any(chunk[column].dtype != object for column in counts):
+    if not _are_among(chunk[counts[0]], _BLANKS).any():
         return chunk
-    if not chunk[counts[0]].isin(_BLANKS).any():
-        return chunk
-    is_comment = chunk[0].astype(str).str.startswith("#")
-    blank = chunk[list(counts)].isin(_BLANKS).all(axis=1) & ~is_comment
-    nowhere = chunk.isin(_BLANKS).all(axis=1) if time is None else chunk[time].isin(_BLANKS)
+    is_comment = chunk[0].astype(str).str.startswith("#").to_numpy(bool)
+    blank = _are_blank(chunk, counts) & ~is_comment
+    nowhere = _are_blank(chunk, list(chunk) if time is None else [time])
     return _filled(chunk, blank, counts, NO_COUNT)[~(blank & nowhere)]
 
 
+def _are_infinite(times: pd.Series) -> NDArray[np.bool_]:
+    if times.dtype != object:
+        return times.to_numpy() == np.inf
+    # Events' times are all different, and too many to look at one by one.
+    if not re.search("[nN∞]", "".join(times.to_numpy())):
+        return np.zeros(len(times), bool)
+    return _are_among(times, _INFINITIES)
+
+
+def _are_blank(chunk: pd.DataFrame, columns: Sequence[int]) -> NDArray[np.bool_]:
+    return np.all([_are_among(chunk[column], _BLANKS) for column in columns], axis=0)
+
+
+def _are_among(column: pd.Series, words: set[str]) -> NDArray[np.bool_]:
+    texts = column.unique() if column.dtype == object else []
+    found = [cell for cell in texts if not cell.isdecimal() and cells.tidy(cell).lower() in words]
+    return column.isin(found).to_numpy() if found else np.zeros(len(column), bool)
+
+
 def _filled(
-    chunk: pd.DataFrame, rows: pd.Series, columns: Sequence[int], number: float
+    chunk: pd.DataFrame, rows: NDArray[np.bool_], columns: Sequence[int], number: float
 ) -> pd.DataFrame:
     chunk = chunk.copy()
     for column in columns:

@@ -66,9 +66,9 @@ def _events(
 
     def simulate(rng: Generator, runs: int) -> Trajectories:
         def periods(people: int) -> NDArray:
-            return rng.gamma(shape, 1 / (shape * gamma), people) * np.append(
-                index, np.ones(people - 1)
-            )
+            lengths = rng.gamma(shape, 1 / (shape * gamma), people)
+            lengths[0] *= index
+            return lengths
 
         return Trajectories.joined(
             [by_events(rng, beta, periods, population, 1) for _ in range(runs)]
@@ -105,6 +105,11 @@ def _without_the_index_case(rows: Trajectories) -> Trajectories:
     return replace(rows, counts={**rows.counts, "R": rows.counts["R"] - 1})
 
 
+def _from_time_zero(rows: Trajectories) -> Trajectories:
+    kept = rows[rows.times >= 0]
+    return replace(kept, begins=kept.times == 0)
+
+
 def _only_the_large(rows: Trajectories) -> Trajectories:
     """Those that reach a quarter of the population."""
     sizes = rows.counts["R"][np.append(rows.begins[1:], True)]
@@ -114,9 +119,11 @@ def _only_the_large(rows: Trajectories) -> Trajectories:
 def _index_case_a_step_longer(rng: Generator, runs: int) -> Trajectories:
     """Cases transmit at rate 0.5 for 3 steps, and the index case for 4."""
     steps = iter([4])
-    return _steps(lambda rng: lambda s, i: escaping(rng, 0.5 * next(steps, 3) / N)(s, i), 1)(
-        rng, runs
-    )
+
+    def infections(susceptible: NDArray, infectious: NDArray) -> NDArray:
+        return escaping(rng, 0.5 * next(steps, 3) / N)(susceptible, infectious)
+
+    return by_steps(rng, infections, 1, N, np.ones(runs, dtype=int))
 
 
 _SIR, _STEPPED = Setting(SIR(2, 1), N), Setting(Stepped(SIR(0.6, 0.3), 1), N)
@@ -169,15 +176,7 @@ _FROM_TALLIES = [
 ]
 _LARGE = 1000
 _FROM_HISTORIES = [
-    Mistake(
-        "one step off",
-        _STEPPED,
-        _changed(
-            _ROWS_LATE,
-            lambda rows: replace(rows[rows.times >= 0], begins=rows.times[rows.times >= 0] == 0),
-        ),
-        at=3,
-    ),
+    Mistake("one step off", _STEPPED, _changed(_ROWS_LATE, _from_time_zero), at=3),
     Mistake("a random number of index cases", _STEPPED, _EACH_BY_CHANCE),
     Mistake(
         "an unlimited population",

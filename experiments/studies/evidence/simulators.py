@@ -9,9 +9,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-import sim
-from theory import Model
-from theory.models.base import scheme_of
 from theory.results.trajectories import Trajectories
 
 # The infectious period of each person in the order of infection, given how many are needed.
@@ -80,13 +77,3 @@ def by_steps(
 def escaping(rng: Generator, hazard: float) -> Infections:
     """Each susceptible escapes each infectious person with chance exp(-hazard)."""
     return lambda s, i: rng.binomial(s, -np.expm1(-hazard * i))
-
-
-def from_sim(
-    rng: Generator, model: Model, population: int, initial: int, until: float = math.inf
-) -> Trajectories:
-    """One run of our own simulator, for a model with compartments of its own."""
-    run = sim.events(model, population=population, initial=initial, until=until, rng=rng)
-    scheme = scheme_of(model, population)
-    counts = {name: run[name].to_numpy() for name in scheme.compartments}
-    return Trajectories.one_run(run["time"], counts, "events" if scheme.dt is None else "steps")

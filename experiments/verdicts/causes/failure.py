@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from experiments.verdicts.judgement import Censoring, judge
 from experiments.verdicts.moves import MoveStream
-from experiments.verdicts.moves.stream import Evidence
+from experiments.verdicts.moves.stream import TransitionEvidence
 from experiments.verdicts.neighbours import law_for
 from theory import Distribution, Model, parse_model
 from theory.models import Initial, Scheme, scheme_of
@@ -195,7 +195,7 @@ class Failure:
         )
 
     @cached_property
-    def evidence(self) -> list[Evidence]:
+    def evidence(self) -> list[TransitionEvidence]:
         """From the moves that causes are tried on, under the model as given."""
         return list(self.histories.on_kept_rows.evidence(self.alpha)) if self.histories else []
 

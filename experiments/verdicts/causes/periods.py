@@ -60,11 +60,8 @@ def _shapes_of(trial: Trial, given: Setting, span: Span) -> Iterator[Hypothesis]
         return replace(_with_period(given, span, gamma), fitted_parameters=1)
 
     def in_stages(counts: Iterable[int]) -> Iterator[Hypothesis]:
-        if (
-            scheme
-            and scheme.dt is None
-            and (isinstance(given.disease, SEIR) or not given.is_on_a_network)
-        ):
+        can_be_spelled = isinstance(given.disease, SEIR) or not given.is_on_a_network
+        if scheme and scheme.dt is None and can_be_spelled:
             for count in counts:
                 if 1 <= count <= _MOST_STAGES and Gamma(span.mean, count) != span.period:
                     yield _in_stages(given, scheme, span, count)
@@ -101,10 +98,8 @@ def _with_period(given: Setting, span: Span, period: float | Gamma) -> Hypothesi
 
 
 def _in_stages(given: Setting, scheme: Scheme, span: Span, count: int) -> Hypothesis:
-    split, period = (
-        spans.in_stages(given, scheme, span.compartment or "", count),
-        Gamma(span.mean, count),
-    )
+    split = spans.in_stages(given, scheme, span.compartment or "", count)
+    period = Gamma(span.mean, count)
     return Hypothesis(
         _shape_text(span, f"gamma, of shape {count}"),
         given.with_disease(split.model),

@@ -15,7 +15,7 @@ from experiments.verdicts.judgement import judge
 from experiments.verdicts.moves import MoveStream
 from experiments.verdicts.moves.channels import Channel
 from experiments.verdicts.moves.stays import Stays
-from experiments.verdicts.moves.stream import Evidence
+from experiments.verdicts.moves.stream import TransitionEvidence
 from experiments.verdicts.neighbours import Budget, NotTried
 from theory import Distribution
 from theory.questions.question import Question
@@ -242,7 +242,7 @@ def _no_longer_judged(
     return [c for c, ledger in given.ledgers.items() if kept.get(c.name, -1) < share * ledger.moves]
 
 
-def _pvalues(evidence: Sequence[Evidence]) -> list[float]:
+def _pvalues(evidence: Sequence[TransitionEvidence]) -> list[float]:
     return [pvalue for each in evidence for pvalue in (each.rate.pvalue, each.shape_pvalue)]
 
 

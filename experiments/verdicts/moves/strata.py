@@ -51,9 +51,8 @@ def covariates(
 
 def mean_ages(gaps: Gaps, name: str, left: NDArray, rows: int, first: float) -> NDArray:
     """At each row, the mean time that people have been in a compartment, if any may leave next."""
-    stayed = np.clip(gaps.before[name] - left, 0, gaps.after[name]) / np.maximum(
-        gaps.after[name], 1
-    )
+    before, after = gaps.before[name], gaps.after[name]
+    stayed = np.clip(before - left, 0, after) / np.maximum(after, 1)  # as a share of those there
     # Each age is `kept` times the last, plus `age`. Composing those by doubling solves them all.
     kept, age = np.zeros((2, rows))
     kept[gaps.row + 1], age[gaps.row + 1], age[0] = stayed, stayed * gaps.length, first

@@ -21,7 +21,7 @@ _ROWS_KEPT = 2**19  # to try causes on
 _GROSS_ERROR = 0.5  # moves that could hide this relative excess in a rate cannot earn "agree"
 
 
-class Evidence(NamedTuple):
+class TransitionEvidence(NamedTuple):
     """About one transition. `shape` is the strongest sign that no one rate describes it."""
 
     rate: Rate
@@ -155,11 +155,11 @@ class MoveStream:
         ledgers = self.ledgers.items()
         return [ledger.rate(self._unseen(c), self.level(alpha)) for c, ledger in ledgers]
 
-    def evidence(self, alpha: float) -> Iterator[Evidence]:
+    def evidence(self, alpha: float) -> Iterator[TransitionEvidence]:
         for (channel, ledger), rate in zip(self.ledgers.items(), self.rates(alpha), strict=True):
             shape = ledger.shape(self._unseen(channel), not (self._sums and self._sums.ties))
             pvalue = factor.pvalue_of(shape.log_evidence)
-            yield Evidence(rate, self._detectable(channel, alpha), pvalue, shape.text)
+            yield TransitionEvidence(rate, self._detectable(channel, alpha), pvalue, shape.text)
 
     def _detectable(self, channel: Channel, alpha: float) -> float | None:
         information = self.ledgers[channel].information

@@ -7,7 +7,7 @@ up to a bound, which takes the time limit to be the latest time in any run.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +24,7 @@ class Unseen:
     rate_by_time: float = 0.0
 
     def plus(self, rates: NDArray, times: NDArray) -> Unseen:
-        return replace(
-            self,
-            rate=self.rate + float(np.sum(rates)),
-            rate_by_time=self.rate_by_time + float(rates @ times),
-        )
+        return Unseen(self.rate + float(np.sum(rates)), self.rate_by_time + float(rates @ times))
 
     def at_most(self, latest: float, runs: int) -> float:
         """The moves that were to be expected in those waits."""
