@@ -109,10 +109,17 @@ def slow_calls():
     show("final_size(NegativeBinomial(2, 0.01), population=10000)", LOAD_QUEUE)
     show("active_infections(SIS(2, 1), 100, population=20000)", LOAD_LINE)
     show("final_size(Controlled(zipf(3, loc=-1), population=0.3), population=20000)")
+    show("active_and_completed(SIS(18, 1), 0.5, population=20000, max_count=2000)", LOAD_LATTICE)
+
+
+def small_counts():
+    show("final_size(Poisson(2), population=10**9, max_count=10)", LOAD_QUEUE)
+    show("epidemic_probability(Poisson(2), population=10**9)", LOAD_QUEUE)
+    show("active_infections(zipf(3, loc=-1), 3, population=10**9, max_count=10)", LOAD_TILES)
 
 
 def exact_laws():
-    for part in (beside_the_release, growth, early, slow_calls):
+    for part in (beside_the_release, growth, early, small_counts, slow_calls):
         part()
     print("Forecasts for the longest, which `python -m benchmarks.exact` runs:")
     for name, model, at, population in WHOLE_COURSES:
@@ -125,6 +132,7 @@ WHOLE_COURSES = [
     ("active_infections", theory.SIR(2, 1), 1000, 5000),
     ("active_infections", theory.SEIR(2, 0.5, 1), 1000, 200),
     ("active_infections", theory.Stepped(theory.SIR(0.6, 0.3), 1), 1000, 500),
+    ("active_infections", theory.Stepped(theory.SEIR(2, 0.5, 1), 1), 1000, 100),
 ]
 
 
@@ -132,7 +140,6 @@ def longest():
     """Several minutes in all."""
     for name, model, at, population in WHOLE_COURSES:
         show(f"{name}({model!r}, {at}, population={population})")
-    show("active_and_completed(SIS(18, 1), 0.5, population=20000, max_count=2000)", LOAD_LATTICE)
 
 
 if __name__ == "__main__":

@@ -218,3 +218,9 @@ def test_a_certainty_that_the_runs_contradict_has_a_row(monkeypatch):
     checks = experiments.reproduce(runs=2000, only=["continuous_extinction"]).checks
     verdicts = checks.set_index("name")["verdict"]
     assert verdicts["extinction_probability: SIR(beta=0.75, gamma=1.0), unlimited"] == "differ"
+
+
+def test_the_population_that_separates_grows_as_the_cube_of_the_distance_from_the_threshold():
+    # Among tens of thousands, rounding in the far tail must not pass for a dip.
+    near, nearer = (threshold._smallest_separating(theory.Poisson(r0), 4000) for r0 in (1.14, 1.07))
+    assert 7 < nearer / near < 8

@@ -77,7 +77,7 @@ def joint_coefficients(pgf: Callable[[NDArray, NDArray], NDArray], max_count: in
 
 def power(values: NDArray, exponent: int) -> NDArray:
     """The values of a PGF raised to a power, unless that magnifies their rounding too much."""
-    result = values**exponent
+    result = values if exponent == 1 else values**exponent  # NumPy has no short cut for complex
     if exponent * _ROUNDING > ACCURACY:
         refuse_magnified_rounding(exponent, float(np.abs(result).mean()))
     return result

@@ -24,6 +24,7 @@ _DROPPED = 1e-22
 _ALL_BUT_ABSORBED = 1e-17  # too little mass to have a shape
 _WORTH_SLOWING = 0.7  # building a slower clock costs as much as some hundreds of ticks
 _FLUSH_EVERY = 32
+_ENTRIES_AT_ONCE = 2**20  # of the laws that are held side by side
 _LOOK_BACK = 0.05  # of the time so far
 _SLOW_TO_KEEP = 1e-200  # smaller chances soon become subnormal numbers, which are slow
 _LOST_TO_FLUSHING = 1e-30
@@ -41,30 +42,37 @@ def most_ticks(mean: float) -> int:
     return math.ceil(mean + 9 * math.sqrt(mean) + 20)
 
 
-def tick_weights(mean: float) -> NDArray:
-    """The Poisson law of the number of ticks."""
-    return np.exp(log_negative_binomial(np.arange(most_ticks(mean)), mean, math.inf))
+def tick_weights(mean: float | NDArray) -> NDArray:
+    """The Poisson law of the number of ticks; for a column of means, a row for each."""
+    ticks = np.arange(most_ticks(float(np.max(mean))))
+    return np.exp(log_negative_binomial(ticks, mean, math.inf))
 
 
 def evolve(moves: Sequence[Move], start: NDArray, times: NDArray) -> Iterator[NDArray]:
-    """Yield the law at each of the increasing times."""
+    """Yield the law at each of the increasing times. Those that are near share their ticks."""
     chain, law, now = _Chain(moves), start, 0.0
-    for time in times:
-        law, now = _advance(chain, law, now, time), time
-        yield law
+    while len(times):
+        near = times[: _laws_at_once(start)]
+        near = near[near - now <= _TICKS_A_STRETCH / chain.speed]
+        if len(near) > 1 and law[chain.leaving > 0].any():
+            laws = list(_stretch(chain, law, near - now, times[-1]))
+        else:
+            laws = [_advance(chain, law, now, times[0])]
+        yield from laws
+        law, now, times = laws[-1], times[len(laws) - 1], times[len(laws) :]
+
+
+def _laws_at_once(law: NDArray) -> int:
+    return min(max(_ENTRIES_AT_ONCE // len(law), 1), _FLUSH_EVERY)
 
 
 def _advance(chain: "_Chain", law: NDArray, now: float, end: float) -> NDArray:
     moving = chain.leaving > 0
-    # Given long enough, the whole mass drains away through the least likely of states.
-    floor = min(_SLOW_TO_KEEP, _LOST_TO_FLUSHING / chain.speed / max(end, 1.0))
     began, compared, compared_at = now, law, now
     while now < end and law[moving].sum() > 1e-300:
         last = end - now <= _TICKS_A_STRETCH / chain.speed
         span = end - now if last else _TICKS_A_STRETCH / chain.speed
-        before, law = law, _stretch(chain.tick, law, span * chain.speed, floor)
-        # Each tick's chances sum to 1 only to rounding, which a million ticks would build up.
-        law *= before.sum() / law.sum()
+        (law,) = _stretch(chain, law, np.array([span]), end)
         now += span
         if last or law[moving].sum() < _ALL_BUT_ABSORBED:
             break
@@ -127,13 +135,24 @@ class _Chain:
         return law * ahead
 
 
-def _stretch(tick: sparse.csr_array, law: NDArray, ticks: float, floor: float) -> NDArray:
-    result = np.zeros_like(law)
-    for count, weight in enumerate(tick_weights(ticks)):
-        if weight > NEGLIGIBLE_WEIGHT:
-            result += weight * law
-        law = tick @ law
-        if count % _FLUSH_EVERY == 0:
+def _stretch(chain: _Chain, law: NDArray, spans: NDArray, end: float) -> NDArray:
+    """The law after each of the spans, on the way to the time `end`."""
+    # Given long enough, the whole mass drains away through the least likely of states.
+    floor = min(_SLOW_TO_KEEP, _LOST_TO_FLUSHING / chain.speed / max(end, 1.0))
+    weights, total = tick_weights(chain.speed * spans[:, None]), law.sum()
+    results, held = np.zeros((len(spans), len(law))), np.empty((_laws_at_once(law), len(law)))
+    for first in range(0, weights.shape[1], len(held)):
+        some = weights[:, first : first + len(held)]
+        wanted = np.flatnonzero(some.max(axis=1) > NEGLIGIBLE_WEIGHT)
+        for tick in range(some.shape[1]):
+            if wanted.size:
+                held[tick] = law
+            law = chain.tick @ law
+        if wanted.size:
+            rows = slice(wanted[0], wanted[-1] + 1)
+            results[rows] += some[rows] @ held[: some.shape[1]]
+        if first % _FLUSH_EVERY < len(held):
             law[law < floor] = 0.0
-            work.spend(_FLUSH_EVERY * (A_SPARSE_TICK + A_SPARSE_TERM * tick.nnz))
-    return result
+        work.spend(some.shape[1] * (A_SPARSE_TICK + A_SPARSE_TERM * chain.tick.nnz))
+    # Each tick's chances sum to 1 only to rounding, which a million ticks would build up.
+    return results * (total / results.sum(axis=1, keepdims=True))

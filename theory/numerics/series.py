@@ -137,13 +137,10 @@ def log_power_coefficients(series: NDArray, exponents: NDArray, degrees: NDArray
             return softmax(log_series + tilt * counts) @ counts - degrees.sum() / exponents.sum()
 
         low, high = -_STRONGEST_TILT, _STRONGEST_TILT
-        tilt = (
-            low
-            if excess(low) >= 0
-            else high
-            if excess(high) <= 0
-            else scipy.optimize.brentq(excess, low, high)
-        )
+        if excess(low) < 0 < excess(high):
+            tilt = scipy.optimize.brentq(excess, low, high)
+        else:
+            tilt = low if excess(low) >= 0 else high
         scale = logsumexp(log_series + tilt * counts)
         tilted = _power_coefficients(np.exp(log_series + tilt * counts - scale), exponents, degrees)
         recovered = np.log(tilted) + exponents * scale - degrees * tilt

@@ -60,15 +60,16 @@ def log_negative_binomial(count: ArrayLike, mean: ArrayLike, shape: ArrayLike) -
         odds = mean / shape
         gap = (mean - n) / (1 + odds)
         growth = (1 + n / shape) / (1 + odds)
-        poisson_part = -_deviance(n, gap, mean * growth / n) - _stirling_remainder(n)
-        shape_part = (
-            _stirling_error(shape + n)
-            - _stirling_error(shape)
-            - _deviance(shape, -gap, growth)
-            - 0.5 * np.log1p(n / shape)
-        )
+        positive = -_deviance(n, gap, mean * growth / n) - _stirling_remainder(n)
         poisson = np.isinf(shape)
-        positive = poisson_part + np.where(poisson, 0.0, shape_part)
+        if not poisson.all():
+            shape_part = (
+                _stirling_error(shape + n)
+                - _stirling_error(shape)
+                - _deviance(shape, -gap, growth)
+                - 0.5 * np.log1p(n / shape)
+            )
+            positive = positive + np.where(poisson, 0.0, shape_part)
         zero = np.where(poisson, -mean, -shape * np.log1p(odds))
     return np.where(n == 0, np.where(mean > 0, zero, 0.0), np.where(
         (n > 0) & (mean > 0), positive, -np.inf

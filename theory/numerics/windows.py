@@ -15,7 +15,9 @@ from theory.numerics.special import log_binomial
 
 DROPPED = 1e-20  # even 1e8 such states hold under a tenth of the stated accuracy
 TAIL_DEPTH = 46  # -log(DROPPED)
-_FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
+SPREAD = 17  # standard deviations from one end of a window to the other
+FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
+NOT_SUBNORMAL = 1e-200  # added in a kernel's loop to the same end, since a test would be slower
 _SHORT = 400  # terms; a longer convolution is quicker by FFT
 _FFT_NOISE = 1e-15  # of the whole mass, summed over one end of the result
 _THINNED_AT_ONCE = 1024
@@ -167,7 +169,7 @@ class Tile(NamedTuple):
         if not rows.size:
             return _NO_TILE
         box = self.values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        return Tile(self.row + int(rows[0]), self.column + int(columns[0]), box * (box > _FLUSHED))
+        return Tile(self.row + int(rows[0]), self.column + int(columns[0]), box * (box > FLUSHED))
 
     def times(self, matrix: Iterable[Tile]) -> Tile:
         """The product with a matrix that is given as tiles."""

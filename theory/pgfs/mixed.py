@@ -143,6 +143,5 @@ def _is_exact(whole: _Mixture, first: _Mixture, second: _Mixture) -> bool:
         return np.array([np.exp(-panel.means), np.sqrt(panel.means)]) @ panel.weights
 
     error = np.abs(moments(first) + moments(second) - moments(whole)).max()
-    return np.ptp(np.sqrt(whole.means)) < _WIDEST_IN_ROOTS and error < _ERROR_A_PANEL * (
-        1 + moments(whole)[1]
-    )
+    narrow = np.ptp(np.sqrt(whole.means)) < _WIDEST_IN_ROOTS
+    return narrow and error < _ERROR_A_PANEL * (1 + moments(whole)[1])

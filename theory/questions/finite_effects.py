@@ -114,16 +114,17 @@ def distance_to_limit(
     )
 
 
-def distance_of(exact: Question) -> float:
+def distance_of(exact: Question, max_count: int | None = None) -> float:
+    """With a `max_count`, all larger counts are one outcome."""
     limit = exact.limit()
     if exact.name not in DISTRIBUTIONS:
         return abs(limit.chance() - exact.chance())
     limit.regime()  # a model with no PGF says so before any long work
-    if exact.name == "final_size":
-        law = exact.distribution(min(comparable_size(exact), MAX_COUNT))
-    else:
-        exact.regime()  # a distance needs the whole law, and not only its small counts
-        law = exact.distribution()
+    if max_count is None and exact.name == "final_size":
+        max_count = min(comparable_size(exact), MAX_COUNT)
+    if max_count is None:
+        exact.regime()  # refuses a law that is out of reach, which would be cut by default
+    law = exact.distribution(max_count)
     # Past the exact law's own mass the two cannot overlap, so that part can be one outcome.
     pmf, beyond = cut(law.pmf, count_that_holds(law.pmf, 1 - law.tail))
     other = limit.distribution(len(pmf) - 1)

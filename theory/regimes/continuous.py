@@ -24,6 +24,7 @@ Points = NDArray | float
 
 # One line's law is a formula; that of several takes products of series.
 _ONE_LINE, _SEVERAL_LINES = Reach(2**17, MAX_COUNT), Reach(2**14, 100_000)
+_AT_A_ROOT = 1e-300  # where the solution stays put, and its formula is 0 / 0
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,8 @@ class BirthDeath(ContinuousRegime):
             if beta > gamma
             else (spread + gamma - beta) / 2
         )
-        scale = beta * (1 - y) + past_one + beta * offset * decay
-        at_root = np.abs(scale) < 1e-300
-        return np.where(at_root, y, resting + offset * decay * spread / np.where(at_root, 1, scale))
+        scale = beta * (1 - y) + past_one + offset * (beta * decay)
+        if (np.abs(scale.real) < _AT_A_ROOT).any():  # far quicker than the modulus
+            at_root = np.abs(scale) < _AT_A_ROOT
+            return np.where(at_root, y, resting + offset * decay * spread / (scale + at_root))
+        return np.asarray(resting + offset * (decay * spread) / scale)

@@ -1,5 +1,6 @@
 """What the exact finite-population regimes share: their limits, and the form of their laws."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from theory import arguments, machine
@@ -105,6 +107,11 @@ class FiniteRegime(Regime):
         if sizes.tail > _TAIL_THAT_MOVES_A_MEAN:
             raise ValueError("the final size is too spread out to average")
         return _mean(sizes)
+
+
+def epidemic_share(r0: float) -> float:
+    """For forecasts: the share of a large population that an epidemic infects, for r0 above 1."""
+    return float(np.nan_to_num(1 + special.lambertw(-r0 * math.exp(-r0)).real / r0))
 
 
 def is_affordable(needed: Work) -> bool:

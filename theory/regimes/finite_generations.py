@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -133,11 +134,8 @@ class FiniteGenerations(FiniteRegime):
 
     def require(self, question: str, at: float | None) -> None:
         super().require(question, at)
-        if (
-            at is None
-            and self.population > MAX_COUNT
-            and self.work(question, at).states > MAX_COUNT
-        ):
+        vast = at is None and self.population > MAX_COUNT
+        if vast and self.work(question, at).states > MAX_COUNT:
             raise NoExactLaw(
                 f"final sizes at N = {self.population:,} could pass {MAX_COUNT:,}, the most that a "
                 f"law holds; {self._remedy(at)}"
@@ -238,9 +236,7 @@ def _going(state: State) -> float:
 @lru_cache(maxsize=2)
 def _state_at(regime: FiniteGenerations, at: int) -> State:
     with regime.working("active_infections", at):
-        for state in regime.states(at):  # noqa: B007
-            pass
-    return state
+        return deque(regime.states(at), maxlen=1).pop()
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from theory.numerics.ode import solve_at_points
+from theory.numerics.ode import Slope, solve_at_points
 from theory.pgfs.base import PGF
 from theory.pgfs.bounded import AllOrNothingPGF
 from theory.pgfs.external import FunctionPGF
@@ -94,22 +94,12 @@ class Kolmogorov(ContinuousRegime):
     def _survival(self, at: float) -> float:
         if (self.beta - self.gamma) * at < _LOG_UNDERFLOW:  # even the mean count is 0
             return 0.0
+
+        def solved(slope: Slope, start: complex, atol: float) -> float:
+            return float(solve_at_points(slope, np.array([start]), at, self._unit, atol)[0].real)
+
         # In logs, so that a survival chance far below the solver's tolerance keeps its digits.
-        log_u = solve_at_points(
-            lambda log_u: self._growth(np.exp(log_u)),
-            np.zeros(1, complex),
-            at,
-            self._unit,
-            _ABSOLUTE,
-        )
-        survival = float(np.exp(log_u[0].real))
+        survival = math.exp(solved(lambda log_u: self._growth(np.exp(log_u)), 0j, _ABSOLUTE))
         if survival > _ALL_BUT_EXTINCT:  # a large log has fewer digits than u itself
-            u = solve_at_points(
-                lambda u: u * self._growth(u),
-                np.ones(1, complex),
-                at,
-                self._unit,
-                survival * _ABSOLUTE,
-            )
-            survival = float(u[0].real)
+            survival = solved(lambda u: u * self._growth(u), 1 + 0j, survival * _ABSOLUTE)
         return min(survival, 1.0)

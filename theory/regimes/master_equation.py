@@ -1,31 +1,28 @@
 """SIR and SIS in a population of N, exactly: Theorems 3.7 and 3.8.
 
-A state is the number of infections so far and the number of recoveries. Every event adds one
-to their sum, so the chance of ever visiting each state follows in one sweep of positive terms.
-That gives the final size, and the states that the master equation can leave out. A small
-master equation is a sparse matrix on all those, and a large one goes to `mass_action`.
+This chooses among the methods in `mass_action`: `small` needs no kernels, `lattice` follows
+infections and recoveries at large N, and `line` follows SIS's active cases alone.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from theory import arguments, work
+from theory import arguments
 from theory.models import SIR, MassAction
-from theory.numerics import markov, series
-from theory.numerics.windows import DROPPED, Window
+from theory.numerics.windows import Window
 from theory.pgfs.base import MAX_TABLE, Schedule
 from theory.pgfs.fixed_point import ALIVE, EXTINCT, Fate
 from theory.pgfs.overdispersed import GammaPoissonPGF
 from theory.regimes.base import Law, Regime
 from theory.regimes.finite import USE_THE_PGF, Cases, FiniteRegime, joint_law, require_whole
 from theory.regimes.finite_generations import FiniteGenerations
-from theory.regimes.mass_action import forecast
+from theory.regimes.mass_action import forecast, small
 from theory.regimes.mass_action.rates import Rates
 from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Reach, truncated
 from theory.work import LOADING_KERNELS, Work
@@ -38,15 +35,14 @@ _SIS_FINAL_SIZE = Reach(2**14, _ANY_FINAL_SIZE)
 _LARGEST_TABULATED_R0 = MAX_TABLE / 200  # a geometric law's table then has no lump
 _EVENTS_A_PANEL = 4  # for each case; 16 Gauss-Legendre nodes then reach rounding error
 _MAX_EVENTS_A_CASE = 4000
-_FIRST_CLIMB = 1024
 _RECOVERIES_COUNTED = {"completed_infections": _SIS_RECOVERIES, "active_and_completed": JOINT_REACH}
 
 
 @dataclass(frozen=True)
 class MasterEquation(FiniteRegime):
-    """With a `max_count`, SIS's law of recoveries is right only up to that.
+    """For SIS's recoveries, `max_count` is how far they are wanted, which sets the forecast.
 
-    With a `max_active` too, states with more active cases may be left out.
+    States with more active cases than `max_active` may be left out.
     """
 
     model: MassAction
@@ -77,16 +73,9 @@ class MasterEquation(FiniteRegime):
             return self
         most = min(max_count, _RECOVERIES_COUNTED[question].limit)
         joint = question == "active_and_completed"
-        return replace(self, max_count=most, max_active=self._no_way_back(most) if joint else None)
-
-    def _no_way_back(self, count: int) -> int:
-        """For SIS: from more active cases than this, a return to `count` is negligible.
-
-        The product of the odds of a recovery bounds each try, and each try takes a recovery.
-        """
-        active = np.arange(count + 1, min(2 * count + _FIRST_CLIMB, self.population))
-        unlikely = self._log_odds_of_falling(active) < np.log(DROPPED / (count + 1))
-        return max(int(active[unlikely][0]), self.initial) if unlikely.any() else self.population
+        return replace(
+            self, max_count=most, max_active=self.rates.no_way_back(most) if joint else None
+        )
 
     @property
     def _most_active(self) -> int:
@@ -118,8 +107,8 @@ class MasterEquation(FiniteRegime):
 
     def _as_generations(self) -> FiniteGenerations | None:
         """SIR's final sizes are those of geometric offspring. Small ones have no need of that."""
-        small = self._work_of_visits().seconds < LOADING_KERNELS
-        if not self.immunity or small or self.model.r0 > _LARGEST_TABULATED_R0:
+        quick = self._work_of_visits().seconds < LOADING_KERNELS
+        if not self.immunity or quick or self.model.r0 > _LARGEST_TABULATED_R0:
             return None
         laws = Schedule.constant(GammaPoissonPGF(self.model.r0, 1.0))
         return FiniteGenerations(self.population, laws, ((self.initial, 1.0),))
@@ -140,28 +129,12 @@ class MasterEquation(FiniteRegime):
     def _needs_no_kernels(self, at: float, max_completed: int | None) -> bool:
         return forecast.sparse(self.rates, at, max_completed).seconds < LOADING_KERNELS
 
-    def _visits(self, max_completed: int) -> Iterator[Cases]:
-        """The states after each number of events, with the chance of passing through them."""
-        events, first, chance = 0, 0, np.ones(1)
-        while chance.size:
-            completed = first + np.arange(len(chance))
-            active = self.initial + events - 2 * completed
-            yield Cases(active, completed, chance)
-            infection, recovery = self.rates.at(active, completed)
-            per_rate = chance / np.where(infection + recovery > 0, infection + recovery, np.inf)
-            chance = np.append(per_rate * infection, 0.0)
-            chance[1:] += per_rate * recovery
-            likely = np.flatnonzero(chance[: max_completed - first + 1] > DROPPED)
-            chance = chance[likely[0] : likely[-1] + 1] if likely.size else chance[:0]
-            work.spend(forecast.AN_EVENT + forecast.A_VISIT * len(chance))
-            events, first = events + 1, first + (likely[0] if likely.size else 0)
-
     def occupation(self, times: NDArray, max_completed: int | None = None) -> Iterator[Cases]:
         """The law of the state at each time. SIS counts recoveries only up to `max_completed`."""
         if self.immunity:
             max_completed = self.population
         if self._needs_no_kernels(times[-1], max_completed):
-            yield from self._on_every_state(times, max_completed)
+            yield from small.occupation(self.rates, times, max_completed)
             return
         from theory.regimes.mass_action import lattice, line  # loads Numba
 
@@ -173,47 +146,6 @@ class MasterEquation(FiniteRegime):
             if self.immunity or max_completed is None:
                 require_whole(law.chance.sum())
             yield law
-
-    def _on_every_state(self, times: NDArray, max_completed: int | None) -> Iterator[Cases]:
-        """By a sparse matrix on all the states that are ever likely."""
-        if max_completed is None:
-            start = series.monomial(self.initial, self._highest_likely_count())
-            active, completed, _ = _without_recoveries(Window(0, start))
-        else:
-            visits = zip(*self._visits(max_completed), strict=True)
-            active, completed, _ = map(np.concatenate, visits)
-            start = series.monomial(0, len(active) - 1)
-        counted = max_completed is not None
-        # The last state collects whatever leaves the ones that are kept.
-        index = np.full((active.max() + 2, completed.max() + 2), len(active))
-        index[active, completed] = np.arange(len(active))
-        if not counted:  # SIS may stay near its highest count for ever, so nothing may leak there
-            index[-1] = len(active) - 1
-        targets = index[active + 1, completed], index[active - 1, completed + counted]
-        moves = [
-            markov.Move(np.append(to, len(active)), np.append(rates, 0.0))
-            for to, rates in zip(targets, self.rates.at(active, completed), strict=True)
-        ]
-        for law in markov.evolve(moves, np.append(start, 0.0), times):
-            yield Cases(active, completed, law[:-1])
-
-    def _highest_likely_count(self) -> int:
-        """For SIS: the product of the odds of an infection bounds the chance of a climb."""
-        for doublings in range(self.population.bit_length() + 1):
-            end = min(self.initial + (_FIRST_CLIMB << doublings), self.population)
-            active = np.arange(self.initial, end)
-            unlikely = -self._log_odds_of_falling(active) < np.log(DROPPED / self.population)
-            if unlikely.any():
-                return int(active[unlikely][0])
-            if end == self.population:
-                break
-        return self.population
-
-    def _log_odds_of_falling(self, active: NDArray) -> NDArray:
-        """For SIS: the odds of a recovery against an infection, multiplied up along the counts."""
-        infection, recovery = self.rates.at(active, 0 * active)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.cumsum(np.log(recovery / infection))
 
     def eventual(self) -> Fate:
         return EXTINCT if self.model.gamma else ALIVE
@@ -257,15 +189,8 @@ class MasterEquation(FiniteRegime):
             return self._law_of(np.array([size]), np.ones(1), max_count)
         with self.working("final_size", None):
             if self.immunity:
-                return self._sizes_as_law(self._sizes(self.population), max_count)
-            return truncated(self._sizes, max_count, _SIS_FINAL_SIZE)
-
-    def _sizes(self, max_count: int) -> NDArray:
-        sizes = np.zeros(max_count + 1)
-        for active, completed, chance in self._visits(max_count):
-            if active[-1] == 0:
-                sizes[completed[-1]] = chance[-1]
-        return sizes
+                return self._sizes_as_law(small.final_sizes(self.rates, self.population), max_count)
+            return truncated(partial(small.final_sizes, self.rates), max_count, _SIS_FINAL_SIZE)
 
     def compartment_means(self, times: NDArray) -> list[dict[str, float]]:
         rows = []

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,10 @@ from theory.regimes.base import Law, Means, Regime
 from theory.regimes.generations import MAX_GENERATION
 from theory.regimes.truncation import JOINT_REACH, Reach, truncated
 
-_CRITICAL = 1 + 1e-14  # an eigenvalue of exactly 1 is computed with rounding error
+_CRITICAL = 1e-14  # an eigenvalue of exactly 1 is computed with rounding error
 _ROUNDING = 1e-15
 _NEWTON_STEPS = 500  # near the threshold each step only halves the error
+_POLISHING_STEPS = 20  # of x = psi(x), which restore the digits of a tiny extinction chance
 _REACH, _JOINT_REACH = Reach(2**12, 100_000), Reach(128, JOINT_REACH.limit)
 
 
@@ -41,7 +43,7 @@ class SeveralTypes(Regime):
         # A line can last only by reaching a supercritical class, or a type that never dies out.
         reaches = reachable(means)
         lasting = (reaches & ~mortal).any(axis=1) | [
-            spectral_radius(means[np.ix_(row, row)]) > _CRITICAL for row in reaches
+            spectral_radius(means[np.ix_(row, row)]) > 1 + _CRITICAL for row in reaches
         ]
 
         # With the certain cases set aside, Newton's method falls steadily to the largest root.
@@ -50,7 +52,7 @@ class SeveralTypes(Regime):
             residual = (survival - self.psi.survival(survival))[unknown]
             if np.all(np.abs(residual) <= _ROUNDING * survival[unknown]):
                 extinction = 1 - survival
-                for _ in range(types + 20):  # restores the digits of a tiny extinction chance
+                for _ in range(types + _POLISHING_STEPS):
                     extinction = np.where(unknown, self.psi(extinction), extinction)
                 return extinction, survival
             if survival[unknown].max() < _ROUNDING:
@@ -78,12 +80,7 @@ class SeveralTypes(Regime):
     def _from_circle(
         self, pgf: Callable[[NDArray], NDArray], max_count: int | None, unbounded: float = 0.0
     ) -> Law:
-        return truncated(
-            lambda count: cauchy.coefficients(pgf, count),
-            max_count,
-            _REACH,
-            unbounded=unbounded,
-        )
+        return truncated(partial(cauchy.coefficients, pgf), max_count, _REACH, unbounded=unbounded)
 
     def active_infections(self, at: float, max_count: int | None) -> Law:
         return self._from_circle(lambda y: self._pgf(y, 1.0, at), max_count)
@@ -133,7 +130,7 @@ class SeveralTypes(Regime):
         start, slopes = np.array(self.initial), self.psi.jacobian(ends)
         seen = reachable(slopes)[start > 0].any(axis=0) & (ends > 0)
         slopes = slopes[np.ix_(seen, seen)]
-        if np.isinf(slopes).any() or spectral_radius(slopes) > 2 - _CRITICAL:
+        if np.isinf(slopes).any() or spectral_radius(slopes) > 1 - _CRITICAL:
             return math.inf
         sizes = np.linalg.solve(np.eye(len(slopes)) - slopes, ends[seen]) / ends[seen]
         return float(start[seen] @ sizes)

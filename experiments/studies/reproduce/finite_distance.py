@@ -1,7 +1,9 @@
 """How the distance from the exact law to the PGF depends on N, and on time."""
 
 import math
+from collections.abc import Iterator
 from functools import cache, partial
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -17,6 +19,7 @@ from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import fitted_order, has_order
 from theory import SIR, Bimodal, Model, NegativeBinomial, Poisson
 from theory.models.base import label_of
+from theory.questions.finite_effects import distance_of
 from theory.questions.question import Question
 
 _MODELS = (*ensembles.MODELS, NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
@@ -33,10 +36,24 @@ _VIEWS = {
     ),
 }
 _SIMULATED_POPULATION = 128_000
-_TOLERATED = 0.05
 _FAILING = (Poisson(2.0), Bimodal(2.0), NegativeBinomial(2.0, 0.1), SIR(2.0, 1.0))
-_FAILING_POPULATIONS = (32, 64, 128, 256, 512, 1024, 4096, 16_384, 131_072)
-_ALWAYS_FOLLOWED, _SECONDS_A_LAW = 1024, 2.0  # past that N, a line ends where its laws turn slow
+_SECONDS_A_LAW = 2.0
+
+
+class _Tolerance(NamedTuple):
+    """Past `always_followed` people, a line ends where its laws turn slow."""
+
+    error: float
+    populations: tuple[int, ...]
+    always_followed: int
+    max_count: int | None = None
+
+
+_TOLERANCES = (
+    _Tolerance(0.05, (32, 64, 128, 256, 512, 1024, 4096, 16_384, 131_072), 1024),
+    # So early, the PGF overstates every count past 512, and pooling those changes no distance.
+    _Tolerance(0.0001, (16_384, 50_000, 131_072), 131_072, max_count=512),
+)
 
 
 def _distances() -> pd.DataFrame:
@@ -117,28 +134,36 @@ def _draw_distances(tables: Tables) -> Figure:
     return style.legend(figure, 3)
 
 
-def _is_quick(model: Model, population: int, at: float) -> bool:
-    work = Question.checked("active_infections", model, at, population, 1).work()
-    return population <= _ALWAYS_FOLLOWED or work.seconds <= _SECONDS_A_LAW
-
-
-def _failures(model: Model) -> pd.DataFrame:
-    """When the distance for active infections passes the tolerance, interpolated in its log."""
-    step, rows = 0.5 if model.continuous else 1, []
+def _failures(model: Model, tolerance: _Tolerance) -> Iterator[tuple[int, float]]:
+    """For each N, when the distance for active infections passes it, interpolated in its log."""
+    step = 0.5 if model.continuous else 1
     at = step  # a larger population fails no sooner, so each search goes on from the last
-
-    for people in _FAILING_POPULATIONS:
-        distance = cache(
-            partial(theory.distance_to_limit, model, "active_infections", population=people)
-        )
-        while _is_quick(model, people, at) and distance(at=at) <= _TOLERATED:
+    for people in tolerance.populations:
+        distance = cache(partial(_distance_if_quick, model, tolerance, people))
+        while (above := distance(at)) is not None and above <= tolerance.error:
             at += step
-        if not _is_quick(model, people, at):
-            break
-        above, below = distance(at=at), distance(at=at - step)
-        early = step * math.log(above / _TOLERATED) / math.log(above / below) if at > step else 0
-        rows.append((label_of(model), people, at - early))
-    return pd.DataFrame(rows, columns=["model", "population", "at"])
+        if above is None:
+            return
+        below = distance(at - step) if at > step else None
+        early = math.log(above / tolerance.error) / math.log(above / below) if below else 0
+        yield people, at - step * early
+
+
+def _distance_if_quick(model: Model, tolerance: _Tolerance, people: int, at: float) -> float | None:
+    question = Question.checked("active_infections", model, at, people, 1)
+    if people > tolerance.always_followed and question.work().seconds > _SECONDS_A_LAW:
+        return None
+    return distance_of(question, tolerance.max_count)
+
+
+def _failure_table() -> pd.DataFrame:
+    rows = [
+        (f"The error passes {tolerance.error:g}", label_of(model), people, at)
+        for tolerance in _TOLERANCES
+        for model in _FAILING
+        for people, at in _failures(model, tolerance)
+    ]
+    return pd.DataFrame(rows, columns=["panel", "model", "population", "at"])
 
 
 def failing_generation(settings: Settings) -> Experiment:
@@ -155,24 +180,23 @@ def failing_generation(settings: Settings) -> Experiment:
         "When the PGF fails",
         "Finite-population effects",
         "The generation (for SIR, the time) at which the PGF's error for active infections passes "
-        "0.05. It grows only as log N: with r0 = 2, doubling the population buys less than one "
-        "generation. A line ends where its exact laws take seconds each. The checks are "
-        "of the exact laws that the figure rests on.",
-        lambda _: Findings({"": pd.concat(map(_failures, _FAILING))}),
+        "a large tolerance and a small one. Both grow only as log N: with r0 = 2, doubling the "
+        "population buys at most about one generation. On the left, a line ends where its exact "
+        "laws take seconds each. The checks are of the exact laws that the figure rests on.",
+        lambda _: Findings({"": _failure_table()}),
         _draw_failures,
         asked,
     )
 
 
 def _draw_failures(tables: Tables) -> Figure:
-    figure, ((ax,),) = style.sheet(1, 1, 3.8)
-    for marker, (model, rows) in zip(
-        style.MARKERS, tables[""].groupby("model", sort=False), strict=False
-    ):
-        ax.semilogx(rows["population"], rows["at"], marker=marker, label=model)
-    ax.set(
-        xlabel="population, N",
-        ylabel="generation or time at which the error is 0.05",
-        ylim=(0, None),
-    )
-    return style.legend(figure)
+    figure, axes = style.sheet(1, 2, 3.8, sharey=True)
+    for ax, table in panels.by_panel(tables[""], axes):
+        lines = table.groupby("model", sort=False)
+        for marker, (model, rows) in zip(style.MARKERS, lines, strict=False):
+            ax.semilogx(rows["population"], rows["at"], marker=marker, label=model)
+        ax.set(xlabel="population, N")
+        style.decades(ax.xaxis)
+    axes[0, 0].set(ylabel="generation or time", ylim=(0, None))
+    axes[0, 1].set_xlim(left=10_000)
+    return style.legend(figure, 2)

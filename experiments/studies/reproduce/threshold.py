@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads optimize only when it is used
 from matplotlib.figure import Figure
 
 import theory
@@ -17,18 +19,22 @@ from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
 from experiments.verdicts.limits import has_order
 from theory import Geometric, NegativeBinomial, Offspring, Poisson
+from theory.numerics.cauchy import ACCURACY
 from theory.results.tally import Tally
 
 _WINDOW_POPULATIONS = (125, 1000, 8000, 125_000, 1_000_000)
 _POINTS_A_DECADE = 40
 _FAINTEST = 1e-7
 _DIP = 0.1
-_FAMILIES: dict[str, Callable[[float], Offspring]] = {
-    "Poisson": Poisson,
-    "Geometric, or SIR": Geometric,
-    "Negative binomial, k = 0.3": lambda r0: NegativeBinomial(r0, 0.3),
+_R0 = (3.0, 2.0, 1.6, 1.4, 1.3)
+# Each law, with a last r0 at which it needs over 100,000 people.
+_FAMILIES: dict[str, tuple[Callable[[float], Offspring], float]] = {
+    "Poisson": (Poisson, 1.045),
+    "Geometric, or SIR": (Geometric, 1.055),
+    "Negative binomial, k = 0.3": (lambda r0: NegativeBinomial(r0, 0.3), 1.075),
 }
-_R0 = (1.3, 1.4, 1.6, 2.0, 3.0)
+_R0_TICKS = (1.05, 1.1, 1.3, 1.6, 2.0, 3.0)
+_CLOSE_ENOUGH = 0.004  # of a population
 
 
 def critical_window(settings: Settings) -> Experiment:
@@ -109,21 +115,36 @@ def _draw_window(tables: Tables) -> Figure:
     return style.legend(figure)
 
 
-def _separate(model: Offspring, population: int) -> bool:
-    """Whether the final-size law dips, before its epidemic peak, to a tenth of that peak."""
-    pmf = theory.final_size(model, population=population).pmf[1:]
-    later_peak = np.maximum.accumulate(pmf[::-1])[::-1]
-    return bool(np.any(pmf < _DIP * later_peak))
+def _dip(model: Offspring, population: int) -> float:
+    """How low the final-size law falls, as a share of the highest peak that follows."""
+    # Rounding in the far tail has dips of its own.
+    pmf = np.maximum(theory.final_size(model, population=population).pmf[1:], ACCURACY)
+    return float(np.min(pmf / np.maximum.accumulate(pmf[::-1])[::-1]))
 
 
-def _smallest_separating(model: Offspring) -> int:
-    low, high = 1, 4
-    while not _separate(model, high):
+def _smallest_separating(model: Offspring, guess: float) -> int:
+    dip = cache(partial(_dip, model))
+
+    def excess(population: float) -> float:
+        return math.log(dip(math.ceil(population)) / _DIP)
+
+    low, high = guess / 2, guess
+    while excess(high) > 0:
         low, high = high, 2 * high
-    while high - low > 1 + high // 100:
-        middle = (low + high) // 2
-        low, high = (low, middle) if _separate(model, middle) else (middle, high)
-    return high
+    while excess(low) < 0:
+        low, high = low / 2, low
+    return round(scipy.optimize.brentq(excess, low, high, xtol=0.1, rtol=_CLOSE_ENOUGH)) + 1
+
+
+def _separations() -> pd.DataFrame:
+    rows = []
+    for name, (law, last) in _FAMILIES.items():
+        scale = 64.0  # N times (r0 - 1)^3, which changes slowly
+        for r0 in (*_R0, last):
+            population = _smallest_separating(law(r0), scale / (r0 - 1) ** 3)
+            rows.append((name, r0, population))
+            scale = population * (r0 - 1) ** 3
+    return pd.DataFrame(rows, columns=["law", "r0", "population"])
 
 
 def separation(settings: Settings) -> Experiment:
@@ -132,15 +153,8 @@ def separation(settings: Settings) -> Experiment:
     ]
 
     def analyse(tallies: Tallies) -> Findings:
-        rows = [
-            (name, r0, _smallest_separating(law(r0)))
-            for name, law in _FAMILIES.items()
-            for r0 in _R0
-        ]
         sizes = side_by_side(asked, tallies, lambda _: "").drop(columns=["panel", "pgf"])
-        return Findings(
-            {"": pd.DataFrame(rows, columns=["law", "r0", "population"]), "sizes": sizes}
-        )
+        return Findings({"": _separations(), "sizes": sizes})
 
     return Experiment(
         "separation",
@@ -162,9 +176,9 @@ def _draw_separation(tables: Tables) -> Figure:
         looks, tables[""].groupby("law", sort=False), strict=True
     ):
         needed.loglog(rows["r0"] - 1, rows["population"], color=colour, marker=marker, label=law)
-    excess = np.array([0.3, 2])
-    needed.loglog(excess, 15 / excess**3, ":", color=style.INK, label="slope −3")
-    needed.set_xticks([r0 - 1 for r0 in _R0], [f"{r0:g}" for r0 in _R0])
+    excess = np.array([0.045, 2])
+    needed.loglog(excess, 5 / excess**3, ":", color=style.INK, label="slope −3")
+    needed.set_xticks([r0 - 1 for r0 in _R0_TICKS], [f"{r0:g}" for r0 in _R0_TICKS])
     needed.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     needed.set(xlabel="R₀, on a log scale of R₀ − 1", ylabel="smallest N with a clear dip")
     panels.densities(shapes, tables["sizes"], (1e-3, 1e3))

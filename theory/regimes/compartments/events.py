@@ -66,18 +66,12 @@ class _Chain:
         state, move = np.nonzero(rates)
         targets = self.states.add(rows[state] + self._moves.changes[move])
         known, self._known = self._known, self._known + len(state)
-        self._targets, self._rates = (
-            grown(self._targets, self._known),
-            grown(self._rates, self._known),
-        )
-        self._targets[known : self._known], self._rates[known : self._known] = (
-            targets,
-            rates[state, move],
-        )
-        self._first, self._last = (
-            grown(self._first, self.states.size),
-            grown(self._last, self.states.size),
-        )
+        self._targets = grown(self._targets, self._known)
+        self._rates = grown(self._rates, self._known)
+        self._targets[known : self._known] = targets
+        self._rates[known : self._known] = rates[state, move]
+        self._first = grown(self._first, self.states.size)
+        self._last = grown(self._last, self.states.size)
         counts = np.count_nonzero(rates, axis=1)
         self._last[new] = known + counts.cumsum()
         self._first[new] = self._last[new] - counts

@@ -33,19 +33,23 @@ class FiniteCompartments(FiniteRegime):
     scheme: Scheme
     starts: Starts[tuple[int, ...]]
 
+    @property
+    def _same_final_sizes(self) -> Regime | None:
+        return equivalent.regime(self.scheme, self.population, self.starts)
+
     def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
-        if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
+        if at is None and (sizes := self._same_final_sizes):
             return sizes.up_to(question, at, max_count)
         return self
 
     def require(self, question: str, at: float | None) -> None:
-        if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
+        if at is None and (sizes := self._same_final_sizes):
             sizes.require(question, at)
         else:
             super().require(question, at)
 
     def work(self, question: str, at: float | None) -> Work:
-        if at is None and (sizes := equivalent.regime(self.scheme, self.population, self.starts)):
+        if at is None and (sizes := self._same_final_sizes):
             return sizes.work(question, at)
         largest = np.max([start for start, _ in self.starts], axis=0)
         end = math.inf if at is None else at
@@ -132,7 +136,7 @@ class FiniteCompartments(FiniteRegime):
         return Fate(float(ended.chances[extinct].sum()), float(ended.chances[~extinct].sum()))
 
     def final_size(self, max_count: int | None) -> Law:
-        if sizes := equivalent.regime(self.scheme, self.population, self.starts):
+        if sizes := self._same_final_sizes:
             return sizes.final_size(max_count)
         if not self.scheme.can_reinfect():
             ended = _ends(self, None)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from theory.models.scheme import Scheme, Transition, following
-from theory.numerics.windows import TAIL_DEPTH
+from theory.numerics.windows import SPREAD, TAIL_DEPTH
 from theory.work import Work
 
 # Seconds for each.
@@ -48,7 +48,7 @@ def forecast(scheme: Scheme, start: tuple[int, ...], at: float, cases: bool) -> 
         fastest = max(t.rate for t in moves if scheme.infects(t))
         most = min(bounds.touched, fastest * people * lasting / 2 + TAIL_DEPTH)
         most = min(most, 1e100) if math.isfinite(at) else min(people, _EVENTS_FOLLOWED)
-        states *= int(min(most, 17 * math.sqrt(most) if early else most)) + 1
+        states *= int(min(most, SPREAD * math.sqrt(most) if early else most)) + 1
 
     size, routes = float(min(states, 10**100)), max(len(phase.possible) for phase in scheme.phases)
     # While the states and the clock both grow, the last part of the time is most of the work.
@@ -84,8 +84,8 @@ def _arrangements(people: int, places: int, placed: int) -> int:
     if places < 3 or not people:
         return every_way
     # Given how many have moved, each compartment's count lies within some deviations of its mean.
-    along = people * min(17 / math.sqrt(placed + 1), 1)
-    across = 17 * math.sqrt(people / places)
+    along = people * min(SPREAD / math.sqrt(placed + 1), 1)
+    across = SPREAD * math.sqrt(people / places)
     tube = along * across ** (places - 2) / math.factorial(places - 2) ** 0.5 / 1.5
     return min(every_way, math.ceil(tube))
 

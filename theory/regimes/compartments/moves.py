@@ -37,11 +37,8 @@ class Moves:
         place, transitions = scheme.names.index, phase.possible
         changes = np.zeros((len(transitions), len(scheme.names) + 1), np.int32)
         for change, t in zip(changes, transitions, strict=True):
-            change[[place(t.source), place(t.target), -1]] = (
-                -1,
-                1,
-                count_cases and scheme.infects(t),
-            )
+            change[place(t.source)], change[place(t.target)] = -1, 1
+            change[-1] = count_cases and scheme.infects(t)
         return cls(
             np.array([place(t.source) for t in transitions], np.int64),
             np.array([place(t.infector) if t.infector else -1 for t in transitions], np.int64),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dgbmv
 
 from theory import work
-from theory.numerics.windows import A_PRODUCT_TERM
+from theory.numerics.windows import A_PRODUCT_TERM, FLUSHED
 from theory.pgfs.base import PGF, Schedule
 from theory.regimes.contacts.forecast import (
     A_BAND_TERM,
@@ -25,7 +25,6 @@ from theory.regimes.contacts.forecast import (
 ALL_OVER = 1e-18
 _FLUSH_EVERY = 16  # rows; a flush costs as much as the step itself
 _DROPPED = 1e-24
-_FLUSHED = 1e-60  # products of smaller numbers become subnormal, and slow
 
 
 def states(first: NDArray, laws: Schedule, last: int) -> Iterator[NDArray]:
@@ -88,7 +87,7 @@ def one_case(mu: PGF, population: int) -> NDArray:
 
 
 def _flush(probabilities: NDArray) -> NDArray:
-    probabilities[probabilities < _FLUSHED] = 0.0
+    probabilities[probabilities < FLUSHED] = 0.0
     return probabilities
 
 

@@ -13,9 +13,11 @@ from theory.numerics.windows import (
     A_CONVOLVED_COUNT,
     A_PRODUCT_TERM,
     A_TILE_ENTRY,
+    SPREAD,
     TAIL_DEPTH,
 )
 from theory.pgfs.base import PGF, Schedule
+from theory.regimes.finite import epidemic_share
 from theory.work import Work
 
 # The sizes in which the methods work.
@@ -29,7 +31,6 @@ A_CASE, A_BAND_TERM, A_SWEEP_STEP, A_SWEPT_ENTRY = 2e-5, 2.5e-10, 4e-5, 1.5e-9
 A_BLOCK, A_REMOVAL = 5e-4, 2e-10
 A_QUEUE_TERM, A_WAIT_TERM = 7e-11, 1.5e-9
 
-_SPREAD = 17  # standard deviations from one end of a window to the other
 _TILTS = np.geomspace(1e-10, 50, 120)
 _BINS = 512
 _GENERATIONS_FOLLOWED = 400  # later ones are taken to cost what the last of these does
@@ -92,7 +93,7 @@ class _Shape(NamedTuple):
 
     def width(self, cases: float) -> float:
         """Of the window that holds their transmissions."""
-        spread = _SPREAD * math.sqrt(cases * self.variance) + self.length / 2
+        spread = SPREAD * math.sqrt(cases * self.variance) + self.length / 2
         return min(spread, self.most(cases)) + 1
 
 
@@ -141,18 +142,17 @@ def _course(shape: _Shape, population: int, initial: int) -> _Course:
         if active < 1:
             break
     if r0 > 1:
-        attack = 1 + special.lambertw(-r0 * math.exp(-r0)).real / r0
-        infected = max(infected, float(np.nan_to_num(attack)) * population)
+        infected = max(infected, epidemic_share(r0) * population)
     # Near the threshold, running short of susceptibles is what ends an outbreak.
     critical = (TAIL_DEPTH * noise / population) ** (1 / 3)
     escaping = max(1 - infected / population, 1 / population)
     early, late = max(abs(1 - r0), critical, 1e-9), max(1 - r0 * escaping, critical, 1e-9)
     small = 2 * TAIL_DEPTH * noise / early**2
     variance = infected * escaping * (1 + escaping * noise) / late**2
-    around = min(_SPREAD * math.sqrt(variance), population)
+    around = min(SPREAD * math.sqrt(variance), population)
     small += shape.length / early if r0 < 1 else 0
     cases = min(infected + around / 2 + small, population)
-    most_active = peak + _SPREAD * math.sqrt(peak * noise) / 3 + TAIL_DEPTH * noise / early / 2
+    most_active = peak + SPREAD * math.sqrt(peak * noise) / 3 + TAIL_DEPTH * noise / early / 2
     pace = max(abs(math.log(max(r0, 1e-9))), critical)
     return _Course(
         cases,
@@ -219,11 +219,11 @@ def tiled_generations(laws: Schedule, population: int, initial: int, at: int, ca
         if shape.is_too_short_for(population):
             return Work(math.inf, math.inf)
         rows = min(infected, 1 + 8 * (infected - initial), 1 + _scatter(infected, initial))
-        across = min(active, _SPREAD * math.sqrt(active * shape.variance) / 3 + BLOCK, rows)
+        across = min(active, SPREAD * math.sqrt(active * shape.variance) / 3 + BLOCK, rows)
         band = shape.width(active / 2)
         made = min(across * shape.mean + band, shape.most(active))
         wasted = min(infected / 2 + shape.most(active) / 2, population / 4) / population
-        reached = min(_SPREAD * math.sqrt(shape.most(active) * wasted / 2), population) + BLOCK
+        reached = min(SPREAD * math.sqrt(shape.most(active) * wasted / 2), population) + BLOCK
         new = min(made, population / 2)
         a_row = A_PRODUCT_TERM * (across * band + made * reached) + 8 * A_TILE_ENTRY * new
         a_block = A_BLOCK + A_TILE_ENTRY * shape.most(active) * reached / 3
@@ -236,7 +236,7 @@ def tiled_generations(laws: Schedule, population: int, initial: int, at: int, ca
 
 def _scatter(infected: float, initial: int) -> float:
     """Many index cases keep the number infected within a small share of its mean."""
-    return 2 * _SPREAD * infected / math.sqrt(max(initial, 1))
+    return 2 * SPREAD * infected / math.sqrt(max(initial, 1))
 
 
 def band_final_sizes_at_worst(mu: PGF, population: int) -> float:
@@ -273,7 +273,7 @@ def queued_final_sizes(mu: PGF, population: int, initial: int, largest: int, cap
     else:
         a_step = 2 * A_CONVOLUTION + 2 * A_CONVOLVED_COUNT * widest
     # Everyone may be infected for certain, and then the last and longest waits are not needed.
-    ending = min(course.last_steps, _SPREAD * math.sqrt(population - last) + STEPS_A_LEAF)
+    ending = min(course.last_steps, SPREAD * math.sqrt(population - last) + STEPS_A_LEAF)
     steps = course.last_steps if short < shape.length * TAIL_DEPTH else ending
     bulk = course.cases * (A_CONVOLUTION / WAITS_A_LEAF * 3 + A_WAIT_TERM * 300)
     memory = 8 * (4 * course.cases + 10 * (widest + shape.width(course.cases)))

@@ -13,13 +13,12 @@ from numpy.typing import NDArray
 
 from theory import work
 from theory.compiled import kernel
-from theory.numerics.windows import DROPPED, Tile
+from theory.numerics.windows import DROPPED, NOT_SUBNORMAL, Tile
 from theory.regimes.contacts.forecast import A_BLOCK, A_REMOVAL, BLOCK
 from theory.regimes.contacts.sums import Sums
 
 _TRANSMISSIONS_A_TILE = 256
 _UNREACHED = DROPPED / 1000  # dropped at each of thousands of transmissions
-_NOT_SUBNORMAL = 1e-200
 
 
 def next_generation(state: list[Tile], sums: Sums, population: int) -> list[Tile]:
@@ -104,4 +103,4 @@ def _remove(laws: NDArray, counts: NDArray, susceptible: int, first_surplus: int
             each = 1 / people
             for n in range(len(law) - 1):
                 kept = law[n] * (people - counts[n]) + law[n + 1] * counts[n + 1]
-                law[n] = kept * each + _NOT_SUBNORMAL
+                law[n] = kept * each + NOT_SUBNORMAL

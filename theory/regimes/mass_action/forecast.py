@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from theory.numerics.markov import A_SPARSE_TERM, A_SPARSE_TICK
-from theory.numerics.windows import TAIL_DEPTH
+from theory.numerics.windows import SPREAD, TAIL_DEPTH
+from theory.regimes.finite import epidemic_share
 from theory.regimes.mass_action.rates import Rates
 from theory.work import Work
 
@@ -17,7 +18,6 @@ A_LATTICE_TICK, A_ROW_TICK, A_LINE_TICK = 3.5e-10, 1e-8, 4e-10
 A_STRETCH, A_SWEPT_STATE = 5e-4, 2e-8
 AN_EVENT, A_VISIT = 2e-5, 1e-8
 
-_SPREAD = 17  # standard deviations from one end of a window to the other
 _MOMENTS = 48
 _LARGEST_EXPONENT = 200.0
 
@@ -48,9 +48,9 @@ def _edges(rates: Rates, at: float) -> _Edges:
     if growth > 0:
         r0 = beta / gamma if gamma else 1e9
         peak += population * (1 - (1 + immunity * math.log(r0)) / r0)
-        cases += population * (1 + np.nan_to_num(special.lambertw(-r0 * math.exp(-r0)).real) / r0)
-    peak += _SPREAD / 3 * math.sqrt(peak) + TAIL_DEPTH * beta / pace
-    cases += _SPREAD / 2 * math.sqrt(cases) + TAIL_DEPTH * (noise / pace) ** 2
+        cases += population * epidemic_share(r0)
+    peak += SPREAD / 3 * math.sqrt(peak) + TAIL_DEPTH * beta / pace
+    cases += SPREAD / 2 * math.sqrt(cases) + TAIL_DEPTH * (noise / pace) ** 2
     if not immunity:
         cases = peak * (1 + gamma * at)
 
@@ -61,16 +61,16 @@ def _edges(rates: Rates, at: float) -> _Edges:
     exponent = np.minimum(growth * times, _LARGEST_EXPONENT)
     grown, person_time = np.exp(exponent), times * special.exprel(exponent)
     clan = 1 + beta * person_time  # the mean of the line of one case, if it survives
-    spread = _SPREAD / 2 * np.sqrt(initial * noise * grown * person_time)
+    spread = SPREAD / 2 * np.sqrt(initial * noise * grown * person_time)
     active = initial * grown + spread + TAIL_DEPTH * (clan - 1 + np.minimum(beta * times, 0.3))
     mean = initial * beta * person_time
     depth = TAIL_DEPTH * (clan - 1) * (1 + np.minimum(gamma * times, noise / pace) / 2)
-    infections = mean + _SPREAD / 2 * np.sqrt(mean) * clan + depth + 1
+    infections = mean + SPREAD / 2 * np.sqrt(mean) * clan + depth + 1
     # The later a start must have been to be at its peak now, the nearer its mean it must keep.
     fading = np.sqrt(1 - times / course) if growth > 0 and immunity else 1 - times / course / 2
     active = np.minimum(active, min(peak, population) * fading)
     infections = np.minimum(infections, min(cases, population) if immunity else cases)
-    return _Edges(spans, active, infections, min(_SPREAD / math.sqrt(initial), 1))
+    return _Edges(spans, active, infections, min(SPREAD / math.sqrt(initial), 1))
 
 
 def lattice(rates: Rates, at: float, max_completed: int, max_active: int) -> Work:
@@ -80,12 +80,12 @@ def lattice(rates: Rates, at: float, max_completed: int, max_active: int) -> Wor
     if odds and not rates.immunity:  # more infections than this would bring too many recoveries
         most = (
             rates.initial
-            + (max_completed + _SPREAD / 2 * math.sqrt(max_completed) + TAIL_DEPTH) / odds
+            + (max_completed + SPREAD / 2 * math.sqrt(max_completed) + TAIL_DEPTH) / odds
         )
         edges = edges._replace(active=np.minimum(edges.active, most))
     rows = np.minimum(edges.infections * edges.scatter, max_completed + edges.active)
     noise = rows * min(2 * odds, 1) + rates.initial
-    across = np.minimum(_SPREAD * np.sqrt(noise), max_completed + 1)
+    across = np.minimum(SPREAD * np.sqrt(noise), max_completed + 1)
     states = rows * np.minimum(0.7 * across, 0.6 * edges.active + 1)
     ticks = 1.3 * edges.speed(rates) * edges.spans
     seconds = ticks @ (A_LATTICE_TICK * states + A_ROW_TICK * rows)
@@ -94,7 +94,7 @@ def lattice(rates: Rates, at: float, max_completed: int, max_active: int) -> Wor
 
 def line(rates: Rates, at: float) -> Work:
     edges = _edges(rates, at)
-    states = np.minimum(edges.active, 2 * _SPREAD * edges.active / math.sqrt(rates.initial))
+    states = np.minimum(edges.active, 2 * SPREAD * edges.active / math.sqrt(rates.initial))
     ticks = 1.4 * edges.speed(rates) * edges.spans
     seconds = ticks @ (A_LINE_TICK * states + A_STRETCH / (states / 2 + 200))
     return Work(float(seconds) + A_STRETCH, 200 * float(edges.active.max()), float(states.max()))
@@ -114,5 +114,5 @@ def sparse(rates: Rates, at: float, max_completed: int | None) -> Work:
 
 def visits(cases: float) -> Work:
     """The sweep over the number of events, up to so many cases."""
-    width = _SPREAD * math.sqrt(cases) / 3
+    width = SPREAD * math.sqrt(cases) / 3
     return Work(2 * cases * (AN_EVENT + A_VISIT * width), 16 * cases, cases * width)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from theory import work
 from theory.compiled import inlined, kernel
 from theory.numerics.markov import NEGLIGIBLE_WEIGHT, tick_weights
-from theory.numerics.windows import DROPPED
+from theory.numerics.windows import DROPPED, FLUSHED, NOT_SUBNORMAL
 from theory.regimes.finite import Cases
 from theory.regimes.mass_action.forecast import A_LATTICE_TICK, A_ROW_TICK, A_STRETCH, A_SWEPT_STATE
 from theory.regimes.mass_action.rates import Rates
@@ -24,7 +24,6 @@ _TICKS_A_VISIT = 32  # a row's history then fits in the second-level cache
 _FEW_TICKS = 150  # a stretch of fewer is mostly the Poisson law's tail
 _SPEEDING_UP = 1.6  # the most that the clock may gain in one stretch
 _DISCOUNT = 20.0  # P(a visit within the span) <= exp(this) E[exp(-this * its time / span)]
-_NOT_SUBNORMAL, _FLUSHED = 1e-200, 1e-100
 
 
 class _Band(NamedTuple):
@@ -79,7 +78,7 @@ def _after_ticks(rates: Rates, band: _Band, speed: float, mean: float) -> _Band:
         some = weights[done : done + _TICKS_A_VISIT]
         _tick(rates, *band, 1 / speed, some, columns, history, result)
         work.spend(len(some) * (A_LATTICE_TICK * len(result) + A_ROW_TICK * len(band.low)))
-    return band._replace(chances=result * (result > _FLUSHED))
+    return band._replace(chances=result * (result > FLUSHED))
 
 
 @inlined
@@ -206,7 +205,7 @@ def _tick(
                 for m in range(across):
                     summed[m] += weight * law[m]
             for m in range(across):
-                chance, arriving = law[m], _NOT_SUBNORMAL + arrive[m] * history[tick, left + m]
+                chance, arriving = law[m], NOT_SUBNORMAL + arrive[m] * history[tick, left + m]
                 law[m] = arriving + stay[m] * chance + fall[m] * law[m + one]
                 history[tick, left + m] = chance
         _copy(law[:width], held)
