@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import theory
-from theory import SEIR, SIR, SIS, Bimodal, Binomial, Changing, NegativeBinomial, Poisson
+from theory import SEIR, SIR, SIRS, SIS, Bimodal, Binomial, Changing, NegativeBinomial, Poisson
 from theory.questions.question import Question
 from theory.regimes import finite_generations
 
@@ -38,9 +38,10 @@ def balls_sizes(pgf, population, count):
         (Poisson(2), lambda y: mpmath.exp(2 * (y - 1))),
         (SIR(2, 1), lambda y: 1 / (3 - 2 * y)),
         (SEIR(2, 0.5, 1), lambda y: 1 / (3 - 2 * y)),
+        (Changing(SIR(2, 1), SIR(2, 1), time=0.5), lambda y: 1 / (3 - 2 * y)),
         (ZIPF, lambda y: mpmath.polylog(3, y) / y / mpmath.zeta(3)),
     ],
-    ids=["Poisson", "SIR", "SEIR", "zipf"],
+    ids=["Poisson", "SIR", "SEIR", "Changing", "zipf"],
 )
 def test_small_final_sizes_among_a_billion_solve_balls_equations(model, pgf):
     law, expected = theory.final_size(model, population=BILLION, max_count=6), [0]
@@ -48,6 +49,12 @@ def test_small_final_sizes_among_a_billion_solve_balls_equations(model, pgf):
     np.testing.assert_allclose(law.pmf, expected, rtol=0, atol=1e-14)
     assert law.tail == pytest.approx(1 - math.fsum(expected), abs=1e-13)
     assert np.abs(theory.final_size(model, max_count=6).pmf - expected).max() > 1e-11
+
+
+def test_small_final_sizes_among_a_billion_where_no_offspring_law_gives_them():
+    law = theory.final_size(SIRS(2, 1, 1), population=BILLION, max_count=1)
+    assert law.pmf[1] == pytest.approx(1 / (3 - 2 / BILLION), abs=1e-14)
+    assert theory.final_size(SIR(2, 0), population=BILLION, max_count=1).tail == 1
 
 
 def test_a_heavy_tail_among_a_billion_has_the_second_generation_of_a_direct_sum():

@@ -40,7 +40,7 @@ _RECOVERIES_COUNTED = {"completed_infections": _SIS_RECOVERIES, "active_and_comp
 
 @dataclass(frozen=True)
 class MasterEquation(FiniteRegime):
-    """For SIS's recoveries, `max_count` is how far they are wanted, which sets the forecast.
+    """`max_count` is how far a law is wanted, where that changes the forecast.
 
     States with more active cases than `max_active` may be left out.
     """
@@ -66,6 +66,8 @@ class MasterEquation(FiniteRegime):
     def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
         if max_count is None:
             return self
+        if at is None and self.model.gamma == 0:
+            return replace(self, max_count=max_count)
         if at is None and (generations := self._as_generations()):
             small_sizes = generations.up_to(question, at, max_count)
             return self if small_sizes is generations else small_sizes
@@ -102,7 +104,7 @@ class MasterEquation(FiniteRegime):
 
     def _work_of_visits(self) -> Work:
         if self.model.gamma == 0:
-            return Work(0.0, 16 * self.population)
+            return Work(0.0, 16 * (self.population if self.max_count is None else self.max_count))
         return forecast.visits(self.population if self.immunity else _SIS_FINAL_SIZE.default)
 
     def _as_generations(self) -> FiniteGenerations | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +32,7 @@ class FiniteCompartments(FiniteRegime):
 
     scheme: Scheme
     starts: Starts[tuple[int, ...]]
+    largest_size: int | None = None  # that is wanted
 
     @property
     def _same_final_sizes(self) -> Regime | None:
@@ -40,7 +41,8 @@ class FiniteCompartments(FiniteRegime):
     def up_to(self, question: str, at: float | None, max_count: int | None) -> Regime:
         if at is None and (sizes := self._same_final_sizes):
             return sizes.up_to(question, at, max_count)
-        return self
+        small = at is None and max_count is not None and 2 * max_count < self.population
+        return replace(self, largest_size=max_count) if small else self
 
     def require(self, question: str, at: float | None) -> None:
         if at is None and (sizes := self._same_final_sizes):
@@ -51,12 +53,12 @@ class FiniteCompartments(FiniteRegime):
     def work(self, question: str, at: float | None) -> Work:
         if at is None and (sizes := self._same_final_sizes):
             return sizes.work(question, at)
-        largest = np.max([start for start, _ in self.starts], axis=0)
+        start = tuple(np.max([start for start, _ in self.starts], axis=0).tolist())
         end = math.inf if at is None else at
-        return forecast(self.scheme, tuple(largest.tolist()), end, question in _COUNT_CASES)
+        return forecast(self.scheme, start, end, question in _COUNT_CASES, self.largest_size)
 
     def _remedy(self, at: float | None) -> str:
-        time = "" if at is None else ", the time"
+        time = ", max_count" if at is None else ", the time"
         return f"lower the population{time} or the number of compartments, or {USE_THE_PGF}"
 
     def _moves(self, phase: Phase, count_cases: bool) -> Moves:
@@ -139,8 +141,9 @@ class FiniteCompartments(FiniteRegime):
         if sizes := self._same_final_sizes:
             return sizes.final_size(max_count)
         if not self.scheme.can_reinfect():
-            ended = _ends(self, None)
-            return self._law_of(ended.rows[:, -1], ended.chances, max_count)
+            ended = _ends(self, self.largest_size)
+            pmf, tail = self._law_of(ended.rows[:, -1], ended.chances, max_count)
+            return Law(pmf, tail if self.largest_size is None else max(1 - math.fsum(pmf), 0.0))
 
         def compute(count: int) -> NDArray:
             ended = _ends(self, count)

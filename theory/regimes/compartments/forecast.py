@@ -27,8 +27,13 @@ _COST_OF_MERGING = 4  # in outcomes of the last move
 
 
 @lru_cache(maxsize=64)
-def forecast(scheme: Scheme, start: tuple[int, ...], at: float, cases: bool) -> Work:
-    """For a law at time `at` from the counts `start`, with or without the cases so far."""
+def forecast(
+    scheme: Scheme, start: tuple[int, ...], at: float, cases: bool, most_cases: int | None = None
+) -> Work:
+    """For a law at time `at` from the counts `start`, with or without the cases so far.
+
+    Outbreaks are followed to their end only as far as `most_cases`.
+    """
     moves = [t for phase in scheme.phases for t in phase.possible]
     counts = dict(zip(scheme.names, start, strict=True))
     mobile = following({t.source for t in moves if counts[t.source]}, moves)
@@ -36,6 +41,9 @@ def forecast(scheme: Scheme, start: tuple[int, ...], at: float, cases: bool) -> 
     bounds = _bounds(scheme, np.array(start, float), at)
     people, places = int(min(everyone, bounds.touched)), max(len(mobile), 1)
     early = bounds.touched < everyone
+    only_cases_move = all(scheme.infects(t) for t in moves if t.source == scheme.susceptible)
+    if most_cases is not None and only_cases_move:
+        people = min(people, most_cases + sum(start[1:]))
     states = _arrangements(people, places, sum(start[1:]))
     if early:
         box = [
