@@ -151,9 +151,16 @@ def _experiments(
         of_rows = ()
     if compared or of_rows:
         about = "For each question, how far each group of outcomes is over or under."
-        tables = [c.to_dataframe(_GROUPS_SHOWN).assign(panel=str(q)) for q, c in compared.items()]
+        tables = [_residuals(asked, comparison) for asked, comparison in compared.items()]
         table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame({"panel": []})
         yield experiment("residuals", about, table, [*of_rows, *of_answers], _draw_residuals)
+
+
+def _residuals(asked: Asked, comparison: Comparison) -> pd.DataFrame:
+    table = comparison.to_dataframe(_GROUPS_SHOWN).assign(panel=str(asked))
+    if asked.question == "extinction_probability":
+        return table.replace({"outcomes": {"0": "not yet", "1": "extinct"}})
+    return table
 
 
 def _draw_bands(title: str, tables: Tables) -> Figure:

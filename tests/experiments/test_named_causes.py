@@ -60,6 +60,17 @@ def from_moves(claimed, *runs):
     return diagnose(Failure([], ALPHA, judge, claimed))
 
 
+@pytest.mark.parametrize("parts", [3, 5, 6])
+def test_a_step_that_is_no_short_decimal_is_found_and_can_be_typed(rng, only, parts):
+    only("a time step")
+    true, claimed = Setting(Stepped(SIR(2, 1), 1 / parts), 8), Setting(SIR(2, 1), 8)
+    asked = [("active_infections", 1), ("completed_infections", 7)]
+    (named,) = from_tallies(rng, true, claimed, 100_000, *asked).causes
+    typed = theory.parse_model(named.model)
+    assert typed.dt == pytest.approx(1 / parts)
+    assert theory.active_infections(typed, 7, population=8).pmf.sum() == pytest.approx(1)
+
+
 def test_every_cause_has_a_planted_mistake():
     causes = {cause.name for cause in (*diagnosis.BARE_CAUSES, *diagnosis.CAUSES)}
     assert {cause for cause, _ in MISTAKES} == causes

@@ -27,6 +27,8 @@ from theory.results.tally import Tally
 # many times the count that holds nearly all runs, and must hold that share of them.
 NEARLY_ALL, _BEYOND_NEARLY_ALL = 0.99, 4
 _DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(?:e-?\d+)?")
+# A step that is cut short, such as 0.333333, no longer divides the times that were asked about.
+_DECIMAL_BUT_A_STEP = re.compile(rf"(?<!dt=){_DECIMAL.pattern}")
 _LONGEST_SHOWN = 1000  # characters; past this a graph is given only by its size
 _DIGITS = (6, 11)  # the second for probabilities, which must still sum to 1
 
@@ -72,7 +74,7 @@ class Setting:
         """With its numbers cut short, so that the model that is tested is the one that is shown."""
         for digits in _DIGITS:
             with contextlib.suppress(ValueError, TypeError):  # or it holds a function
-                disease = parse_model(_shortened(repr(disease), digits))
+                disease = parse_model(_shortened(repr(disease), digits, _DECIMAL_BUT_A_STEP))
                 break
         if isinstance(self.model, Network):
             return replace(self, model=replace(self.model, model=disease))
@@ -93,8 +95,8 @@ class Setting:
         return _shortened(model + "".join(changed), _DIGITS[-1])
 
 
-def _shortened(text: str, digits: int) -> str:
-    return _DECIMAL.sub(lambda number: repr(float(f"{float(number[0]):.{digits}g}")), text)
+def _shortened(text: str, digits: int, numbers: re.Pattern[str] = _DECIMAL) -> str:
+    return numbers.sub(lambda number: repr(float(f"{float(number[0]):.{digits}g}")), text)
 
 
 @dataclass(frozen=True, eq=False)
