@@ -19,6 +19,7 @@ from theory.results.tally import Estimate
 RIGHT_AT_LEAST, WRONG_ALONE_AT_MOST = 0.9, 0.02
 _MEASURES = tuple(map(Measure, ("right", "right alone", "wrong alone")))
 _SAMPLES_AN_ATTEMPT = 400
+_PALE_BLUE = (style.BLUE, 0.4)
 
 
 def first_diagnosis(rng: Generator, mistake: Mistake) -> Diagnosis:
@@ -87,13 +88,16 @@ def _draw(tables: Tables) -> Figure:
     figure, axes = style.grid(2, 1, 3.4)
     for ax, table in panels.by_panel(tables[""], axes):
         left = 0.0 * table["right"]
-        for label, count in (
-            ("right, alone", table["right_alone"]),
-            ("right, among others", table["right"] - table["right_alone"]),
-            ("only wrong ones", table["wrong_alone"]),
+        unnamed = table["attempts"] - table["right"] - table["wrong_alone"]
+        for label, count, colour in (
+            ("right, alone", table["right_alone"], style.BLUE),
+            ("right, among others", table["right"] - table["right_alone"], _PALE_BLUE),
+            ("only wrong ones", table["wrong_alone"], style.RED),
+            ("none", unnamed, style.GREY),
         ):
-            ax.barh(table["cause"], count / table["attempts"], left=left, label=label)
-            left += count / table["attempts"]
+            share = count / table["attempts"]
+            ax.barh(table["cause"], share, left=left, label=label, color=colour)
+            left += share
         ax.set(xlabel="share of attempts", xlim=(0, 1))
         ax.invert_yaxis()
     return style.legend(figure)

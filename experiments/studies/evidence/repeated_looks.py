@@ -110,5 +110,7 @@ def draw_rates(tables: Tables) -> Figure:
         ax.axvline(table["alpha"].iloc[0], ls="--", color=style.INK, label="alpha")
         most = 1.2 * max(table["rate"].max(), table["alpha"].max())
         ax.set(xlabel="share said to differ", xlim=(-most / 25, most))
+        ax.locator_params("x", nbins=4)
         ax.grid(axis="y", lw=0.4)
+    axes[0, 0].invert_yaxis()  # the panels share it
     return style.legend(figure)
