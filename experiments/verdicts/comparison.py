@@ -157,9 +157,8 @@ class Comparison:
     @cached_property
     def explanation(self) -> str:
         """What the verdict rests on: where a failure lies, or how much a pass is worth."""
-        head = f"{self.verdict}: p = {self.pvalue:.3g} at alpha = {self.alpha:g}, " + counted(
-            self.runs, "run"
-        )
+        runs = counted(self.runs, "run")
+        head = f"{self.verdict}: p = {self.pvalue:.3g} at alpha = {self.alpha:g}, {runs}"
         return "\n  ".join([head, *self._grounds(), *self.remarks])
 
     def _grounds(self) -> list[str]:

@@ -36,9 +36,8 @@ def recipients_without_replacement(rng: Generator, runs: int, planted: bool) -> 
     for case in range(_N):
         transmits = (case < infected) & (rng.random(runs) < 2 / 3)
         for earlier in range(3):
-            people = (
-                _N - planted * earlier
-            )  # its earlier recipients, all infected by now, are left out
+            # Its earlier recipients, all infected by now, are left out.
+            people = _N - planted * earlier
             infected += transmits & (rng.random(runs) * people < _N - infected)
     return Case(Tally.of(infected), theory.final_size(Bimodal(2.0), population=_N))
 
