@@ -61,7 +61,7 @@ def numbers(name: str, values: object, dimensions: int = 1) -> NDArray[np.float6
     shape = "a list" if dimensions == 1 else "a matrix"
     try:
         array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be {shape} of numbers, got {values!r}") from None
     if array.ndim != dimensions or array.size == 0:
         raise ValueError(f"{name} must be {shape} of numbers, got {values!r}")

@@ -65,6 +65,11 @@ def test_a_number_that_would_overflow_is_bad_input(epipgf, text):
     epipgf("predict", "--model", text).assert_refused("must be at most")
 
 
+def test_a_change_to_exactly_the_threshold_has_no_finite_mean():
+    model = theory.Changing(theory.SIR(2, 1), theory.SIR(1, 1), time=1)
+    assert theory.mean_final_size(model) == np.inf
+
+
 def test_countless_contacts_with_a_tiny_chance_are_poisson(epipgf):
     found = epipgf("predict", "--model", "Binomial(1e300, 2e-300)", "--json").json
     assert found["laws"]["final_size"]["pgf"]["pmf"][1] == pytest.approx(np.exp(-2))

@@ -154,7 +154,7 @@ class Branching(Regime):
         matrix = Backward(self._late).jacobian(v)[0][np.ix_(unknown, unknown)]
         if (
             unknown.any()
-            and np.linalg.eigvals(matrix).real.max() > _SINGULAR * np.abs(matrix).max()
+            and np.linalg.eigvals(matrix).real.max() >= _SINGULAR * np.abs(matrix).max()
         ):
             return math.inf  # the threshold, where outbreaks end but their mean does not
         late = v.astype(complex)
