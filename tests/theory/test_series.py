@@ -1,5 +1,7 @@
 """A pandas Series is read as a table of counts or as outcomes, and never as either in silence."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,30 @@ def test_frequencies_that_nothing_names_are_refused_with_the_remedy(sizes):
             with pytest.raises(ValueError, match="to_dict.*to_numpy"):
                 read(series)
     assert theory.fit(pd.Series(MERS).to_dict()).r0.estimate == pytest.approx(49 / 104)
+
+
+@pytest.mark.parametrize("runs", [8, 20, 40])
+@pytest.mark.parametrize(
+    "tabulate",
+    [
+        lambda s: s.value_counts().rename(None),
+        lambda s: s.groupby(s).size(),
+        lambda s: s.groupby(s.astype(float)).size(),
+        lambda s: s.to_frame("s").groupby("s").size(),
+        lambda s: pd.Series(Counter(s)),
+        lambda s: s.value_counts().reindex(range(s.max() + 1), fill_value=0),
+        lambda s: pd.Series(np.bincount(s), name="freq"),
+    ],
+)
+def test_frequencies_of_a_few_runs_are_not_taken_for_outcomes(sizes, runs, tabulate):
+    few = sizes[:runs]
+    with pytest.raises(ValueError, match="to_dict.*to_numpy"):
+        compare(tabulate(few), LAW)
+    assert compare(few, LAW).runs == runs
+
+
+def test_a_plain_series_that_looks_like_frequencies_is_outcomes_and_that_is_said():
+    assert "read as an outcome a row" in compare(pd.Series([0, 9, 3, 0, 1]), LAW).remarks[0]
 
 
 def test_renamed_value_counts_are_a_table_and_that_is_said(sizes):

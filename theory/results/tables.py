@@ -98,7 +98,7 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
     if _FREQUENCY_NAME.fullmatch(str(series.name)) and not _numbers_the_rows(series.index):
         # With no name on the index, only its order tells `value_counts()` from chosen rows.
         return _Kind.TABLE if index_words or series.is_monotonic_decreasing else _Kind.EITHER
-    if indexed_by_outcome:
+    if indexed_by_outcome or _is_no_row_label(series.index):
         return _Kind.EITHER
     if not index_words and any(map(_OUTCOME_WORD.fullmatch, _words(series.name))):
         return _Kind.OUTCOMES
@@ -107,8 +107,12 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
 
 def _kind_by_values(series: pd.Series) -> _Kind:
     like_frequencies = _runs_like_frequencies(series)
+    may_be_table = like_frequencies or _may_be_a_short_table(series)
     if _numbers_the_rows(series.index):
-        return _Kind.LIKELY_OUTCOMES if like_frequencies else _Kind.OUTCOMES
+        named_as_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
+        if named_as_counts and may_be_table and series.iloc[-1] < series.max():  # tables tail off
+            return _Kind.EITHER
+        return _Kind.LIKELY_OUTCOMES if may_be_table or named_as_counts else _Kind.OUTCOMES
     reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
     perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))
     if perhaps_frequencies and reordered:  # as `value_counts` leaves them, the commonest first
@@ -117,7 +121,9 @@ def _kind_by_values(series: pd.Series) -> _Kind:
         return _Kind.EITHER if len(series) < _TOO_LONG_FOR_NO_SHAPE else _Kind.LIKELY_OUTCOMES
     named_column = series.name is not None and not perhaps_frequencies and not series.index.name
     rows_of_a_column = named_column and not series.is_monotonic_decreasing
-    return _Kind.EITHER if like_frequencies and not rows_of_a_column else _Kind.LIKELY_OUTCOMES
+    if like_frequencies and not rows_of_a_column:
+        return _Kind.EITHER
+    return _Kind.EITHER if may_be_table and not named_column else _Kind.LIKELY_OUTCOMES
 
 
 def _words(*names: object) -> set[str]:
@@ -131,6 +137,28 @@ def _holds_different_numbers(index: pd.Index) -> bool:
     levels = (index.get_level_values(i) for i in range(index.nlevels))
     plain = (pd.Index(level.tolist()) if level.dtype.kind == "O" else level for level in levels)
     return index.is_unique and all(level.dtype.kind in "biuf" for level in plain)
+
+
+def _is_no_row_label(index: pd.Index) -> bool:
+    """Grouping can leave truth values, categories or whole floats in an index. Rows have none."""
+    if index.dtype.name in ("bool", "category"):
+        return True
+    return index.dtype.kind == "f" and bool(np.all(index.to_numpy() % 1 == 0))
+
+
+def _may_be_a_short_table(series: pd.Series) -> bool:
+    """Few runs make no curve, but the commonest outcome is the least, or beside the runner-up."""
+    is_short = 1 < len(series) < _TOO_LONG_FOR_NO_SHAPE and series.index.nlevels == 1
+    if not is_short or series.dtype.kind not in "iuf" or series.hasnans or series.max() < 2:
+        return False
+    seen = series[series > 0].sort_index()
+    labels, values = np.array(seen.index, dtype=float), seen.to_numpy(dtype=float)
+    peak = int(values.argmax())
+    runner_up = np.delete(values, peak).max(initial=0)
+    if _numbers_the_rows(series.index) and values[peak] == runner_up:
+        return False  # most such Series are outcomes, so it takes a clear peak
+    beside = values[np.abs(labels - labels[peak]) == 1]
+    return peak == 0 or (peak < len(values) - 1 and beside.max(initial=0) >= max(runner_up, 2))
 
 
 def _numbers_the_rows(index: pd.Index) -> bool:
