@@ -20,7 +20,7 @@ def _require_float_range(name: str, value: object) -> None:
 def number(name: str, value: object, *, positive: bool = False, infinite: bool = False) -> float:
     """Return `value` as a float that is at least 0."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {value!r}")
+        raise TypeError(f"{name} must be a number, got {value!r:.200}")
     _require_float_range(name, value)
     result = float(value)
     if not (result > 0 if positive else result >= 0):
@@ -49,7 +49,7 @@ def level(name: str, value: object) -> float:
 def whole(name: str, value: object, minimum: int = 0) -> int:
     """Return `value` as an int that is at least `minimum`; 1e3 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a whole number, got {value!r}")
+        raise TypeError(f"{name} must be a whole number, got {value!r:.200}")
     _require_float_range(name, value)
     if value % 1 != 0 or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
@@ -62,9 +62,9 @@ def numbers(name: str, values: object, dimensions: int = 1) -> NDArray[np.float6
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be {shape} of numbers, got {values!r}") from None
+        raise ValueError(f"{name} must be {shape} of numbers, got {values!r:.200}") from None
     if array.ndim != dimensions or array.size == 0:
-        raise ValueError(f"{name} must be {shape} of numbers, got {values!r}")
+        raise ValueError(f"{name} must be {shape} of numbers, got {values!r:.200}")
     wrong = array[~(np.isfinite(array) & (array >= 0))]
     if wrong.size:
         raise ValueError(f"{name} must be finite and at least 0, got {wrong[0]}")

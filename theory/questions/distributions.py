@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
-from theory.models import Initial, MarkovBranching, MassAction, Model
+from theory.models import Initial, MarkovBranching, MassAction, Model, brief
 from theory.models.base import ModelLike
 from theory.questions.given_extinction import GivenExtinction, possible_extinction
 from theory.questions.question import Question
@@ -228,7 +228,7 @@ def backward_pgf(model: Model, y: ArrayLike, at: float, *, z: ArrayLike = 1.0) -
     if isinstance(model, MassAction):
         model = MarkovBranching({0: model.gamma, 2: model.beta})
     if not isinstance(model, MarkovBranching):
-        raise TypeError(f"model must be MarkovBranching, SIR or SIS, got {model!r}")
+        raise TypeError(f"model must be MarkovBranching, SIR or SIS, got {brief(model)}")
     for name, values in (("y", y), ("z", z)):
         if not np.all(np.abs(values) <= 1 + 1e-12):
             raise ValueError(f"{name} must lie in the unit disc, got {np.max(np.abs(values))}")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from theory import arguments
-from theory.models import SIS
+from theory.models import SIS, brief
 from theory.questions.question import Question
 from theory.results.distribution import Distribution
 
@@ -108,7 +108,7 @@ def _log_descent_times(model: SIS, population: int) -> NDArray:
 def _log_rates(model: SIS, population: int) -> tuple[NDArray, NDArray]:
     """For i from 1: log(gamma i), and the log product of infection to recovery rates below i."""
     if not isinstance(model, SIS):
-        raise TypeError(f"model must be SIS, got {model!r}")
+        raise TypeError(f"model must be SIS, got {brief(model)}")
     population = arguments.whole("population", population, minimum=1)
     arguments.within("population", population, MAX_POPULATION, "SIS in the long run")
     arguments.number("gamma", model.gamma, positive=True)
