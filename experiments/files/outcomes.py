@@ -1,19 +1,22 @@
 """Another simulator's outcomes, streamed from a file into a tally."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from experiments.files.loading import read_table
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
-from theory.observations.columns import Sign, choose, is_header
-from theory.observations.reader import Reader
+from theory.observations.columns import NONE, Basis, Choice, Sign, choose, given_for, is_header
+from theory.observations.contents import headed
+from theory.observations.reader import Reader, Rows
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
+from theory.observations.text_table import Table
 from theory.observations.vocabulary import Headers
 from theory.results.tally import Tally
 
@@ -68,6 +71,22 @@ def outcome_roles(
     }[question]
 
 
+def add_active_cases(table: Table, choice: Choice, others: Sequence[int] = ()) -> list[Role]:
+    """Add each unused column of active cases to the choice, by its header or from `others`."""
+    roles = []
+    for column in dict.fromkeys([*others, *headed(table, vocabulary.STILL_ACTIVE)]):
+        if column in table.numeric and column not in choice.columns.values():
+            label = f"active cases ({table.words[column]})"
+            roles.append(Role((label,), label, Headers(vocabulary.NOTHING), minimum=0))
+            choice.columns[roles[-1]], choice.basis[roles[-1]] = column, Basis.GIVEN
+    return roles
+
+
+def are_unfinished(rows: Rows, active: Sequence[Role]) -> NDArray[np.bool_]:
+    """A run that still has cases is not finished, whatever its size is called."""
+    return np.any([rows.censored, *(rows[role] > 0 for role in active)], axis=0)
+
+
 def read_outcomes(
     path: Path,
     question: str,
@@ -83,13 +102,18 @@ def read_outcomes(
     has_censoring = wanted == [SIZE]
     roles = [*wanted, COUNT, *([CENSORED, ENDED] if has_censoring else [])]
     table = read_table(path, partial(is_header, roles=roles, use=use), MAX_BYTES, sheet)
-    reader = Reader(table, choose(table, roles, use, NOT_RUNS))
+    choice, active = choose(table, roles, use, NOT_RUNS), []
+    if has_censoring and given_for(CENSORED, use) != NONE:
+        named_i = [column for column, name in enumerate(table.names or ()) if name == "I"]
+        active = add_active_cases(table, choice, named_i)
+    reader = Reader(table, choice)
     tally = Tally.of(np.zeros((0, len(wanted)), dtype=int))
     for rows in reader.chunks():
         outcomes = np.column_stack([rows[role] for role in wanted])
         if (endless := outcomes == ENDLESS).any():
             outcomes = np.where(endless, np.inf, outcomes)
-        censored = rows.censored if rows.censored.any() else None
+        unfinished = are_unfinished(rows, active)
+        censored = unfinished if unfinished.any() else None
         tally += Tally.of(outcomes, rows.or_ones(COUNT), max_count, censored=censored)
     if tally.runs == 0:
         raise ValueError(f"{path} holds no runs")

@@ -43,8 +43,11 @@ def test_censoring_under_any_header_is_not_dropped(save, header, role):
     option = f"--use {role}={shlex.quote(header)}, or --use {role}=none"
     with pytest.raises(ValueError, match=option):
         values(path)
-    with pytest.raises(ValueError, match=option):
-        read_outcomes(path, "final_size", None)
+    if header == "active":  # of a run, that is a count of cases
+        assert read_outcomes(path, "final_size", None).tally.at_least.runs == 1
+    else:
+        with pytest.raises(ValueError, match=option):
+            read_outcomes(path, "final_size", None)
     assert values(path, use={role: header}) == "1 1 2 9+"
     assert values(path, use={role: "none"}) == "1 1 2 9"
 

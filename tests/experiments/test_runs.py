@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 
 from experiments.files import loading
 from experiments.files.loading import CommandLine
+from experiments.files.outcomes import read_outcomes
 from experiments.files.runs.folders import files_at, output_at
 from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Wanted
 from experiments.files.runs.shapes import output_in
 from theory.observations import frames
 from theory.observations.times import Calendar
+from theory.results.tally import Tally
 
 ROWS = [
     (0, 0.0, 9, 1, 0),
@@ -284,6 +286,15 @@ def test_a_run_with_active_cases_is_unfinished(name, infected):
     model = Wanted(("S", *infected, "R"), frozenset(infected), {}, "I" if infected == "I" else None)
     found = outcomes_in(output_in(frames.table_of(frame), model))
     assert found == {FINAL_SIZE: [1, 9, 7, 9], "censored": [False, True, True, False]}
+
+
+@pytest.mark.parametrize("name", ["active", "I"])
+def test_so_it_is_when_only_the_final_size_is_asked(name, tmp_path):
+    path = tmp_path / "ends.csv"
+    pd.DataFrame({"final_size": [1, 9, 7, 9], name: [0, 4, 1, 0]}).to_csv(path, index=False)
+    tally = read_outcomes(path, "final_size", None).tally
+    assert tally == Tally.of([1, 9, 7, 9], censored=[False, True, True, False])
+    assert read_outcomes(path, "final_size", None, use={"censored": "none"}).tally.at_least is None
 
 
 CASES = pd.DataFrame(

@@ -191,7 +191,8 @@ class Reader:
         values, censored = {}, np.zeros(len(frame), dtype=bool)
         for role, column in self.columns.items():
             which, different = pd.factorize(frame[column].to_numpy())
-            if (numbers := _at_once(role, different)) is None:
+            are_dates = role.holds is Holds.TIMES and self.calendar  # even if they are all digits
+            if (numbers := None if are_dates else _at_once(role, different)) is None:
                 texts = [cells.as_text(cell) for cell in different.tolist()]
                 numbers, at_least = self._one_by_one(role, texts, frame.index, which)
                 censored |= at_least[which]

@@ -81,10 +81,6 @@ class Calendar:
             raise ValueError("the dates could have the day or the month first")
         return readings[0] if readings else None
 
-    @property
-    def looks_numeric(self) -> bool:
-        return self.first is not None and self.first.isdecimal()
-
     @classmethod
     def _of_digits(cls, sample: Sequence[str]) -> Calendar | None:
         """20210131 can be only one date. 310121 may be several, or just a number."""

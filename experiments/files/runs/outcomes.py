@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments.files.outcomes import NOT_RUNS, SIZE
+from experiments.files.outcomes import NOT_RUNS, SIZE, add_active_cases, are_unfinished
 from experiments.files.runs.layout import column_for, count_role, wide_counts
 from experiments.files.runs.output import (
     CHAIN_LENGTH,
@@ -23,7 +23,6 @@ from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
 from theory.observations.clock import is_clock
 from theory.observations.columns import NONE, Basis, Choice, RowsAreTimes, choose, find, given_for
-from theory.observations.contents import headed
 from theory.observations.reader import Reader
 from theory.observations.roles import CENSORED, COUNT, ENDED, Role
 from theory.observations.text_table import Table
@@ -43,8 +42,7 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     roles = [*asked, COUNT, CENSORED, ENDED]
     use = {n: c for n, c in wanted.use.items() if any(role.answers_to(n) for role in roles)}
     at_times, compartments = _at_times(table, wanted), wide_counts(table, wanted)
-    still_active = _columns_of_active_cases(table, wanted, compartments)
-    if (at_times or still_active or len(compartments) > 1) and not find(table, COUNT, use):
+    if (at_times or len(compartments) > 1) and not find(table, COUNT, use):
         use["count"] = NONE  # the other numbers are accounted for
     try:
         choice = choose(table, roles, use, NOT_RUNS)
@@ -54,37 +52,18 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
     _refuse_unknown_shape(table, wanted, choice)
     for role, (question, column) in at_times.items():
         asked[role], choice.columns[role], choice.basis[role] = question, column, Basis.GIVEN
-    # A run that still has cases is not finished, whatever its size is called.
-    active = [
-        (count_role(f"active cases ({table.words[column]})"), column)
-        for column in still_active
-        if column not in choice.columns.values()
-    ]
-    for role, column in active:
-        choice.columns[role], choice.basis[role] = column, Basis.GIVEN
+    infected = [i for name in compartments if name in wanted.infected for i in compartments[name]]
+    active = add_active_cases(table, choice, infected)
     reader = Reader(table, choice)
 
     def pieces() -> Iterator[Outcomes]:
         for rows in reader.chunks():
             values = {q: np.where(rows[r] == ENDLESS, np.inf, rows[r]) for r, q in asked.items()}
-            going = np.any([rows[role] > 0 for role, _ in active], axis=0)
-            yield Outcomes(values, rows.censored | going, rows.values.get(COUNT))
+            yield Outcomes(values, are_unfinished(rows, active), rows.values.get(COUNT))
 
     unnamed = SIZE in asked and choice.basis[SIZE] is Basis.LEFT_OVER and wanted.in_generations
     as_lengths = table.use("length", choice.columns[SIZE]) if unnamed else None
     return Output(Shape.OUTCOMES, pieces(), reader.describe, as_lengths=as_lengths)
-
-
-def _columns_of_active_cases(
-    table: Table, wanted: Wanted, compartments: dict[str, list[int]]
-) -> list[int]:
-    infected = [i for name in compartments if name in wanted.infected for i in compartments[name]]
-    named = [
-        column
-        for column in headed(table, vocabulary.STILL_ACTIVE)
-        if table.names and table.names[column] not in wanted.use.values()
-    ]
-    return [column for column in dict.fromkeys(infected + named) if column in table.numeric]
 
 
 def _eventual(table: Table, wanted: Wanted) -> dict[Role, Asked]:

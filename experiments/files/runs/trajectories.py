@@ -16,14 +16,13 @@ from experiments.files.runs.regrouping import regrouped
 from theory.observations import cells
 from theory.observations.columns import NONE
 from theory.observations.ids import BLANK
-from theory.observations.reader import Reader, Rows
+from theory.observations.reader import Reader
 from theory.observations.text_table import Table
 from theory.results.trajectories import Trajectories
 from theory.wording import counted
 
 # Each row's number, run, time, and place among the labels; and its counts, or its one value.
 Records = NDArray[np.void]
-_MOST_DAYS = 10**7  # far more than lie between any two dates, and less than 19000101
 _EVENTS_AMONG_TIES = 0.9  # at least, if times are rounded; two groups seldom differ by one event
 
 
@@ -102,17 +101,6 @@ class _Stream:
         self.other_labels |= dict.fromkeys(others)
         return chunk[states.isin([cell for cell, text in found.items() if text in self.labels])]
 
-    def _times(self, rows: Rows) -> NDArray[np.float64]:
-        times, calendar = rows[TIME], self.layout.calendar
-        if calendar and calendar.looks_numeric and times.max() > _MOST_DAYS:  # read as numbers
-            different, which = np.unique(times, return_inverse=True)
-            times = calendar.times(list(map(cells.as_text, different.tolist())))[which]
-            if np.any(astray := np.isnan(times)):
-                raise self.table.error(
-                    rows.numbers[astray], "the time is not a date like those above it"
-                )
-        return np.where(times == padding.ENDLESS_TIME, np.inf, times)
-
     def _records(self) -> Iterator[Records]:
         fields = [("row", int), ("run", int), ("time", float), ("label", int)]
         kind = np.dtype([*fields, ("counts", np.int64, (len(self.roles),))])
@@ -125,7 +113,7 @@ class _Stream:
             for place, label in enumerate(self.labels):
                 records["label"][rows[STATE] == self.reader.ids.code(label)] = place
             if TIME in rows:
-                records["time"] = self._times(rows)
+                records["time"] = np.where(rows[TIME] == padding.ENDLESS_TIME, np.inf, rows[TIME])
             elif self.layout.clock is Clock.ROW:
                 records["time"] = np.arange(self.reader.rows - len(records), self.reader.rows)
             if RUN not in rows:
