@@ -9,6 +9,7 @@ from benchmarks import (
     machine,
     main_job,
     networks,
+    regressions,
 )
 
 BENCHMARKS = {
@@ -17,6 +18,7 @@ BENCHMARKS = {
         generations.kernels,
         generations.joint_law,
         main_job.reproduction,
+        regressions.regressions,
         gillespie.sir,
         compartments.compartments,
         networks.networks,
