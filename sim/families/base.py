@@ -63,11 +63,16 @@ class Simulator(ABC, Generic[M]):
 
     right_since_streams: ClassVar[int] = 1  # runs of earlier streams versions had a wrong law
 
+    @property
+    def named(self) -> str:
+        """The model as messages give it."""
+        return models.brief(self.model)
+
     def for_start(self, initial: object) -> Simulator:
         """The simulator to use, for one whose own kernels leave some starts to general ones."""
         if isinstance(initial, Mapping):
             raise TypeError(
-                f"initial by compartment needs a model with compartments, got {self.model!r}"
+                f"initial by compartment needs a model with compartments, got {self.named}"
             )
         return self
 
@@ -97,7 +102,7 @@ class Simulator(ABC, Generic[M]):
         unstopped = request.max_size is None and math.isinf(request.last_time)
         if unstopped and self.population is None and self.largest_r0 >= 1:
             raise ValueError(
-                f"{self.model!r} may never end in an unlimited population; give a max_size"
+                f"{self.named} may never end in an unlimited population; give a max_size"
             )
 
     @property
@@ -144,7 +149,7 @@ class Simulator(ABC, Generic[M]):
     def compartment(self, record: Record, name: str, at: float) -> NDArray:
         """Each run's count in a compartment."""
         raise TypeError(
-            f"the question compartment needs a model with compartments, got {self.model!r}"
+            f"the question compartment needs a model with compartments, got {self.named}"
         )
 
     @property
@@ -158,12 +163,12 @@ class Simulator(ABC, Generic[M]):
 
     def trees(self, request: Request, rng: Generator, runs: int, stop: Flag) -> pd.DataFrame:
         """A row for each case of a block."""
-        raise TypeError(f"model must be an offspring law or Changing, got {self.model!r}")
+        raise TypeError(f"model must be an offspring law or Changing, got {self.named}")
 
     def events(self, request: Request, rng: Generator, stop: Flag) -> pd.DataFrame:
         """A row for each event of one run."""
         raise TypeError(
-            f"model must be in continuous time or in steps, got {self.model!r}; "
+            f"model must be in continuous time or in steps, got {self.named}; "
             "use transmission_trees"
         )
 

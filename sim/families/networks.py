@@ -97,7 +97,7 @@ class OnAnyNetwork(Simulator[N]):
         if self.population is None:
             if self.largest_r0 >= 1:
                 raise ValueError(
-                    f"{self.model!r} may never end in an unlimited population; give a max_size"
+                    f"{self.named} may never end in an unlimited population; give a max_size"
                 )
         elif self._disease.recurring and math.isinf(request.last_time):
             self._refuse_endemic(self.population - self.immune)

@@ -106,13 +106,16 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
 
 
 def _kind_by_values(series: pd.Series) -> _Kind:
+    """A few outcomes often look like a short table by chance, so that earns only a remark."""
     like_frequencies = _runs_like_frequencies(series)
-    may_be_table = like_frequencies or _may_be_a_short_table(series)
     if _numbers_the_rows(series.index):
         named_as_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
-        if named_as_counts and may_be_table and series.iloc[-1] < series.max():  # tables tail off
+        if (
+            named_as_counts and like_frequencies and series.iloc[-1] < series.max()
+        ):  # tables tail off
             return _Kind.EITHER
-        return _Kind.LIKELY_OUTCOMES if may_be_table or named_as_counts else _Kind.OUTCOMES
+        in_doubt = named_as_counts or like_frequencies or _may_be_a_short_table(series)
+        return _Kind.LIKELY_OUTCOMES if in_doubt else _Kind.OUTCOMES
     reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
     perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))
     if perhaps_frequencies and reordered:  # as `value_counts` leaves them, the commonest first
@@ -121,9 +124,7 @@ def _kind_by_values(series: pd.Series) -> _Kind:
         return _Kind.EITHER if len(series) < _TOO_LONG_FOR_NO_SHAPE else _Kind.LIKELY_OUTCOMES
     named_column = series.name is not None and not perhaps_frequencies and not series.index.name
     rows_of_a_column = named_column and not series.is_monotonic_decreasing
-    if like_frequencies and not rows_of_a_column:
-        return _Kind.EITHER
-    return _Kind.EITHER if may_be_table and not named_column else _Kind.LIKELY_OUTCOMES
+    return _Kind.EITHER if like_frequencies and not rows_of_a_column else _Kind.LIKELY_OUTCOMES
 
 
 def _words(*names: object) -> set[str]:

@@ -141,8 +141,8 @@ def _simulation(
             max_size = max(DEFAULT_MAX_SIZE, 10 ** math.ceil(math.log10(100 * usual + 1)))
         elif section.max_size < 10 * usual:
             raise ValueError(
-                f"max_size must be at least {math.ceil(10 * usual):,} for runs of {model!r} to "
-                f"last until {timed[-1]:g}, got {max_size:,}"
+                f"max_size must be at least {math.ceil(10 * usual):,} for runs of {brief(model)} "
+                f"to last until {timed[-1]:g}, got {max_size:,}"
             )
     elif (
         population
@@ -164,7 +164,8 @@ def _usual_size(model: theory.Model, at: float, initial: Initial) -> float:
         usual += theory.mean_active(model, at, initial=initial, given_survival=True)
     if not usual < _TOO_MANY_CASES:
         raise ValueError(
-            f"{model!r} has about {usual:.1g} cases by {at:g}; give a population or an earlier 'at'"
+            f"{brief(model)} has about {usual:.1g} cases by {at:g}; "
+            "give a population or an earlier 'at'"
         )
     return usual
 
