@@ -489,3 +489,10 @@ def test_rates_may_be_spelled_as_one_over_a_period():
     assert theory.parse_model("SEIR(1/2, 1/5, 1/8)") == SEIR(0.5, 0.2, 0.125)
     with pytest.raises(ValueError, match="1 / 0"):
         theory.parse_model("SEIR(1/0, 1, 1)")
+
+
+@pytest.mark.parametrize("dt", [1e-12, 1e-15])
+def test_tiny_steps_give_the_final_sizes_of_continuous_time(dt):
+    stepped = theory.final_size(theory.Stepped(theory.SIR(2, 1), dt), population=30)
+    continuous = theory.final_size(theory.SIR(2, 1), population=30)
+    np.testing.assert_allclose(stepped.pmf, continuous.pmf, rtol=0, atol=1e-11)

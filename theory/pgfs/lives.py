@@ -111,8 +111,10 @@ def _offspring_laws(life: Life, largest: int) -> NDArray:
         made, onward, ending = np.array([0 * birth, birth]), np.eye(len(birth)), 0 * birth
         no_birth, none = np.diag(birth) - within, leaving
     else:
-        tables = [GammaPoissonPGF(mean).table for mean in birth * life.dt]
-        made = np.transpose([series.resize(t, max(map(len, tables))) for t in tables])
+        in_a_step = [GammaPoissonPGF(mean) for mean in birth * life.dt]
+        # What a table leaves out as negligible adds up over a life of many small steps.
+        counts = np.arange(max(len(mu.table) for mu in in_a_step) + 2)
+        made = np.transpose([mu.pmf(counts) for mu in in_a_step])
         onward, ending = np.eye(len(birth)) + life.dt * within, life.dt * leaving
         no_birth = np.diag(-np.expm1(-birth * life.dt)) - made[0, :, None] * life.dt * within
         none = made[0] * ending
