@@ -173,8 +173,11 @@ def fit(
         int | None, _whole("Add this many cases that are in no pair or cluster.")
     ] = None,
     no_link: Annotated[
-        str | None,
-        Option(metavar="TEXT", help="What stands for no infector or cluster, such as 0 or blank."),
+        list[str] | None,
+        Option(
+            metavar="TEXT",
+            help="What stands for no infector or cluster, such as 0 or blank. Repeatable.",
+        ),
     ] = None,
     no_header: Annotated[bool, Option("--no-header", help="The first row is data.")] = False,
     column: Annotated[str | None, Option(help="The same as --use size=COLUMN.")] = None,

@@ -23,7 +23,7 @@ def execute(
     population: int | None,
     use: list[str] | None,
     unlinked: int | None,
-    no_link: str | None,
+    no_link: list[str] | None,
     no_header: bool,
     column: str | None,
     count_column: str | None,
@@ -42,7 +42,8 @@ def execute(
     columns = options.columns_of(
         use, (statistic, column), ("count", count_column), ("index", index_column)
     )
-    request = Request(statistic, columns, unlinked, no_link, all_seen=seen == 1, min_size=min_size)
+    marks = tuple(no_link or ())
+    request = Request(statistic, columns, unlinked, marks, all_seen=seen == 1, min_size=min_size)
     observed = read_clusters(file, request, sheet, no_header)
     data = observed.data.copy()
     if population is not None:

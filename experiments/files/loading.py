@@ -145,14 +145,13 @@ def _grids(
         items = [*filter(str.strip, above), *layout.list_items(line)]
         return [_Grid.of(pd.DataFrame(items), "item")]
     whole_lines = (lines if len(start) < text.SAMPLE_BYTES else lines[:-1])[:SAMPLE_ROWS]
+    guessed = encoding if text.is_guess(encoding, start) else ""
 
     def cut_at(separator: str) -> _Grid:
         rows = layout.split(whole_lines, separator)
         width = max(map(len, rows), default=0) + 1  # one spare, to notice a row that is too long
         chunks = partial(_text_chunks, path, encoding, separator, width)
-        return _Grid(
-            rows, chunks, separator, guessed_encoding=encoding if text.is_guess(encoding) else ""
-        )
+        return _Grid(rows, chunks, separator, guessed_encoding=guessed)
 
     separators = layout.separators_for_ids(whole_lines)
     by_numbers = layout.find_separator(whole_lines, is_header)

@@ -11,6 +11,7 @@ _LETTERS_TO_OUTWEIGH_A_STRAY = 3
 _WESTERN = "cp1252"
 # Accented letters stand among plain ones. Other scripts make whole words of such bytes.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}(?![A-Za-z])")
+_LONE_LETTER = re.compile(rb"(?<![A-Za-z])[\xc0-\xff](?![A-Za-z])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,6 +70,8 @@ def _code_page(sample: bytes) -> str:
     return matches[0].encoding if matches and _OTHER_SCRIPT.search(sample) else _WESTERN
 
 
-def is_guess(encoding: str) -> bool:
+def is_guess(encoding: str, sample: bytes) -> bool:
     """Whether nothing but the statistics of its letters speaks for the encoding."""
-    return not encoding.startswith("utf") and encoding != _WESTERN
+    if encoding == _WESTERN:  # also the last resort, when too few bytes fit no other
+        return bool(_OTHER_SCRIPT.search(sample) or _LONE_LETTER.search(sample))
+    return not encoding.startswith("utf")

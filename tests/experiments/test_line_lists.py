@@ -215,7 +215,7 @@ def test_what_is_assumed_about_pairs_is_said_and_can_be_changed(save):
     assert re.search(
         "--no-link 0.*--unlinked.*'a' and 'A'", " ".join(read_clusters(path, Request()).remarks)
     )
-    assert listed(read_clusters(path, Request(no_link="0", unlinked=2))) == "1 1 1 2"
+    assert listed(read_clusters(path, Request(no_link=("0",), unlinked=2))) == "1 1 1 2"
     assert (
         listed(read_clusters(save(PAIRS), Request("offspring", unlinked=2))) == "0 0 0 0 0 0 1 2 3"
     )

@@ -1,5 +1,6 @@
 """A pandas Series is read as a table of counts or as outcomes, and never as either in silence."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -41,10 +42,13 @@ def test_frequencies_that_nothing_names_are_refused_with_the_remedy(sizes):
         lambda s: pd.Series(np.bincount(s), name="freq"),
     ],
 )
-def test_frequencies_of_a_few_runs_are_not_taken_for_outcomes(sizes, runs, tabulate):
+def test_frequencies_of_a_few_runs_are_not_taken_for_outcomes_in_silence(sizes, runs, tabulate):
     few = sizes[:runs]
-    with pytest.raises(ValueError, match="to_dict.*to_numpy"):
-        compare(tabulate(few), LAW)
+    try:
+        said = " ".join(compare(tabulate(few), LAW).remarks)
+    except ValueError as refusal:
+        said = str(refusal)
+    assert re.search("to_dict.*to_numpy", said)
     assert compare(few, LAW).runs == runs
 
 
@@ -96,3 +100,39 @@ def test_a_chance_of_extinction_too_small_for_a_float_is_not_called_impossible(o
         theory.log_likelihood(theory.Poisson(800), [1, 2], **options)
     never_ends = theory.Categorical([0, 0, 1])
     assert theory.log_likelihood(never_ends, [1, 2], statistic="length") == -np.inf
+
+
+IDS = [1, 1, 1, 2, 3, 4, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_known"),
+    [
+        *((name, True) for name in ("family", "hh", "hhid", "ward", "tree", "clust", "Ausbruch")),
+        *((name, False) for name in ("kohorte", None)),
+    ],
+)
+def test_cases_counted_by_their_group_are_sizes(name, is_known):
+    ids = pd.Series(IDS, name=name)
+    for sizes in (ids.value_counts(), ids.groupby(ids).size().rename(None)):
+        fit = theory.fit(sizes, family="poisson")
+        assert fit.r0.estimate == pytest.approx(3 / 10)
+        assert any("Series" in note for note in fit.notes) != is_known
+
+
+def test_counts_under_an_unknown_name_are_never_a_table_in_silence(sizes):
+    fit = theory.fit(sizes.rename("z").value_counts(), k=1)
+    assert fit.r0.estimate == pytest.approx(1 - 1 / sizes.mean())
+    assert "read as a table of counts" in fit.notes[0]
+
+
+def test_a_rough_hill_of_frequencies_is_still_a_table():
+    counts = pd.Series([1, 2, 2, 2, 2, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 6, 7, 7]).value_counts()
+    assert compare(counts, LAW).runs == 18
+
+
+def test_a_counter_of_ids_is_no_table_in_silence(sizes):
+    with pytest.raises(ValueError, match=r"list\(counter.values\(\)\)"):
+        theory.fit(Counter(IDS))
+    assert "Counter" in theory.fit(Counter([11, 11, 25, 40]), k=1).notes[0]
+    assert not any("Counter" in note for note in theory.fit(Counter(sizes), k=1).notes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import reduce
 from typing import NamedTuple, Protocol, TypedDict
 
@@ -50,7 +50,7 @@ class Observation(TypedDict, total=False):
     statistic: str
     columns: Mapping[str, Hashable] | None
     unlinked: int | None
-    no_link: str | int | None
+    no_link: str | int | Iterable[str | int] | None
     population: ArrayLike | None
 
 
@@ -67,7 +67,7 @@ def log_likelihood(
     statistic: str = "size",
     columns: Mapping[str, Hashable] | None = None,
     unlinked: int | None = None,
-    no_link: str | int | None = None,
+    no_link: str | int | Iterable[str | int] | None = None,
     population: ArrayLike | None = None,
 ) -> float:
     """The log-probability of independent observations, for any offspring law or SIR.
@@ -100,7 +100,8 @@ def log_likelihood(
     unlinked
         For a data frame, how many more cases were in no pair or cluster.
     no_link
-        What a data frame has in place of an infector or a cluster, such as 0 or "blank".
+        What a data frame has in place of an infector or a cluster, such as 0 or "blank", or a
+        list of such marks.
     population
         For all clusters or for each: the people in its household, ward or ship, index cases
         included. Sizes then follow the exact law at that N; `math.inf` is unlimited. A data frame
@@ -187,7 +188,7 @@ class Likelihood:
         statistic: str = "size",
         columns: Mapping[str, Hashable] | None = None,
         unlinked: int | None = None,
-        no_link: str | int | None = None,
+        no_link: str | int | Iterable[str | int] | None = None,
         population: ArrayLike | None = None,
     ) -> None:
         if statistic not in STATISTICS:

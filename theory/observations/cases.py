@@ -7,7 +7,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from theory.observations import cells
-from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE, Basis
 from theory.observations.contents import may_count_cases
 from theory.observations.ids import BLANK, NO_LINK, list_among
@@ -104,10 +103,22 @@ def refuse_lists(reader: Reader, rows: Rows, role: Role, like: Role, remedy: str
         )
 
 
+def refuse_joint_clusters(reader: Reader, rows: Rows) -> None:
+    """A case in "A, B" would make a third cluster."""
+    codes = pd.unique(rows[CLUSTER])
+    if (code := reader.ids.first_joint(codes[codes < NO_LINK].tolist(), codes)) is not None:
+        raise reader.table.error(
+            rows.numbers[rows[CLUSTER] == code],
+            f"{reader.ids.quoted(code)} is more than one cluster; keep one, give them one id if "
+            "they are one outbreak, or write it with no separator if it is one name",
+        )
+
+
 def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
     """Sizes by counting each cluster's rows, or lengths from its last generation."""
     rows = reader.whole()
     refuse_blank(reader, rows.numbers[rows[CLUSTER] == BLANK], CLUSTER, "such cases stand alone")
+    refuse_joint_clusters(reader, rows)
     alone = rows[CLUSTER] == NO_LINK
     cases = rows.or_ones(CASES_IN_ROW)
     if np.any(several := alone & (cases != 1)):
@@ -152,7 +163,7 @@ def _populations(reader: Reader, rows: Rows, clusters: Integers, sizes: Integers
 
 def refuse_overcrowding(reader: Reader, rows: Rows, sizes: Integers) -> None:
     """`sizes` has the size of each row's cluster."""
-    if np.any(crowded := (sizes > rows[POPULATION]) | (sizes == ENDLESS)):
+    if np.any(crowded := sizes > rows[POPULATION]):
         remedy = reader.table.options.use(POPULATION.name, NONE)
         raise reader.table.error(
             rows.numbers[crowded][0],

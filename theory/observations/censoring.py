@@ -1,6 +1,7 @@
 """Notice a column that marks censored rows under a header that no vocabulary knows."""
 
 import math
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,21 @@ from theory.observations import cells, vocabulary
 from theory.observations.columns import NONE
 from theory.observations.roles import CENSORED, ENDED
 from theory.observations.text_table import Table
+
+
+def on_ongoing(table: Table, frame: pd.DataFrame, columns: list[int]) -> str | None:
+    """A remark, if a note or an end date says of one of these rows that it has not ended."""
+    for column in columns:
+        if frame[column].dtype == object:
+            different = frame[column].unique()
+            if found := re.search(vocabulary.SAYS_ONGOING, "\n".join(different).lower()):
+                says = frame[column].str.lower().str.contains(found[0], regex=False)
+                return (
+                    f"{table.label(column)} says {found[0]!r}, as in {table.unit} "
+                    f"{table.row_name(int(says.idxmax()))}, but such rows are taken to have ended; "
+                    "if they may grow, give them a yes in a column named 'censored'."
+                )
+    return None
 
 
 @dataclass

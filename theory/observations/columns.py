@@ -67,13 +67,14 @@ class Choice:
     """Each role's column.
 
     `doubts` are unused columns whose headers hint at a role. `flags` are unused columns of yes and
-    no, while nothing says which rows are censored.
+    no, while nothing says which rows are censored. `remarks` name choices that could be otherwise.
     """
 
     columns: dict[Role, int] = field(default_factory=dict)
     basis: dict[Role, Basis] = field(default_factory=dict)
     doubts: list[tuple[Role, int]] = field(default_factory=list)
     flags: list[int] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
 def given_for(role: Role, use: Use) -> str | None:
@@ -318,7 +319,8 @@ class _Chooser:
     def flags(self) -> list[int]:
         if CENSORED not in self.roles or self.censoring_is_settled:
             return []
-        table, others = self.table, f"{vocabulary.PERSON.plain}|{vocabulary.INDEX_FLAG.hints}"
+        table = self.table
+        others = f"{vocabulary.PERSON.plain}|{vocabulary.INDEX_FLAG.hints}|{vocabulary.HARMS}"
         return [
             column
             for column in self.free

@@ -1,6 +1,7 @@
 """A pandas data frame as a table, so that it is read just as a file is."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -30,14 +31,16 @@ def read_frame(
     statistic: str,
     columns: Mapping[str, Hashable] | None,
     unlinked: int | None,
-    no_link: str | int | None,
+    no_link: str | int | Iterable[str | int] | None,
     all_seen: bool,
     min_size: int,
 ) -> Observations:
     """The arguments are those of `theory.log_likelihood`, and of `Request`."""
     use = use_of(columns)
-    mark = None if no_link is None else str(no_link)
-    return observed_in(table_of(frame), Request(statistic, use, unlinked, mark, all_seen, min_size))
+    given = no_link if pd.api.types.is_list_like(no_link) else [no_link]
+    marks = tuple(str(mark) for mark in cast(Iterable[object], given) if mark is not None)
+    request = Request(statistic, use, unlinked, marks, all_seen, min_size)
+    return observed_in(table_of(frame), request)
 
 
 def use_of(columns: Mapping[str, Hashable] | None) -> dict[str, str]:

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from theory.observations import cells, vocabulary
 
 BLANK, NO_LINK = -1, -2
@@ -10,21 +13,22 @@ _FIRST_TEXT = -3
 _MOST_DIGITS = 18  # within 64 bits
 _SPREADSHEET_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"}
 _WORD_FOR_BLANK = "blank"
+OWN_ID = "self"  # as a mark for no infector, a case's own id
 _BETWEEN_IDS = re.compile(r"[,;|&+\n]|\s(?:or|and)\s", re.IGNORECASE)
+_JOINT = re.compile(r"\s*[,;|/&+]\s*|\s+(?:or|and)\s+", re.IGNORECASE)
 _SHORT_CODES = re.compile(r"([A-Z]|[A-Za-z]*\d+)([ /]+([A-Z]|[A-Za-z]*\d+))+")  # "P3 P4", "C/D"
 
 
 class Ids:
     """A plain number is its own code, so it costs no memory. Text counts down from -3.
 
-    `no_link` is what the user says stands for no infector or no cluster.
+    `no_link` has the marks that the user says stand for no infector or no cluster.
     """
 
-    def __init__(self, no_link: str | None = None) -> None:
+    def __init__(self, no_link: Iterable[str] = ()) -> None:
         self._marks = dict.fromkeys(vocabulary.BLANK, BLANK)
         self._marks |= dict.fromkeys(vocabulary.NO_LINK, NO_LINK)
-        if no_link is not None:
-            mark = cells.id_text(no_link).lower()
+        for mark in (cells.id_text(given).lower() for given in no_link):
             is_blank = mark == _WORD_FOR_BLANK or mark in vocabulary.BLANK
             self._marks |= dict.fromkeys(vocabulary.BLANK if is_blank else [mark], NO_LINK)
         self._codes: dict[str, int] = {}
@@ -43,6 +47,19 @@ class Ids:
         if text.upper() in _SPREADSHEET_ERRORS:
             raise ValueError("is a spreadsheet's error")
         return self._codes.setdefault(text, _FIRST_TEXT - len(self._codes))
+
+    def means_none(self, mark: str) -> bool:
+        return self._marks.get(mark) == NO_LINK
+
+    def first_joint(self, codes: list[int], known: NDArray[np.int64]) -> int | None:
+        """The first of `codes` whose text, as "3; 7" or "A or B", is several of the `known` ids."""
+        others: set[int] = set()
+        for code, text in zip(codes, self.texts(codes), strict=True):
+            if not text.isalnum() and len(parts := _JOINT.split(text)) > 1:
+                others = others or set(known.tolist())
+                if others.issuperset(map(self.find, parts)):
+                    return code
+        return None
 
     def find(self, text: str) -> int | None:
         """The code that an id would have, without adding it."""

@@ -1,16 +1,21 @@
-"""Tables that would be read without a fault, but as the wrong kind. Each is refused here."""
+"""Tables that would be read without a fault, but as the wrong kind. Each is refused here,
+or remarked on if it is only doubtful.
+"""
 
 import math
+import re
 from collections import Counter
 
 from theory.observations import vocabulary
-from theory.observations.columns import NONE, Basis, Choice
+from theory.observations.clock import is_unbroken
+from theory.observations.columns import NONE, Basis, Choice, given_for
 from theory.observations.contents import all_differ, cells_bear_out, headed, numbers_groups, repeats
-from theory.observations.request import CASE, INDEX_CASES, LENGTH, SIZE, Request
+from theory.observations.request import CASE, CLUSTER, INDEX_CASES, LENGTH, OFFSPRING, SIZE, Request
 from theory.observations.roles import COUNT
 from theory.observations.text_table import Table
 
 _BEYOND_CHANCE = 1000  # odds against every size s coming up a multiple of s times
+_SHORTEST_TABLE = 3  # two values are in rising order half of the time
 
 
 def two_readings(
@@ -49,6 +54,100 @@ def refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> Non
 
 def _names_cases(table: Table, column: int) -> bool:
     return table.words[column].endswith(" case") and all_differ(table, column)
+
+
+def _own_names(table: Table, choice: Choice) -> list[int]:
+    """Unused columns that name each row, as a cluster or a case."""
+    named = headed(table, vocabulary.OWN_NAME)
+    return [i for i in named if i not in choice.columns.values() and not repeats(table, i)]
+
+
+def on_breakdowns(table: Table, request: Request, choice: Choice) -> list[str]:
+    """Cases may be counted by date or by age, and not by cluster.
+
+    Refuses if that is likely, and gives a remark if it is only possible.
+    """
+    value = request.value
+    is_vague = choice.basis[value] in (Basis.POSSIBLE, Basis.LEFT_OVER)
+    if not is_vague or COUNT in choice.columns or _own_names(table, choice):
+        return []
+    column, taken = choice.columns[value], choice.columns.values()
+    as_values = table.use(value.name, column)
+    clusters = [i for i in headed(table, CLUSTER.headers.plain) if i not in taken]
+    if clusters and value is SIZE:
+        return [
+            f"Each row is taken for a cluster, though {table.label(clusters[0])} repeats; to sum "
+            f"the rows of each, give {to_sum(table, clusters[0], column)}."
+        ]
+    strata = [i for i in headed(table, vocabulary.STRATUM) if i not in taken]
+    if not strata or len({tuple(row[i] for i in strata) for row in table.sample}) < len(
+        table.sample
+    ):
+        return []
+    for i in strata:
+        words = table.words[i]
+        # There may well be one outbreak a year.
+        is_curve = words != "year" and is_unbroken(table.first_cells(i))
+        if is_curve or re.search(vocabulary.AGE_BAND, words):
+            raise table.unclear(
+                f"{table.label(i)} suggests a row for each {'time' if is_curve else 'age group'}, "
+                "not for each outbreak, and such counts cannot be fitted",
+                f"{as_values} if each row is a separate one",
+            )
+    return [
+        f"Each row's {table.label(column)} is taken for one {value.label}. If it counts cases by "
+        f"{table.labels(strata)}, the fit means nothing; if not, {as_values} says so."
+    ]
+
+
+def to_sum(table: Table, clusters: int, cases: int) -> str:
+    """The options for a table with several rows a cluster, each with some of its cases."""
+    return f"{table.use(CLUSTER.name, clusters)} {table.use(COUNT.name, cases)}"
+
+
+def settle_copied_sizes(table: Table, request: Request, choice: Choice) -> list[str]:
+    """A row that names its cluster stands for that one, whatever "n" is beside it."""
+    if COUNT not in choice.columns or choice.basis[COUNT] is not Basis.POSSIBLE:
+        return []
+    column, has_names = choice.columns[COUNT], bool(_own_names(table, choice))
+    is_copy = table.first_cells(column) == table.first_cells(choice.columns[request.value])
+    if has_names and is_copy:
+        del choice.columns[COUNT]
+    elif has_names or is_copy:
+        return [
+            f"{table.label(column)} is taken for how many each row stands for; if it is something "
+            f"else, give {table.options.use(COUNT.name, NONE)}."
+        ]
+    return []
+
+
+def settle_counts_of_infectors(table: Table, request: Request, choice: Choice) -> list[str]:
+    """Beside offspring, "index cases" may have had so many each, or so many between them.
+
+    A table of the first kind lists each number of offspring once, in rising order.
+    """
+    if request.value is not OFFSPRING or INDEX_CASES not in choice.columns:
+        return []
+    is_settled = choice.basis[INDEX_CASES] is Basis.GIVEN or given_for(COUNT, request.use)
+    column, values = choice.columns[INDEX_CASES], choice.columns[OFFSPRING]
+    if is_settled or COUNT in choice.columns or repeats(table, values):
+        return []
+    digits = [re.sub(r"[.,]0+$|\D", "", cell) for cell in table.first_cells(values)]
+    numbers = [int(number) for number in digits if number]
+    each, between = "that many offspring each", "that many offspring between them"
+    taken, other, role = between, each, COUNT
+    if (
+        len(numbers) >= _SHORTEST_TABLE
+        and numbers == sorted(numbers)
+        and not _own_names(table, choice)
+    ):
+        choice.columns[COUNT] = choice.columns.pop(INDEX_CASES)
+        choice.basis[COUNT] = choice.basis.pop(INDEX_CASES)
+        taken, other, role = each, between, INDEX_CASES
+    return [
+        f"The cases under {table.label(column)} are taken to have had {taken}; if they had "
+        f"{other}, give {table.use(role.name, column)}."
+    ]
 
 
 def on_sizes_of_cases(

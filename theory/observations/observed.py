@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from theory import arguments
 from theory.observations import vocabulary
 from theory.observations.cases import Groups, clusters_of_cases, numbered, refuse_overcrowding
-from theory.observations.cells import ENDLESS
+from theory.observations.cells import ENDLESS, as_text, quoted
 from theory.observations.columns import NONE, given_for
 from theory.observations.contents import headed
 from theory.observations.ids import BLANK, NO_LINK, Ids
@@ -19,7 +20,7 @@ from theory.observations.lookalikes import on_sizes_of_cases
 from theory.observations.pairs import Trees
 from theory.observations.reader import Reader, Rows
 from theory.observations.request import CLUSTER, INDEX_CASES, POPULATION, SIZE, Request
-from theory.observations.roles import COUNT
+from theory.observations.roles import CENSORED, COUNT, ENDED
 from theory.observations.shapes import Shape, columns_for, shape_of
 from theory.observations.text_table import Table
 from theory.wording import counted
@@ -34,7 +35,7 @@ class Data(TypedDict):
     index_cases: list[int]
     censored: list[int]
     counts: list[int]
-    population: NotRequired[list[int]]
+    population: NotRequired[list[float]]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class _Kind(NamedTuple):
     value: int
     index_cases: int
     censored: int
-    population: int = 0  # unlimited
+    population: int = 0  # if there is no such column
 
 
 class _Found(NamedTuple):
@@ -62,8 +63,13 @@ class _Found(NamedTuple):
 def observed_in(table: Table, request: Request) -> Observations:
     """Tell the table's shape, choose its columns, read its rows, and count each kind of cluster."""
     shape = shape_of(table, request)
-    reader = Reader(table, columns_for(shape, table, request), Ids(request.no_link))
+    choice = columns_for(shape, table, request)
+    reads_notes = NONE not in (given_for(role, request.use) for role in (CENSORED, ENDED))
+    reader = Reader(table, choice, Ids(request.no_link), reads_notes=reads_notes)
     kinds, summary, remarks = _READERS[shape](reader, request)
+    remarks += choice.remarks + ([reader.ongoing] if reader.ongoing else [])
+    if CLUSTER in reader.columns:
+        remarks += _on_clusters_in_two_places(reader)
     # Values that were worked out here are not the user's to leave out.
     too_small = [kind for kind in kinds if kind.value < (request.min_size or 0)]
     if too_small and shape is not Shape.VALUES:
@@ -93,8 +99,27 @@ def _on_populations(reader: Reader, request: Request) -> list[str]:
     ]
 
 
+def _on_clusters_in_two_places(reader: Reader) -> list[str]:
+    """Where each country numbers its own clusters, one id would join several."""
+    table, clusters = reader.table, reader.columns[CLUSTER]
+    places = [i for i in headed(table, vocabulary.REGISTER) if i in reader.unused]
+    if not places:
+        return []
+    rows = pd.concat(chunk[[clusters, *places]].drop_duplicates() for chunk in table.chunks())
+    for place in places:
+        ids = rows[rows[place] != ""].drop_duplicates([clusters, place])[clusters]
+        for cell in map(as_text, ids[ids.duplicated()].unique()):
+            if reader.ids.code(cell) not in (BLANK, NO_LINK):
+                return [
+                    f"The cluster {quoted(cell)} is in more than one {table.label(place)}, and is "
+                    "taken for one cluster; if ids start again in each, make them differ, as by "
+                    "joining the two columns."
+                ]
+    return []
+
+
 def _from_values(reader: Reader, request: Request) -> _Found:
-    kinds = _stated(reader, request)
+    kinds = _stated(reader, request, least=request.min_size or 0)
     rows_by_size: Counter[int] = Counter()
     for kind, rows in (+kinds).items():
         rows_by_size[kind.value] += rows
@@ -180,7 +205,7 @@ def _on_largest(reader: Reader, statistic: str, groups: Groups) -> list[str]:
     return [f"{found}; if that id means none, give {remedy}."]
 
 
-def _stated(reader: Reader, request: Request) -> Counter[_Kind]:
+def _stated(reader: Reader, request: Request, least: int = 0) -> Counter[_Kind]:
     kinds: Counter[_Kind] = Counter()
     by_cluster = CLUSTER in reader.columns
     for rows in [reader.whole()] if by_cluster else reader.chunks():
@@ -191,6 +216,13 @@ def _stated(reader: Reader, request: Request) -> Counter[_Kind]:
         if request.statistic == "size" and request.all_seen:
             _refuse_too_many_index_cases(reader.table, rows, groups)
         counts = rows.or_ones(COUNT)
+        if np.any(small := (values < least) & (counts > 0)):
+            raise reader.table.error(
+                rows.numbers[small],
+                f"the {request.value.label} {values[small][0]} is under "
+                f"{reader.table.options.set('min_size', least)}, which says that such values go "
+                "unreported; remove those rows, or leave out the option if all were reported",
+            )
         once_each = by_cluster and request.statistic != "offspring"
         kinds += _kinds(
             groups, counts * _first_of_cluster(reader, rows, groups) if once_each else counts
@@ -233,7 +265,7 @@ def _kinds(groups: Groups, counts: NDArray[np.int64] | None = None) -> Counter[_
 
 def _on_cluster_zero(reader: Reader, request: Request) -> list[str]:
     if (
-        request.no_link is not None
+        reader.ids.means_none("0")
         or reader.table.first_cells(reader.columns[CLUSTER]).count("0") < 2
     ):
         return []
@@ -257,11 +289,15 @@ def _data(table: Table, kinds: Counter[_Kind]) -> Data:
         )
     found = sorted(kinds)
     data = Data(
-        sizes=[math.inf if kind.value == ENDLESS else kind.value for kind in found],
+        sizes=[_or_inf(kind.value) for kind in found],
         index_cases=[kind.index_cases for kind in found],
         censored=[kind.censored for kind in found],
         counts=[kinds[kind] for kind in found],
     )
     if found[0].population:
-        data["population"] = [kind.population for kind in found]
+        data["population"] = [_or_inf(kind.population) for kind in found]
     return data
+
+
+def _or_inf(number: int) -> float:
+    return math.inf if number == ENDLESS else number

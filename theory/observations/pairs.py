@@ -13,11 +13,12 @@ from theory.observations.cases import (
     numbered,
     or_if_it_counts,
     refuse_blank,
+    refuse_joint_clusters,
     refuse_lists,
     totals,
 )
 from theory.observations.columns import NONE, Basis
-from theory.observations.ids import BLANK, NO_LINK
+from theory.observations.ids import BLANK, NO_LINK, OWN_ID
 from theory.observations.reader import Reader
 from theory.observations.request import (
     CLUSTER,
@@ -57,6 +58,7 @@ class Trees:
         refuse_lists(reader, self.rows, INFECTEE, INFECTOR, "give each a row")
         refuse_lists(reader, self.rows, INFECTOR, INFECTEE, "keep one")
         if CLUSTER in self.rows:
+            refuse_joint_clusters(reader, self.rows)
             self._refuse_blank_clusters()
             self._refuse_links_between_clusters()
         self._remark_on_unlisted_infectors()
@@ -103,6 +105,8 @@ class Trees:
             raise self.table.error(
                 rows.numbers[empty], "there is neither an infector nor an infectee"
             )
+        if ids.means_none(OWN_ID):
+            infectors = np.where(infectors == infectees, NO_LINK, infectors)
         header = self.table.words[self.reader.columns[INFECTEE]]
         lists_every_case = bool(re.search(INFECTEE.headers.possible, header))
         for code in ids.perhaps_no_link():
@@ -165,15 +169,10 @@ class Trees:
     def _refuse_joint_infectors(self) -> None:
         """A cell such as "3; 7" or "A or B" is two infectors, and not one more case."""
         ids = self.reader.ids
-        unlisted = np.flatnonzero((self.row == _NOBODY) & (self.ids < 0))
-        for case, text in zip(unlisted, ids.texts(self.ids[unlisted].tolist()), strict=True):
-            if text.isalnum():
-                continue
-            parts = re.split(r"\s*[,;|/&+]\s*|\s+(?:or|and)\s+", text, flags=re.IGNORECASE)
-            codes = [ids.find(part) for part in parts] if len(parts) > 1 else [None]
-            if None not in codes and np.isin(np.array(codes), self.ids).all():
-                cause = f"{ids.quoted(self.ids[case])} is more than one infector; keep one"
-                raise self.table.error(self.rows.numbers[self.sources == case], cause)
+        unlisted = self.ids[(self.row == _NOBODY) & (self.ids < 0)]
+        if (code := ids.first_joint(unlisted.tolist(), self.ids)) is not None:
+            cause = f"{ids.quoted(code)} is more than one infector; keep one"
+            raise self.table.error(self.rows.numbers[self.rows[INFECTOR] == code], cause)
 
     def _refuse_blank_clusters(self) -> None:
         """A tree with no cluster is one of its own, unless its cases are in other clusters too."""
@@ -241,6 +240,10 @@ class Trees:
         name = self.reader.ids.quoted(self.ids[case])
         how = "is its own infector" if len(cycle) == 1 else "descends from itself"
         cause = f"there is a cycle, as the case {name} {how}; break it"
+        if len(cycle) == 1:
+            cause += (
+                f", or give {self.table.options.set('no_link', OWN_ID)} if that marks an index case"
+            )
         raise self.table.error(self.rows.numbers[self.row[cycle]], cause)
 
     def _refuse_contradictions(self) -> None:

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from theory.observations import cells, vocabulary
 from theory.observations.cells import Number
-from theory.observations.censoring import UnusedFlag
+from theory.observations.censoring import UnusedFlag, on_ongoing
 from theory.observations.columns import NONE, Basis, Choice
 from theory.observations.ids import Ids
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.times import Calendar, as_numbers
+from theory.observations.totals import TotalRow
 from theory.wording import counted
 
 _LONGEST_TITLE = 200
@@ -55,12 +56,17 @@ class Rows:
 
 @dataclass
 class Reader:
-    """A table with its columns chosen. `rows` and `comments` count what has been read so far."""
+    """A table with its columns chosen. `rows` and `comments` count what has been read so far.
+
+    `ongoing` is a remark on the first unused cell to say so, if `reads_notes`.
+    """
 
     table: Table
     choice: Choice
     ids: Ids = field(default_factory=Ids)
     calendar: Calendar | None = None
+    reads_notes: bool = False
+    ongoing: str | None = field(default=None, init=False)
     rows: int = field(default=0, init=False)
     comments: int = field(default=0, init=False)
 
@@ -90,6 +96,7 @@ class Reader:
         value = next((role for role in self.columns if role.may_be_censored), None)
         flags = [UnusedFlag(self.table, i) for i in self.choice.flags if i in self.unused]
         doubts = [(role, column) for role, column in self.choice.doubts if column in self.unused]
+        total = TotalRow(self.table, self.unused + ids)
         for frame in self.table.chunks():
             frame = self._without_gaps(frame) if self.table.has_gaps else frame
             for column in self.unused + ids:
@@ -104,13 +111,17 @@ class Reader:
             exact = ~rows.censored
             if value is not None:
                 exact &= (rows[value] != cells.ENDLESS) & (rows.or_ones(COUNT) > 0)
+                total.add(frame, rows[value])
                 for flag in flags:
                     flag.add(frame[flag.column][exact], rows[value][exact])
             for role, column in doubts:
                 # A row that is censored or endless already has nothing more to lose.
                 of_censoring = role in (CENSORED, ENDED)
                 self._refuse_to_ignore(role, column, frame[exact] if of_censoring else frame)
+            if self.reads_notes and self.unused and not self.ongoing:
+                self.ongoing = on_ongoing(self.table, frame[exact], self.unused)
             yield rows
+        total.refuse()
         for flag in flags:
             flag.refuse_if_it_marks_the_largest()
 
@@ -170,8 +181,18 @@ class Reader:
                 raise table.error(
                     frame.index[frame[column] == given][0],
                     f"{table.label(column)} may say {role.says}; "
+                    f"{self._first_mend(role, frame[column])}"
                     f"give {table.use(role.name, column)}, or {table.options.use(role.name, NONE)}",
                 )
+
+    def _first_mend(self, role: Role, column: pd.Series) -> str:
+        """What must be done before a column can take a role, so that no remedy is a dead end."""
+        for cell in map(cells.as_text, column.unique()):
+            try:
+                self._value(role, cell, padded=False)
+            except ValueError as error:
+                return f"{cells.quoted(cell)} {error}, so either rewrite such cells and "
+        return ""
 
     def _refuse_summaries(self, column: pd.Series) -> None:
         if len(found := column[column.isin(_SUMMARIES)]):

@@ -39,7 +39,13 @@ INDEX_CASES = Role(
     maximum=MAX_SIZE,
 )
 POPULATION = Role(
-    ("population",), "population", vocabulary.POPULATION, default=0, check_cells=True, minimum=1
+    ("population",),
+    "population",
+    vocabulary.POPULATION,
+    default=0,
+    check_cells=True,
+    minimum=1,
+    may_be_endless=True,
 )
 INDEX_FLAG = Role(
     INDEX_CASES.names,
@@ -64,6 +70,8 @@ INFECTED = Role(
     vocabulary.INFECTED,
     Holds.FLAGS,
     default=1,
+    says="which rows are cases, and which only contacts",
+    words=vocabulary.MEANS_INFECTED,
     check_cells=True,
 )
 GENERATION = Role(
@@ -85,7 +93,7 @@ class Request:
     unlinked
         How many cases are in no pair or cluster, and not in the table.
     no_link
-        What the table has in place of an infector or a cluster, for a case with none.
+        Each mark that the table has in place of an infector or a cluster, for a case with none.
     all_seen
         Every case was observed, so no cluster is smaller than its index cases.
     """
@@ -93,7 +101,7 @@ class Request:
     statistic: str = "size"
     use: Use = field(default_factory=dict)
     unlinked: int | None = None
-    no_link: str | None = None
+    no_link: tuple[str, ...] = ()
     all_seen: bool = True
     min_size: int | None = None
 

@@ -25,7 +25,14 @@ from theory.observations.contents import (
     is_shaped_like_sizes,
     may_count_cases,
 )
-from theory.observations.lookalikes import refuse_ids_as_numbers, two_readings
+from theory.observations.lookalikes import (
+    on_breakdowns,
+    refuse_ids_as_numbers,
+    settle_copied_sizes,
+    settle_counts_of_infectors,
+    to_sum,
+    two_readings,
+)
 from theory.observations.pair_columns import has_pairs
 from theory.observations.request import (
     CASE,
@@ -60,6 +67,8 @@ def shape_of(table: Table, request: Request) -> Shape:
     if request.names(request.value):
         return Shape.SIZES_OF_CASES if sizes_of_cases else Shape.VALUES
     stated = _column_of_values(table, request)
+    if stated and request.value is SIZE and _says_who_is_a_case(table, stated.first):
+        stated = None
     if request.names(INFECTOR) or has_pairs(table, request, stated):
         return Shape.PAIRS
     if _has_cases(table, request, stated):
@@ -81,6 +90,8 @@ def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     roles = request.value_roles + request.named(CLUSTER if shape is Shape.VALUES else CASE)
     choice = choose(table, roles, request.use, _signs(table, request), _other_kinds(table, request))
     refuse_ids_as_numbers(table, request, choice)
+    for second_look in (settle_copied_sizes, settle_counts_of_infectors, on_breakdowns):
+        choice.remarks += second_look(table, request, choice)
     return choice
 
 
@@ -95,6 +106,11 @@ def _column_of_values(table: Table, request: Request) -> Match | None:
     if not hinted and given_for(value, request.use) is None:
         hinted = [i for i in table.numeric if cells_bear_out(table, value, i)]
     return Match(hinted, Basis.POSSIBLE) if hinted else None
+
+
+def _says_who_is_a_case(table: Table, column: int) -> bool:
+    """Under "ill" or "infected", ones and zeros are no sizes."""
+    return INFECTED.is_hinted(table.words[column]) and set(table.first_cells(column)) == {"0", "1"}
 
 
 def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
@@ -119,7 +135,7 @@ def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
     if any(ids.empty for ids in repeated):
         return False
     if stated:
-        return _values_are_of_clusters(table, request, stated, repeated[0], as_cases)
+        return _values_are_of_clusters(table, request, stated, repeated[0], cluster)
     spare = _unexplained_numbers(table, request)
     if people := headed(table, vocabulary.PERSON.plain):  # a list of cases has many other numbers
         spare += [i for i in people if may_count_cases(table, i)]
@@ -130,7 +146,7 @@ def _has_cases(table: Table, request: Request, stated: Match | None) -> bool:
 
 
 def _values_are_of_clusters(
-    table: Table, request: Request, stated: Match, ids: pd.DataFrame, as_cases: str
+    table: Table, request: Request, stated: Match, ids: pd.DataFrame, cluster: int
 ) -> bool:
     """Whether each case has its cluster's size beside it. `ids` is from `_repeated_ids`."""
     one_value_each = (ids["least"] == ids["most"]).all()
@@ -139,8 +155,11 @@ def _values_are_of_clusters(
     # A cluster's cases may be counted by day, age or sex.
     parts = set(headed(table, f"{vocabulary.PERSON.plain}|{vocabulary.CLOCK.plain}"))
     in_parts = stated.basis is Basis.POSSIBLE and parts - set(stated.columns)
+    if in_parts and request.value is SIZE:
+        summed = to_sum(table, cluster, stated.first)
+        raise two_readings(table, request, stated.first, "parts of clusters, to be summed", summed)
     if (one_value_each and ids["most"].max() > 1) or in_parts:
-        raise two_readings(table, request, stated.first, "cases", as_cases)
+        raise two_readings(table, request, stated.first, "cases", table.use("cluster", cluster))
     return False  # such as a column "outbreak" that names the disease
 
 

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from theory.results.tables import GROUP_NAMES
+
 NOTHING = r"(?!)"
 
 
@@ -113,7 +115,12 @@ INFECTEE = Headers(
 )
 GENERATION = Headers(plain=r"^(generation|gen)( no| number)?$")
 INDEX_FLAG = Headers(plain=_INDEX_FLAG, hints=rf"{_INDEX_FLAG}|{_STARTS}|^(is )?seed case$")
-INFECTED = Headers(plain=r"^(is |was |got )?(infected|transmitted|transmission)( y n| flag)?$")
+INFECTED = Headers(
+    plain=r"^(is |was |got )?(infected|transmitted|transmission)( y n| flag)?$",
+    hints=r"\b(pcr|results?|positive|diagnosis|serology|seroconverted)\b"
+    r"|^((is|was|got|became|lab|laboratory) )?(infected|infection|transmitted|ill|illness|sick"
+    r"|diseased?|confirmed|(lab )?test|a case)( case)?( y n| flag)?$|^is case$|^case (y n|flag)$",
+)
 CASES_IN_ROW = Headers(plain=NOTHING, hints=rf"{_CASES}|^(count|freq|frequency)$")
 
 # A simulator's outcomes
@@ -209,13 +216,27 @@ ENDED = Headers(
 # Signs of what a row is
 PERSON = Headers(plain=rf"{_CASE_ID}|^(sex|gender|age( years| group| in years)?)$")
 CLOCK = Headers(plain=r"^(t|time|timevec|date|day|week|(time ?)?step|tick|generation)$")
-GROUP = Headers(
-    plain=r"^(family|ward|house|home|school|classroom|class|group|room|unit|site|setting|village"
-    rf"|facility|workplace|event|familie|haushalt|ausbruch|famille|foyer|familia|hogar){_ID}$"
+# What cases are counted by in an epidemic curve, and in a table of who fell ill
+PERIOD = (
+    r"\b(dates?|onset|day|(epi|iso|mmwr)?(week|wk)|month|year|datum|woche|semaine|fecha|semana)\b"
 )
+AGE_BAND = r"^age ?(groups?|grp|bands?|range|class|category|cat|bracket)\b"
+STRATUM = rf"{PERIOD}|{AGE_BAND}|^(sex|gender)$"
+# Each of these may number its own clusters
+REGISTER = (
+    r"^(country|region|state|province|county|district|city|town|area|jurisdiction|site|hospital"
+    rf"|study|dataset|disease|pathogen|season|year|wave)( name|{_ID})$"
+)
+GROUP = Headers(plain=rf"^({GROUP_NAMES}){_ID}$")
 ANY_GROUP = rf"{CLUSTER.plain}|{GROUP.plain}|^(household|hh){_ID}$"
 # A yes or no that is worked out from the size, and so marks off the largest without censoring them
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
+# A row that has one of these is a thing of its own, and no share of a total
+OWN_NAME = rf"{ANY_GROUP}|{CLUSTER.likely}|{_CASE_ID}|^(id|name)$|{RUN.plain}"
+# Larger clusters have more of these, so a 1 may be beside the largest alone
+HARMS = (
+    r"\b(deaths?|dead|deceased|fatal\w*|hospitali[sz]\w+|admissions?|admitted|icu|severe)\b|^died$"
+)
 CLUSTER_SIZES = r"\b(final|cluster|clust|outbreak|chain) ?sizes?\b"
 CHAIN_LENGTHS = r"^(chain )?lengths?$|^((n|num|number)( of)? )?generations$"
 STATUS = Headers(plain=r"\b(status|state|type|origin|role|class|classification)$")
@@ -225,7 +246,7 @@ LABEL = Headers(
     plain=r"^$|^unnamed"
     r"|\b(id|index|row|year|date|day|week|month|age|seed|time|code|name|pop|population)\b"
     r"|^(cluster|outbreak|chain|run|rep|replicate|simulation|trial|sample)( number| num| no| nr)?$"
-    r"|duration|peak|generations|deaths|censor"
+    rf"|duration|peak|generations|deaths|censor|{PERIOD}"
 )
 # Not even as a table's only column
 NEVER_AN_OUTCOME = (
@@ -237,7 +258,9 @@ NEVER_AN_OUTCOME = (
 MEANS_CENSORED = {
     **dict.fromkeys(("censored", "ongoing", "active", "open"), True),
     **dict.fromkeys(("running", "stopped", "capped", "cap", "truncated"), True),
-    **dict.fromkeys(("extinct", "died out"), False),
+    **dict.fromkeys(("still ongoing", "on-going", "in progress", "unresolved"), True),
+    **dict.fromkeys(("extinct", "died out", "resolved", "inactive", "declared over"), False),
+    **dict.fromkeys(("completed", "concluded", "contained"), False),
     **dict.fromkeys(
         ("uncensored", "observed", "complete", "ended", "finished", "over", "closed"), False
     ),
@@ -254,6 +277,25 @@ def _spellings(phrases: str) -> set[str]:
     each = (phrase.split() for phrase in phrases.split(","))
     return {joint.join(words) for words in each for joint in (" ", "_", "-", ".", "")}
 
+
+MEANS_INFECTED = dict.fromkeys(
+    _spellings(
+        "positive, pos, +, detected, reactive, infected, ill, sick, case, confirmed, probable, "
+        "possible, suspected, suspect, confirmed case, probable case, possible case, "
+        "suspected case, index, index case, primary, primary case, secondary, secondary case"
+    ),
+    True,
+) | dict.fromkeys(
+    _spellings(
+        "negative, neg, not detected, non reactive, uninfected, not infected, not ill, well, "
+        "healthy, susceptible, contact, control, not a case, not case, non case, no case, "
+        "discarded, excluded, ruled out"
+    ),
+    False,
+)
+# Anywhere in a cell, in lower case
+SAYS_ONGOING = r"(?<!not )(?<!no longer )\b(on-?going|still (active|open|growing|spreading))\b"
+SAYS_TOTAL = r"^(all|overall|combined|gesamt|insgesamt|summe)\b|\b(totals?|sum)\b"
 
 # In place of an id: nothing is said; the case has no link; or either a case's name or no link.
 BLANK = {"", "n/a", "#n/a", "<na>", "n/k", "-", "--", "\u2013", "\u2014", ".", "?", "??", "-1"}

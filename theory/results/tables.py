@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,13 +17,18 @@ from theory.results.tally import Tally
 if TYPE_CHECKING:
     import pandas as pd
 
+# What people call the groups that cases fall into, as an index or as a column of a file.
+GROUP_NAMES = (
+    "family|ward|house|home|school|classroom|class|group|room|unit|site|setting|village|facility"
+    "|workplace|event|component|familie|haushalt|ausbruch|famille|foyer|familia|hogar|brote"
+)
 # Words in a name: it is that of outcomes, or it says whose outcome each value is.
 _OUTCOME_WORD = re.compile(
     r"(size|length|outcome)s?|cases|offspring|secondary|infections|infected|active|completed"
 )
 _LABEL_WORD = re.compile(
     r"runs?|rep(licate|lication)?|seed|sim(ulation)?|trial|iteration"
-    r"|cluster|chain|outbreak|household|case|infector|source"
+    rf"|case|infector|source|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
 )
 # The name of a Series of frequencies; `value_counts` gives "count".
 _FREQUENCY_NAME = re.compile(r"counts?|freq(uency|uencies)?|runs", re.IGNORECASE)
@@ -31,6 +37,12 @@ _LOWEST_PEAK = 4  # smaller values have no shape to speak of
 _FEWEST_FOR_A_CURVE = 5
 _SMOOTH = 0.65  # steps between neighbours, as a share of those that a random order would have
 _TOO_LONG_FOR_NO_SHAPE = 50  # a table with so many rows shows that it is one
+_FEWEST_IDS = 5  # fewer outcomes run unbroken by chance too often
+_LONE_OUTCOMES_WITH_NO_GAP = 4  # where outcomes come up once each, others do not come up at all
+_WIDEST_ROUGH_HILL = 20  # it takes enough runs to fill a wider one that it comes out smooth
+_COUNTER_REMEDY = (
+    "give dict(counter) if its keys are the outcomes, or list(counter.values()) if they are ids"
+)
 _REMEDY = (
     "give series.to_dict() if its index holds the outcomes, or series.to_numpy() if its values do"
 )
@@ -58,6 +70,8 @@ def reading_of(given: object, name: str) -> Reading:
     """
     if isinstance(given, Tally):
         return Reading(given)
+    if isinstance(given, Counter):
+        return _reading_of_counter(given, name)
     if isinstance(given, Mapping):
         return Reading(Tally.of(list(given), list(given.values())))
     pandas = sys.modules.get("pandas")  # whoever has a Series has imported it
@@ -66,12 +80,28 @@ def reading_of(given: object, name: str) -> Reading:
     return Reading(None)
 
 
+def _reading_of_counter(counter: Counter, name: str) -> Reading:
+    """As with `value_counts`, what was counted may be outcomes, or each case's cluster."""
+    import pandas as pd
+
+    series = pd.Series(dict(counter.most_common()))
+    is_plain = series.index.nlevels == 1 and series.index.dtype.kind in "iuf"
+    kind = _kind_of_counts(series) if is_plain else _Kind.TABLE
+    if kind is _Kind.LIKELY_OUTCOMES:
+        raise ValueError(f"{name} is a Counter whose keys look like ids: {_COUNTER_REMEDY}")
+    remark = f"The Counter {name!r} is read as a table of counts; to say which, {_COUNTER_REMEDY}."
+    table = Tally.of(list(counter), list(counter.values()))
+    return Reading(table, () if kind is _Kind.TABLE else (remark,))
+
+
 def _reading_of_series(series: pd.Series, name: str) -> Reading:
     if series.name == "proportion":
         raise ValueError(
             f"{name} holds shares, which do not say how many there were; "
             "use value_counts() without normalize"
         )
+    if series.index.nlevels == 1:  # a data frame's `value_counts` wraps even one level
+        series = series.set_axis(series.index.get_level_values(0))
     kind = _kind_by_names(series) or _kind_by_values(series)
     if kind is _Kind.EITHER:
         raise ValueError(
@@ -97,12 +127,46 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
         return _Kind.OUTCOMES
     if _FREQUENCY_NAME.fullmatch(str(series.name)) and not _numbers_the_rows(series.index):
         # With no name on the index, only its order tells `value_counts()` from chosen rows.
-        return _Kind.TABLE if index_words or series.is_monotonic_decreasing else _Kind.EITHER
+        if not (index_words or series.is_monotonic_decreasing):
+            return _Kind.EITHER
+        return _Kind.TABLE if indexed_by_outcome else _kind_of_counts(series)
     if indexed_by_outcome or _is_no_row_label(series.index):
         return _Kind.EITHER
     if not index_words and any(map(_OUTCOME_WORD.fullmatch, _words(series.name))):
         return _Kind.OUTCOMES
     return None
+
+
+def _kind_of_counts(series: pd.Series) -> _Kind:
+    """Counts of something that no name explains: of outcomes, or of the cases under each id."""
+    if series.index.nlevels > 1:
+        return _Kind.LIKELY_TABLE if _words(*series.index.names) else _Kind.TABLE
+    if _is_indexed_by_ids(series):
+        return _Kind.LIKELY_OUTCOMES
+    may_be_ids = _runs_unbroken(series.index) and (series == 1).sum() > 1
+    is_plain = _runs_like_frequencies(series) and not (may_be_ids or _words(series.index.name))
+    return _Kind.TABLE if is_plain else _Kind.LIKELY_TABLE
+
+
+def _is_indexed_by_ids(series: pd.Series) -> bool:
+    """Ids run unbroken, and the sizes beside them do not fall away as frequencies do."""
+    is_countable = series.dtype.kind in "iuf" and not series.hasnans and series.index.nlevels == 1
+    if not is_countable or len(series) < _FEWEST_IDS or not _runs_unbroken(series.index):
+        return False
+    in_order = series.sort_index()
+    if in_order.min() < 1:
+        return False  # an id is there because a case has it
+    singles = (in_order == 1).sum()
+    mostly_single = 2 * singles > len(series)
+    if mostly_single and singles > _LONE_OUTCOMES_WITH_NO_GAP:
+        return True
+    if in_order.is_monotonic_decreasing or _runs_like_frequencies(in_order):
+        return False
+    return mostly_single or len(series) > _WIDEST_ROUGH_HILL or not _may_be_a_short_table(series)
+
+
+def _runs_unbroken(index: pd.Index) -> bool:
+    return bool(np.all(np.diff(np.sort(np.array(index, dtype=float))) == 1))
 
 
 def _kind_by_values(series: pd.Series) -> _Kind:
@@ -116,6 +180,8 @@ def _kind_by_values(series: pd.Series) -> _Kind:
             return _Kind.EITHER
         in_doubt = named_as_counts or like_frequencies or _may_be_a_short_table(series)
         return _Kind.LIKELY_OUTCOMES if in_doubt else _Kind.OUTCOMES
+    if series.index.name is not None and _is_indexed_by_ids(series):
+        return _Kind.LIKELY_OUTCOMES
     reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
     perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))
     if perhaps_frequencies and reordered:  # as `value_counts` leaves them, the commonest first
