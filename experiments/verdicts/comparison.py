@@ -99,7 +99,10 @@ class Comparison:
             seen, due = int(cells.observed[members].sum()), self.runs * shares[members].sum()
             chance = pooled[members].sum()
             spread = np.sqrt(max(self.runs * chance * (1 - chance) * inflation, 1e-12))
-            rows.append((self._label(cells.values[members]), seen, due, (seen - due) / spread))
+            # A group that holds the whole law has no spread by which to measure a shortfall.
+            is_certain = np.isclose(chance, 1, rtol=1e-12, atol=0) and seen != round(due)
+            residual = np.nan if is_certain else (seen - due) / spread
+            rows.append((self._label(cells.values[members]), seen, due, residual))
         return pd.DataFrame(rows, columns=["outcomes", "observed", "expected", "residual"])
 
     def _repr_html_(self) -> str:

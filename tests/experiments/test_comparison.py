@@ -46,6 +46,13 @@ def test_one_impossible_outcome_is_enough():
     assert compare([10**12], [0.5, 0.5]).verdict == "differ"
 
 
+def test_a_group_that_holds_the_whole_law_has_no_residual():
+    result = compare([1, 2, math.inf], theory.final_size(Poisson(0.5)))
+    assert "impossible under the law" in result.explanation
+    assert " sd)" not in result.explanation
+    assert result.to_dataframe().residual.isna().all()
+
+
 def test_a_rare_outcome_is_not_lost_in_its_pool():
     result = compare(Tally.of([0, 1, 2], [5000, 4997, 3]), [0.5, 0.5 - 1e-9, 1e-9])
     assert result.verdict == "differ"

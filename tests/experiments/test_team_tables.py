@@ -185,6 +185,8 @@ def test_a_population_may_be_unlimited(epipgf, tmp_path):
     path = tmp_path / "sizes.csv"
     path.write_text("size,people\n1,4\n3,4\n2,inf\n7,Inf\n1,inf\n", encoding="utf-8")
     options = ("--use", "population=people", "--family", "poisson", "--json")
-    found = epipgf("fit", path, *options).json
+    found = epipgf("fit", path, *options, "--out", tmp_path / "first").json
+    epipgf("run", tmp_path / "first" / "manifest.json", "--out", tmp_path / "again")
+    assert (tmp_path / "again" / "report.html").exists()
     fit = theory.fit([1, 3, 2, 7, 1], population=[4, 4, *[math.inf] * 3], family="poisson")
     assert found["r0"]["estimate"] == pytest.approx(fit.r0.estimate)

@@ -162,7 +162,10 @@ def _is_indexed_by_ids(series: pd.Series) -> bool:
         return True
     if in_order.is_monotonic_decreasing or _runs_like_frequencies(in_order):
         return False
-    return mostly_single or len(series) > _WIDEST_ROUGH_HILL or not _may_be_a_short_table(series)
+    if mostly_single or len(series) > _WIDEST_ROUGH_HILL:
+        return True
+    # What has no name is more often a simulator's outcomes than ids.
+    return series.index.name is not None and not _may_be_a_short_table(series)
 
 
 def _runs_unbroken(index: pd.Index) -> bool:

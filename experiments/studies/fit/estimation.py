@@ -24,6 +24,8 @@ class Estimation:
         # A manifest spells infinity "inf".
         self.data = data = inputs["data"].copy()
         data["sizes"] = list(map(float, data["sizes"]))
+        if "population" in data:
+            data["population"] = [n if isinstance(n, int) else float(n) for n in data["population"]]
         r0, k = (None if held is None else float(held) for held in (inputs["r0"], inputs["k"]))
         self.fit = theory.fit(**data, **observation, family=inputs["family"], r0=r0, k=k)
         self.families = theory.compare_families(**data, **observation, r0=r0, k=k)
