@@ -245,3 +245,11 @@ def test_a_first_row_with_a_bad_number_is_not_lost_as_a_header(save, text):
 
 def test_a_word_inside_a_tabbed_header_is_no_column_of_ids(save):
     assert values(save("place\tcontacts infected / a\t0 / b\t0 / c\t3"), "offspring") == "0 0 3"
+
+
+@pytest.mark.parametrize("header", ["active", "active cases", "still infectious"])
+def test_a_count_of_active_cases_is_not_dropped(save, header):
+    path = save(f"size,{header} / 1,0 / 2,0 / 7,3 / 9,0")
+    with pytest.raises(ValueError, match="--use censored="):
+        values(path)
+    assert values(path, use={"censored": header}) == "1 2 7+ 9"

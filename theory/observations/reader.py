@@ -1,5 +1,6 @@
 """The values in the chosen columns of a table, with errors that name their row."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -174,22 +175,22 @@ class Reader:
             if words_only and cells.tidy(cell).lower() not in role.words:
                 continue
             try:
-                value = self._value(role, cell, padded=False).value
+                value = self._value(role, column, cell, padded=False).value
             except ValueError:
                 continue
             if value != role.default:
                 raise table.error(
                     frame.index[frame[column] == given][0],
                     f"{table.label(column)} may say {role.says}; "
-                    f"{self._first_mend(role, frame[column])}"
+                    f"{self._first_mend(role, column, frame)}"
                     f"give {table.use(role.name, column)}, or {table.options.use(role.name, NONE)}",
                 )
 
-    def _first_mend(self, role: Role, column: pd.Series) -> str:
+    def _first_mend(self, role: Role, column: int, frame: pd.DataFrame) -> str:
         """What must be done before a column can take a role, so that no remedy is a dead end."""
-        for cell in map(cells.as_text, column.unique()):
+        for cell in map(cells.as_text, frame[column].unique()):
             try:
-                self._value(role, cell, padded=False)
+                self._value(role, column, cell, padded=False)
             except ValueError as error:
                 return f"{cells.quoted(cell)} {error}, so either rewrite such cells and "
         return ""
@@ -235,7 +236,9 @@ class Reader:
                 if role.holds is Holds.IDS:
                     numbers[index] = self.ids.code(cell)
                 else:
-                    numbers[index], at_least[index] = self._value(role, cell, padded)
+                    numbers[index], at_least[index] = self._value(
+                        role, self.columns[role], cell, padded
+                    )
             except ValueError as error:
                 raise self._bad(role, cell, rows[which == index][0], error) from None
         return numbers, at_least
@@ -260,10 +263,13 @@ class Reader:
             cause += f" (if {self.table.label(self.columns[role])} is something else, give {other})"
         return self.table.error(row, cause)
 
-    def _value(self, role: Role, cell: str, padded: bool) -> Number:
+    def _value(self, role: Role, column: int, cell: str, padded: bool) -> Number:
         """Each error completes "the size '0' ..."."""
         cells.refuse_uncalculated(cell)
         if role.holds is Holds.FLAGS:
+            counts_cases = re.search(vocabulary.STILL_ACTIVE, self.table.words[column])
+            if role == CENSORED and counts_cases and cell.isdecimal():
+                return Number(int(cell) > 0)
             return Number(_flag(role, cell))
         if cell.startswith(cells.MERGED) and (role.may_be_censored or role.name == COUNT.name):
             raise ValueError(

@@ -204,7 +204,8 @@ CENSORED = Headers(
     r".*\b(cens(or\w*|ur\w*)?|zensiert|ongoing|unfinished|incomplete|truncated|capped|stopped)\b"
     r"|^(is |still )?(active|open|running|alive|growing|spreading|continuing)$|^lower bound$"
     rf"|^(hit|reached|at|over|exceeded) {_CAP}$|^{_CAP} (hit|reached|exceeded)$"
-    r"|^(aborted|cut off|timed out|not (extinct|ended|over))$",
+    r"|^(aborted|cut off|timed out|not (extinct|ended|over))$"
+    rf"|{STILL_ACTIVE}",
 )
 ENDED = Headers(
     plain=NOTHING,
