@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from experiments.commands import status
-from experiments.commands.options import whole_number
+from experiments.commands.options import one_population, whole_number
 from experiments.defaults import PAPER_RUNS, SEED
 
 app = typer.Typer(
@@ -160,7 +160,12 @@ def fit(
         bool, Option("--given-extinction", help="Only outbreaks that ended are reported.")
     ] = False,
     population: Annotated[
-        int | None, _whole("The people in each cluster's household, ward or ship.")
+        int | None,
+        Option(
+            help="The people in each cluster's household, ward or ship.",
+            parser=one_population,
+            metavar="N",
+        ),
     ] = None,
     use: Annotated[
         list[str] | None,

@@ -40,7 +40,7 @@ class Work(NamedTuple):
 
 @dataclass
 class _Meter:
-    overrun: Exception | None
+    overrun: Callable[[], Exception] | None
     spent: float = 0.0
 
 
@@ -52,16 +52,18 @@ def spend(seconds: float) -> None:
     if (meter := _meter.get()) is not None:
         meter.spent += seconds
         if meter.overrun and meter.spent > _FORECAST_MAY_MISS * MAX_SECONDS:
-            raise meter.overrun
+            raise meter.overrun()
 
 
 @contextmanager
 def announced(
-    what: str, forecast: Callable[[], Work] | None = None, overrun: Exception | None = None
+    what: str,
+    forecast: Callable[[], Work] | None = None,
+    overrun: Callable[[], Exception] | None = None,
 ) -> Iterator[None]:
     """Show progress on a terminal once this has taken a second. An inner use joins the outer.
 
-    `overrun` is raised if the work goes far past the limit, as it can if the forecast was low.
+    `overrun` gives the error to raise if the work goes far past the limit, as after a low forecast.
     """
     if _meter.get() is not None:
         yield

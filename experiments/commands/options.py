@@ -26,6 +26,16 @@ def population_of(text: str | None) -> int | None:
         raise ValueError(f"population must be a whole number or 'infinite', got {text!r}") from None
 
 
+def one_population(text: str) -> int:
+    """For `fit`, where a word is likely to be the name of a column."""
+    try:
+        return whole_number(text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not a whole number; for a column, give --use population={text}"
+        ) from None
+
+
 def columns_of(use: list[str] | None, *others: tuple[str, str | None]) -> dict[str, str]:
     """Roles and their columns, from each `--use ROLE=COLUMN` and from options for one role."""
     pairs = [(role, column) for role, column in others if column is not None]

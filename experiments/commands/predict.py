@@ -177,18 +177,26 @@ def _predicted(
     """Every refusal comes first, before any long work."""
     found = _Prediction()
     no_exact_law = _refusal(
-        theory.NoExactLaw, lambda: [q.regime_up_to(max_count) for q in questions]
+        theory.NoExactLaw, lambda: [q.regime_as_asked(max_count) for q in questions]
     )
     no_pgf = _refusal(NoLimit, lambda: setting.question("final_size").limit().regime())
     sides = {} if no_pgf else {"pgf": setting.limit}
     if no_exact_law:
+        # The chances of small outbreaks are often within reach when a whole law is not.
+        some_exact = not _refusal(
+            theory.NoExactLaw, lambda: setting.question("final_size").regime_up_to(under)
+        )
         # Where the PGF itself rests on the population, it cannot be had by leaving that out.
-        if no_pgf or setting.limit.model == setting.model:
+        if no_pgf or (setting.limit.model == setting.model and not some_exact):
             raise no_exact_law
         questions = [question.limit() for question in questions]
         if _refusal(NoLimit, lambda: [question.regime() for question in questions]):
             raise no_exact_law
-        found.notes.append(f"There is no exact column: {_cause(no_exact_law)}.")
+        if some_exact:
+            sides["exact"] = setting
+            found.notes.append(f"The laws are the PGF's alone: {no_exact_law}.")
+        else:
+            found.notes.append(f"There is no exact column: {_cause(no_exact_law)}.")
     elif setting.population:
         sides["exact"] = setting
     if no_pgf:
@@ -220,9 +228,9 @@ def _answer(
 ) -> _Answer:
     answer, is_law = _Answer(question), question.name in DISTRIBUTIONS
     if question.population is None:
-        answer.laws = {"pgf": question.distribution(max_count)} if is_law else {}
+        answer.laws = {"pgf": question.distribution_as_asked(max_count)} if is_law else {}
     else:
-        answer.laws = {"exact": question.distribution(max_count)} if is_law else {}
+        answer.laws = {"exact": question.distribution_as_asked(max_count)} if is_law else {}
         try:
             if is_law:
                 answer.laws["pgf"] = question.limit().distribution(answer.laws["exact"].max_count)
@@ -260,7 +268,7 @@ def _facts(setting: _Setting, note: Callable[[str], None]) -> Numbers:
         facts["attack_rate"] = theory.attack_rate(model, population=population, immune=immune)
     except (NoLimit, NoAttackRate):
         pass  # not every model has one
-    except ValueError as reason:
+    except (ValueError, ArithmeticError) as reason:
         if not is_refusal(reason):
             raise
         note(f"There is no attack rate: {_cause(reason)}.")
@@ -278,7 +286,9 @@ def _chances(setting: _Setting, at: float | None, under: int) -> Numbers:
     }
     if at is not None:
         quantities["extinction_probability_at"] = asked("extinction_probability", at).chance
-        quantities["mean_active"] = lambda: asked("active_infections", at).regime().mean_active(at)
+        quantities["mean_active"] = lambda: (
+            asked("active_infections", at).regime_for_means().mean_active(at)
+        )
     quantities["epidemic_probability"] = asked("epidemic_probability").chance
     quantities["containment_probability"] = lambda: theory.containment_probability(
         setting.model,

@@ -92,6 +92,15 @@ def test_predict_shows_both_laws_and_their_distance(epipgf):
     assert "distance is 0.1023" in printed
 
 
+def test_predict_gives_what_is_within_reach_and_says_what_is_not(epipgf):
+    found = epipgf("predict", "--model", "Poisson(2)", "--population", "1e9", "--json").json
+    assert found["exact"]["epidemic_probability"] == pytest.approx(0.79681213)
+    assert list(found["laws"]["final_size"]) == ["pgf"]
+    assert "could pass 10,000,000" in found["notes"][0]
+    stiff = epipgf("predict", "--model", "SEIR(2, 1e12, 1)", "--population", 10).out
+    assert "There is no attack rate: the epidemic's equations cannot be solved" in stiff
+
+
 def test_predict_answers_decisions(epipgf):
     def predict(*options):
         return epipgf("predict", "--model", "NegativeBinomial(1.5, 0.5)", "--json", *options).json
@@ -164,9 +173,10 @@ def test_simulate_writes_what_check_reads_and_check_has_every_status(epipgf):
         (["predict", "--model", "Categorical([0.5, 0.6])"], ["sum to 1"]),
         (["predict", "--model", "Bimodal(4)"], ["at most count"]),
         (
-            ["predict", "--model", "Poisson(2)", "--population", "1e9"],
-            ["minutes", "over the limit"],
+            ["predict", "--model", "SIS(2, 1)", "--population", "1e10"],
+            ["at most 1,000,000,000"],
         ),
+        (["fit", "sizes.csv", "--population", "n"], ["--use population=n"]),
         (["predict", "--model", "Poisson(2)", "--question", "size"], ["question must be one of"]),
         (["predict"], ["--model"]),
         (["simulate", "--model", "Poisson(2)", "--population", 5, "--initial", 6], ["6", "5"]),

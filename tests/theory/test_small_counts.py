@@ -117,7 +117,7 @@ def test_capped_generations_give_the_start_of_the_whole_law(model, name, at, ini
     name, moment = name or "final_size", [at] if name else []
     whole = Question.checked(name, model, *moment or [None], 12_000, initial).regime()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(finite_generations, "_WORTH_CAPPING", math.inf)
+        patch.setattr(finite_generations, "WORTH_CAPPING", math.inf)
         capped = whole.up_to(name, *moment or [None], most)
     assert capped != whole
     found, expected = (getattr(regime, name)(*moment, most) for regime in (capped, whole))

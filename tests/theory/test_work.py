@@ -67,8 +67,8 @@ def test_the_stated_reach_is_not_refused(name, model, at, population):
     "call",
     [
         lambda: theory.active_infections(Poisson(2), 30, population=10**6),
-        lambda: theory.extinction_probability(Poisson(2), 30, population=10**9),
-        lambda: theory.final_size(Poisson(2), population=10**9),
+        lambda: theory.extinction_probability(Poisson(2), 60, population=10**9),
+        lambda: theory.final_size(NegativeBinomial(2, 1e-4), population=10**6),
         lambda: theory.active_infections(SIR(2, 1), 10, population=10**5),
         lambda: theory.mean_active(SIS(2, 1), 100, population=10**7),
         lambda: theory.compartment_means(SIR(2, 1), [0.1, 20], population=10**5),
@@ -156,6 +156,22 @@ def test_progress_is_shown_on_a_terminal_alone_and_then_erased(monkeypatch, term
                 time.sleep(0.01)
     assert ("\rthe law: about 25%" in screen.getvalue()) == terminal
     assert screen.getvalue().endswith(" \r") if terminal else not screen.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("call", "shown"),
+    [
+        (lambda: theory.active_infections(SEIR(2, 1, 1), 3), "active_infections at 3"),
+        (lambda: theory.extinction_probability(SEIR(2, 1, 1), 3), "extinction_probability at 3"),
+        (lambda: theory.attack_rate(Stepped(SIR(2, 1), 0.1)), "the attack rate"),
+    ],
+)
+def test_work_with_no_population_is_announced_too(monkeypatch, call, shown):
+    painted = []
+    monkeypatch.setattr(work, "_terminal_is_free", lambda: True)
+    monkeypatch.setattr(work, "_paint", lambda what, *_: painted.append(what))
+    call()
+    assert painted == [shown]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")

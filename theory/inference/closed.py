@@ -15,14 +15,18 @@ from scipy import special
 
 from theory import work
 from theory.inference.data import LogChances, Rows
-from theory.inference.laws import Laws
+from theory.inference.laws import Laws, OneLaw
 from theory.numerics.special import log_binomial
+from theory.numerics.windows import DROPPED
 from theory.regimes.contacts.forecast import longest_wait
 from theory.work import Work
 
 # Seconds for each.
 _A_STEP, _A_TERM, _A_CHANCE = 1e-5, 2e-10, 5e-8
 _SMALLEST = np.finfo(float).tiny
+_RELATIVE_ERROR = 1e-10
+_NEAR_UNDERFLOW = 1e-250
+_TRANSMISSIONS_AT_ONCE = 1024
 
 
 class ClosedSizes:
@@ -47,8 +51,20 @@ class ClosedSizes:
         return Work(seconds, 8 * (entries + 2 * size**2), size**2)
 
     def __call__(self, laws: Laws) -> LogChances:
-        logs = self._log_sizes(laws)
+        found = self._of_sizes(logs := self._log_sizes(laws))
         work.spend(len(laws) * self.work.seconds)
+        if isinstance(laws, OneLaw) and self._may_have_lost_digits(laws, found):
+            logs[0, :, :-1] = self._log_small_sizes(laws)
+            return self._of_sizes(logs)
+        return found
+
+    def _may_have_lost_digits(self, law: OneLaw, found: LogChances) -> bool:
+        """To underflow, or to the small outbreaks in which a case makes over `enough`."""
+        left_out = DROPPED * self.followed * law.exceeds(np.array([self.enough])).item()
+        least = max(left_out / _RELATIVE_ERROR, _NEAR_UNDERFLOW)
+        return any((logs < math.log(least)).any() for logs in found)
+
+    def _of_sizes(self, logs: NDArray) -> LogChances:
         exact, bounds = (
             (self.starts.searchsorted(rows.index_cases), rows.values)
             for rows in (self.exact, self.bounds)
@@ -95,6 +111,43 @@ class ClosedSizes:
             step[:, n + 1, n + 1 :] += row * (1 - among_them)
             step[:, n + 1, n + 1 : over] += row[:, 1:] * among_them[1:]
         return step
+
+    def _log_small_sizes(self, law: OneLaw) -> NDArray:
+        """`_log_sizes` up to `followed`, wholly in logarithms: far slower, but nothing is lost."""
+        over = self.followed + 1
+        step = np.full((over, over), -np.inf)
+        step[0] = self._log_first_case(law)
+        for n in range(over - 1):
+            row, among_them = step[n, n:], np.arange(over - n) / (self.population - n)
+            step[n + 1, n + 1 :] = np.logaddexp(
+                row[:-1] + np.log1p(-among_them[:-1]), row[1:] + np.log(among_them[1:])
+            )
+        logs = np.log(np.arange(over) == self.starts[:, None], dtype=float)
+        for turns in range(1, over):
+            for infected in logs:
+                ways = infected[turns:, None] + step[turns:, turns:]
+                # By hand and in place, which is several times quicker than SciPy's logsumexp.
+                largest = np.nan_to_num(ways.max(axis=0), neginf=0.0)
+                ways -= largest
+                infected[turns:] = largest + np.log(np.exp(ways, out=ways).sum(axis=0))
+        return logs
+
+    def _log_first_case(self, law: OneLaw) -> NDArray:
+        """The chances that one case reaches each number of different people, up to `followed`."""
+        again = np.arange(self.followed + 1) / self.population
+        log_again, log_fresh = np.log(again), np.log1p(-again[:-1])
+        reached, total = np.log(again == 0, dtype=float), np.full(len(again), -np.inf)
+        transmissions = np.arange(max(len(law.mu.table), self.enough + 1))
+        for first in transmissions[::_TRANSMISSIONS_AT_ONCE]:
+            counts = transmissions[first : first + _TRANSMISSIONS_AT_ONCE]
+            for chance in law.log_pmf_of_sum(np.ones_like(counts), counts)[0]:
+                total = np.logaddexp(total, chance + reached)
+                fresh = np.append(-np.inf, reached[:-1] + log_fresh)
+                reached = np.logaddexp(reached + log_again, fresh)
+            # Later terms are under the chance of having reached so few by now.
+            if (np.logaddexp.accumulate(reached) <= total + math.log(DROPPED)).all():
+                break
+        return total
 
     @cached_property
     def _reached(self) -> NDArray:

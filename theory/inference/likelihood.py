@@ -206,7 +206,15 @@ class Likelihood:
             found = read_frame(
                 sizes, statistic, columns, unlinked, no_link, self.seen == 1, self.min_size
             )
-            if population is not None and (np.ndim(population) or "population" in found.data):
+            if population is not None and (isinstance(population, str) or np.ndim(population)):
+                column = (
+                    population if isinstance(population, str) else getattr(population, "name", None)
+                )
+                raise ValueError(
+                    "with a data frame, population is one number or one of its columns: for a "
+                    f"column, give columns={{'population': {repr(column) if column else '...'}}}"
+                )
+            if population is not None and "population" in found.data:
                 raise ValueError(
                     "with a data frame, population is one number or one of its columns, and not "
                     "both: give columns={'population': ...}, with None for no column"

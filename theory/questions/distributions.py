@@ -45,7 +45,7 @@ def active_infections(
     [0.0, 0.0, 0.0, 0.0, 1.0]
     """
     question = Question.checked("active_infections", model, at, population, initial, immune)
-    return question.distribution(max_count)
+    return question.distribution_as_asked(max_count)
 
 
 def completed_infections(
@@ -81,7 +81,7 @@ def completed_infections(
     [0.0, 0.0, 0.0, 1.0]
     """
     question = Question.checked("completed_infections", model, at, population, initial, immune)
-    return question.distribution(max_count)
+    return question.distribution_as_asked(max_count)
 
 
 def active_and_completed(
@@ -117,7 +117,7 @@ def active_and_completed(
     1.0
     """
     question = Question.checked("active_and_completed", model, at, population, initial, immune)
-    return question.distribution(max_count)
+    return question.distribution_as_asked(max_count)
 
 
 def compartment(
@@ -157,7 +157,7 @@ def compartment(
     0.662056
     """
     question = Question.checked("compartment", model, at, population, initial, immune, name)
-    return question.distribution(max_count)
+    return question.distribution_as_asked(max_count)
 
 
 def final_size(
@@ -196,10 +196,10 @@ def final_size(
     """
     question = Question.checked("final_size", model, None, population, initial, immune)
     if not given_extinction:
-        return question.distribution(max_count)
+        return question.distribution_as_asked(max_count)
     extinction, survival = possible_extinction(question)
     if survival == 0:
-        return question.distribution(max_count)
+        return question.distribution_as_asked(max_count)
     return GivenExtinction(question, extinction).distribution(max_count)
 
 

@@ -14,11 +14,13 @@ from theory.families.table import family_of
 from theory.models import SIR, Model, Offspring
 from theory.models.base import ModelLike, OffspringLike, pgf_of
 from theory.questions.question import people_of
+from theory.work import announced
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@announced("the attack rate")
 def attack_rate(
     model: ModelLike,
     *,
@@ -73,6 +75,7 @@ def attack_rate_variance(model: ModelLike) -> float:
     return spread / (1 - law.r0 * (1 - size)) ** 2
 
 
+@announced("the epidemic curves")
 def epidemic_curves(
     model: ModelLike,
     at: ArrayLike,
@@ -116,6 +119,7 @@ def epidemic_curves(
     return pd.DataFrame(family.curves(times, _seeded(initial_fraction, people), people))
 
 
+@announced("the epidemic curves")
 def contact_rate_curves(
     model: SIR, contacts: OffspringLike, at: ArrayLike, *, initial_fraction: float
 ) -> pd.DataFrame:
@@ -151,6 +155,7 @@ def contact_rate_curves(
     return pd.DataFrame({"at": times} | theta.with_contact_rates(model, pgf_of(law), times, seeded))
 
 
+@announced("the peak")
 def peak_prevalence(model: Model, *, initial_fraction: float) -> Peak:
     """The largest fraction infectious at once, in continuous-time SIR (Exercise 4.5a).
 
@@ -171,6 +176,7 @@ def peak_prevalence(model: Model, *, initial_fraction: float) -> Peak:
     return equation.peak(equation.active)
 
 
+@announced("the peak")
 def peak_incidence(model: Model, *, initial_fraction: float) -> Peak:
     """The fastest rate of new infections, in continuous-time SIR (Exercise 4.5b).
 

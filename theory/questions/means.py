@@ -54,7 +54,7 @@ def mean_active(
     8.0
     """
     question = Question.checked("active_infections", model, at, population, initial, immune)
-    regime = question.regime()
+    regime = question.regime_for_means()
     active = regime.mean_active(question.moment)
     if not given_survival:
         return active
@@ -97,7 +97,7 @@ def mean_completed(
     7.0
     """
     question = Question.checked("completed_infections", model, at, population, initial, immune)
-    return question.regime().mean_completed(question.moment)
+    return question.regime_for_means().mean_completed(question.moment)
 
 
 def mean_final_size(

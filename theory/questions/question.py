@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from theory.models import Initial
 from theory.models.base import Model, ModelLike, limit_of, population_of
 from theory.regimes.base import NoExactLaw, Regime, Starts
 from theory.results.distribution import Distribution, origin_of
-from theory.work import Work
+from theory.work import Work, announced
 
 DISTRIBUTIONS = (
     "active_infections",
@@ -25,6 +27,7 @@ DISTRIBUTIONS = (
 )
 QUESTIONS = (*DISTRIBUTIONS, "extinction_probability", "epidemic_probability")
 EVENTUAL = ("final_size", "epidemic_probability")  # these take no `at`
+_COUNTS_SUGGESTED = (1_000_000, 100_000, 10_000, 1000, 100, 10, 0)
 _SEARCH_FACTORS = (8, 2, 1.2)
 
 
@@ -138,6 +141,33 @@ class Question:
         regime = self._regime_from(starts or self.starts)
         return self._within_limits(regime.up_to(self._law_needed, self.at, max_count))
 
+    def regime_for_means(self) -> Regime:
+        """The same for the mean of this count at `at`, which may need only an earlier law."""
+        regime = self._regime_from(self.starts)
+        regime.require(self._law_needed, regime.moment_behind_means(self.moment))
+        return regime
+
+    def regime_as_asked(self, max_count: int | None) -> Regime:
+        """`regime_up_to`, for a user who can choose `max_count`. A refusal names one that works."""
+        try:
+            return self.regime_up_to(max_count)
+        except NoExactLaw as refusal:
+            for count in _COUNTS_SUGGESTED if self.name in DISTRIBUTIONS else ():
+                if (max_count is None or count < max_count) and self._reaches(count):
+                    advice = f"{refusal}; or lower max_count, since {count:,} is within reach"
+                    raise type(refusal)(advice) from None
+            raise
+
+    def _reaches(self, max_count: int) -> bool:
+        with suppress(NoExactLaw):
+            self.regime_up_to(max_count)
+            return True
+        return False
+
+    def announced(self) -> AbstractContextManager[None]:
+        """Tell a terminal of a slow PGF. An exact law does that itself, with its forecast."""
+        return announced(self.subject) if self.population is None else nullcontext()
+
     def _regime_from(self, starts: Starts) -> Regime:
         family, people = self.family, self.people
         return family.unlimited(starts) if people is None else family.finite(people, starts)
@@ -178,25 +208,38 @@ class Question:
         return found
 
     def distribution(self, max_count: int | None = None) -> Distribution:
+        return self._distribution(self.regime_up_to, max_count)
+
+    def distribution_as_asked(self, max_count: int | None) -> Distribution:
+        return self._distribution(self.regime_as_asked, max_count)
+
+    def _distribution(
+        self, regime_for: Callable[[int | None], Regime], max_count: int | None
+    ) -> Distribution:
         if max_count is not None:
             max_count = arguments.whole("max_count", max_count)
         given = [each for each in (self.compartment, self.at) if each is not None]
-        pmf, tail = getattr(self.regime_up_to(max_count), self.name)(*given, max_count)
+        with self.announced():
+            pmf, tail = getattr(regime_for(max_count), self.name)(*given, max_count)
         return Distribution(pmf, tail, _origin=self, _cut_by_default=max_count is None)
 
     def mean(self) -> float | None:
         """The mean of `distribution`, where the regime has it without the law."""
         match self.name:
             case "active_infections":
-                return self.regime().mean_active(self.moment)
+                return self.regime_for_means().mean_active(self.moment)
             case "completed_infections":
-                return self.regime().mean_completed(self.moment)
+                return self.regime_for_means().mean_completed(self.moment)
             case "final_size":
                 return self.regime().mean_final_size(given_extinction=False)
         return None
 
     def chance(self) -> float:
         """The answer to a question that is no distribution."""
+        with self.announced():
+            return self._chance()
+
+    def _chance(self) -> float:
         if self.at is not None:
             return float(self.regime_up_to(0).extinction(np.array([self.at], dtype=float))[0])
         if self.name == "extinction_probability":

@@ -92,6 +92,10 @@ class Regime(ABC):
     def survival(self, at: float) -> float:
         return self.means(at).survival
 
+    def moment_behind_means(self, at: float) -> float:
+        """The moment whose law `mean_active` and `mean_completed` are worked out from."""
+        return at
+
     def ending(self) -> "Regime | None":
         """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
         return None

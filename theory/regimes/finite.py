@@ -1,7 +1,7 @@
 """What the exact finite-population regimes share: their limits, and the form of their laws."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -20,8 +20,9 @@ from theory.work import MAX_SECONDS, Work, announced
 
 MAX_POPULATION = 10**9  # compartments' counts are 32-bit
 USE_THE_PGF = "leave population out for the PGF's answer"
+WORTH_CAPPING = 0.5  # of the work; the whole law serves later questions too
 _PADDED_UP_TO = 1_000_000
-_TAIL_THAT_MOVES_A_MEAN = 1e-9
+_LARGEST_TAIL_AVERAGED = 1e-9  # a law of the default length leaves out a tenth of this
 
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
@@ -58,7 +59,8 @@ class FiniteRegime(Regime):
                 f"population must be at most {MAX_POPULATION:,} for an exact law, got "
                 f"{self.population:,}; leave it out for the PGF's answer"
             )
-        require_affordable(self._subject, self.work(question, at), self._remedy(at))
+        if not is_affordable(needed := self.work(question, at)):
+            require_affordable(self._subject, needed, self._remedy(at))
 
     @contextmanager
     def working(self, question: str, at: float | None) -> Iterator[None]:
@@ -68,7 +70,10 @@ class FiniteRegime(Regime):
         Each use has a limiter of its own. A shared one forgets the user's setting when uses nest.
         """
         what = self._subject
-        overrun = NoExactLaw(f"{what} was given up far past its forecast; {self._remedy(at)}")
+
+        def overrun() -> NoExactLaw:
+            return NoExactLaw(f"{what} was given up far past its forecast; {self._remedy(at)}")
+
         stop = None if self._is_always_answered(question) else overrun
         with (
             announced(what, partial(self.work, question, at), stop),
@@ -94,19 +99,16 @@ class FiniteRegime(Regime):
         return Means(self.mean_active(at), self.mean_completed(at), self.survival(at))
 
     def mean_active(self, at: float) -> float:
-        return _mean(self.active_infections(at, None))
+        return _mean(partial(self.active_infections, at), "the number active")
 
     def mean_completed(self, at: float) -> float:
-        return _mean(self.completed_infections(at, None))
+        return _mean(partial(self.completed_infections, at), "the number completed")
 
     def survival(self, at: float) -> float:
         return float(self.active_infections(at, None).pmf[1:].sum())
 
     def mean_final_size(self, given_extinction: bool) -> float:
-        sizes = self.final_size(None)
-        if sizes.tail > _TAIL_THAT_MOVES_A_MEAN:
-            raise ValueError("the final size is too spread out to average")
-        return _mean(sizes)
+        return _mean(self.final_size, "the final size")
 
 
 def epidemic_share(r0: float) -> float:
@@ -151,7 +153,13 @@ def require_whole(total: float) -> None:
         )
 
 
-def _mean(law: Law) -> float:
+def _mean(law_up_to: Callable[[int | None], Law], what: str) -> float:
+    """Even a slight tail moves a mean. Doubling the length squares one that falls geometrically."""
+    law = law_up_to(None)
+    if law.tail > _LARGEST_TAIL_AVERAGED:
+        raise ValueError(f"{what} is too spread out to average; ask for its law, and use quantile")
+    if law.tail:
+        law = law_up_to(2 * len(law.pmf))
     return float(law.pmf @ np.arange(len(law.pmf)))
 
 

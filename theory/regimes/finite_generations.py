@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,14 +14,16 @@ from numpy.typing import NDArray
 
 from theory import machine
 from theory.numerics.windows import Tile
-from theory.pgfs.base import PGF, Schedule
+from theory.pgfs.base import PGF, Schedule, any_of
 from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, NoExactLaw, Starts
 from theory.regimes.contacts import band, caps, forecast
 from theory.regimes.contacts.forecast import NO_CAPS, Caps
 from theory.regimes.contacts.sums import Sums
 from theory.regimes.finite import (
+    MAX_POPULATION,
     USE_THE_PGF,
+    WORTH_CAPPING,
     Cases,
     FiniteRegime,
     is_affordable,
@@ -34,10 +37,10 @@ from theory.work import LOADING_KERNELS, Work
 _ANY_GENERATION, _ANY_FINAL_SIZE = 2000, 10_000
 _ANY_SHORT_TAILED_FINAL_SIZE, _ENTRIES_OF_A_SHORT_BAND = 20_000, 101_000_000
 _TOO_SMALL_TO_FORECAST = 200  # people; the band method takes milliseconds
-_WORTH_CAPPING = 0.5  # of the work; the whole law serves later questions too
 _LAST_GENERATION_CAPPED = 1000
-# Where a heavy tail puts the whole law out of reach, it is cut by default as the PGF's is.
+# Where its tail puts the whole law out of reach, it is cut by default at what takes seconds.
 _LONG_TABLE, _DEFAULT_SECONDS = 4096, 3.0
+_MEANS_IN_A_USEFUL_CUT = 10  # by Markov's inequality, such a cut holds most of the law
 _DEFAULT_COUNTS = [2**power for power in range(17, 3, -1)]
 
 State = list[Tile]  # P[completed, active]
@@ -89,7 +92,7 @@ class FiniteGenerations(FiniteRegime):
         if max_count is None:
             return self._cut_by_default(question, at) or self
         capped = self._capped(question, at, max_count)
-        saves = capped.work(question, at).seconds < _WORTH_CAPPING * self.work(question, at).seconds
+        saves = capped.work(question, at).seconds < WORTH_CAPPING * self.work(question, at).seconds
         return capped if saves else self
 
     def _capped(self, question: str, at: float | None, max_count: int) -> FiniteGenerations:
@@ -99,9 +102,14 @@ class FiniteGenerations(FiniteRegime):
             found = caps.for_ever_infected(self.population, 2 * max_count)
         elif 0 < at <= _LAST_GENERATION_CAPPED:
             request = self.laws, self.population, self._most_index_cases, int(at)
-            found = caps.for_active(*request, max_count)
+            ways = caps.for_active, caps.before_burning_out
+            options = (self._with(way(*request, max_count), max_count) for way in ways)
+            return min(options, key=lambda option: option.work(question, at).seconds)
         else:
             return self
+        return self._with(found, max_count)
+
+    def _with(self, found: Caps, max_count: int) -> FiniteGenerations:
         return self if found == NO_CAPS else replace(self, caps=found, max_count=max_count)
 
     @property
@@ -109,12 +117,23 @@ class FiniteGenerations(FiniteRegime):
         return max(len(self.laws.early.table), len(self.laws.late.table)) > _LONG_TABLE
 
     def _cut_by_default(self, question: str, at: float | None) -> FiniteGenerations | None:
-        if at is None or not self._has_a_long_tail or is_affordable(self.work(question, at)):
+        if at is None or is_affordable(self.work(question, at)):
             return None
         longest = JOINT_REACH.default if question == "active_and_completed" else MAX_COUNT
         cuts = [self._capped(question, at, n) for n in _DEFAULT_COUNTS if n <= longest]
         allowed = max(_DEFAULT_SECONDS, 2 * cuts[-1].work(question, at).seconds)
-        return next(cut for cut in cuts if cut.work(question, at).seconds <= allowed)
+        quick = next(cut for cut in cuts if cut.work(question, at).seconds <= allowed)
+        if self._has_a_long_tail:
+            return quick
+        useful = [cut for cut in cuts if self._is_far_past_the_mean(cut.max_count or 0, int(at))]
+        if quick in useful:
+            return quick
+        return useful[-1] if useful and is_affordable(useful[-1].work(question, at)) else None
+
+    def _is_far_past_the_mean(self, count: int, at: int) -> bool:
+        growth = max(self.laws.early.mean, self.laws.late.mean, 1.0)
+        room = count / (_MEANS_IN_A_USEFUL_CUT * self._most_index_cases)
+        return room >= 1 and at * math.log(growth) <= math.log(room)
 
     def _cut_at(self, max_count: int | None) -> int | None:
         return self.max_count if max_count is None else max_count
@@ -122,7 +141,20 @@ class FiniteGenerations(FiniteRegime):
     def _remedy(self, at: float | None) -> str:
         earlier = "" if at is None else ", ask for an earlier generation"
         heavy = ", give the offspring law a shorter tail" if self._has_a_long_tail else ""
-        return f"lower the population or max_count{earlier}{heavy}, or {USE_THE_PGF}"
+        return f"lower the population{self._or_raise_it(at)}{earlier}{heavy}, or {USE_THE_PGF}"
+
+    def _or_raise_it(self, at: float | None) -> str:
+        """Among more people, it is less likely that a long tail has used up the susceptibles."""
+        if at is None or not self._has_a_long_tail or self._reaches_extinction(at):
+            return ""
+        for population in (10**power for power in range(4, 10) if self.population < 10**power):
+            if replace(self, population=population)._reaches_extinction(at):
+                return f" (or, for few active cases, raise it to {population:,})"
+        return ""
+
+    def _reaches_extinction(self, at: float) -> bool:
+        question = "extinction_probability"
+        return is_affordable(self._capped(question, at, 0).work(question, at))
 
     def work(self, question: str, at: float | None) -> Work:
         if at is not None:
@@ -133,13 +165,13 @@ class FiniteGenerations(FiniteRegime):
         )
 
     def require(self, question: str, at: float | None) -> None:
-        super().require(question, at)
-        vast = at is None and self.population > MAX_COUNT
+        vast = at is None and MAX_COUNT < self.population <= MAX_POPULATION
         if vast and self.work(question, at).states > MAX_COUNT:
             raise NoExactLaw(
                 f"final sizes at N = {self.population:,} could pass {MAX_COUNT:,}, the most that a "
                 f"law holds; {self._remedy(at)}"
             )
+        super().require(question, at)
 
     def _is_always_answered(self, question: str) -> bool:
         if question != "final_size" or self.laws.change:
@@ -180,6 +212,35 @@ class FiniteGenerations(FiniteRegime):
     def final_size(self, max_count: int | None) -> Law:
         return self._sizes_as_law(_final_sizes(self), max_count)
 
+    def moment_behind_means(self, at: float) -> float:
+        return max(at - 1, 0)
+
+    def mean_active(self, at: float) -> float:
+        """From the generation before, so that the last one's tail costs nothing."""
+        if at == 0:
+            return super().mean_active(at)
+        reaches_one = self.laws.at(int(at) - 1).survival(1 / self.population)
+        mean = 0.0
+        for tile in _state_at(self, int(at) - 1):
+            completed, active = np.array(tile.rows), np.array(tile.columns)
+            infected = any_of(active, reaches_one)
+            mean += (self.population - completed) @ tile.values @ infected
+            mean -= tile.values.sum(axis=0) @ (active * infected)
+        return max(float(mean), 0.0)
+
+    def mean_completed(self, at: float) -> float:
+        if at == 0:
+            return 0.0
+        return sum(
+            float(tile.values.sum(axis=1) @ tile.rows + tile.values.sum(axis=0) @ tile.columns)
+            for tile in _state_at(self, int(at) - 1)
+        )
+
+    def survival(self, at: float) -> float:
+        few = self.up_to("active_infections", at, 0)
+        few.require("active_infections", at)
+        return _going(_state_at(few, int(at)))
+
     @property
     def first_generation(self) -> State:
         cases, chances = map(np.array, zip(*self.starts, strict=True))
@@ -203,9 +264,21 @@ class FiniteGenerations(FiniteRegime):
             if _going(state) <= band.ALL_OVER:
                 return
             sums = sums_of(self.laws.at(generation), self.caps.at(generation))
-            state = tiles.next_generation(state, sums, self.population)
+            given_up = self._given_up(state)
+            state = tiles.next_generation(state, sums, self.population, self.caps.infected)
+            state += given_up
             require_whole(_ended(state) + _going(state))
             yield state
+
+    def _given_up(self, state: State) -> State:
+        """The outbreaks that are too large to follow, as one state with too many active."""
+        if self.max_count is None or math.isinf(self.caps.infected):
+            return []
+        chance = sum(
+            tile.values[np.add.outer(tile.rows, tile.columns) > self.caps.infected].sum()
+            for tile in state
+        )
+        return [Tile(int(self.caps.infected), self.max_count + 1, np.array([[chance]]))]
 
     def sizes_from(self, state: State) -> NDArray:
         """The final sizes, if every case from this state on has the late law."""

@@ -6,6 +6,7 @@ infections and recoveries at large N, and `line` follows SIS's active cases alon
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -19,11 +20,11 @@ from theory.numerics.windows import Window
 from theory.pgfs.base import MAX_TABLE, Schedule
 from theory.pgfs.fixed_point import ALIVE, EXTINCT, Fate
 from theory.pgfs.overdispersed import GammaPoissonPGF
-from theory.regimes.base import Law, Regime
-from theory.regimes.finite import USE_THE_PGF, Cases, FiniteRegime, joint_law, require_whole
+from theory.regimes.base import Law, NoExactLaw, Regime
+from theory.regimes.finite import WORTH_CAPPING, Cases, FiniteRegime, joint_law, require_whole
 from theory.regimes.finite_generations import FiniteGenerations
 from theory.regimes.mass_action import forecast, small
-from theory.regimes.mass_action.rates import Rates
+from theory.regimes.mass_action.rates import Box, Rates
 from theory.regimes.truncation import JOINT_REACH, MAX_COUNT, Reach, truncated
 from theory.work import LOADING_KERNELS, Work
 
@@ -42,13 +43,15 @@ _RECOVERIES_COUNTED = {"completed_infections": _SIS_RECOVERIES, "active_and_comp
 class MasterEquation(FiniteRegime):
     """`max_count` is how far a law is wanted, where that changes the forecast.
 
-    States with more active cases than `max_active` may be left out.
+    States with more active cases than `max_active` may be left out. With a `box`, all the states
+    outside it are one, and only the law that it was made for is right, up to `max_count`.
     """
 
     model: MassAction
     initial: int
     max_count: int | None = None
     max_active: int | None = None
+    box: Box | None = None
 
     @property
     def immunity(self) -> bool:
@@ -71,32 +74,42 @@ class MasterEquation(FiniteRegime):
         if at is None and (generations := self._as_generations()):
             small_sizes = generations.up_to(question, at, max_count)
             return self if small_sizes is generations else small_sizes
-        if self.immunity or question not in _RECOVERIES_COUNTED:
+        if at is None:
             return self
+        if self.immunity or question not in _RECOVERIES_COUNTED:
+            return self._boxed(question, at, max_count)
         most = min(max_count, _RECOVERIES_COUNTED[question].limit)
         joint = question == "active_and_completed"
         return replace(
             self, max_count=most, max_active=self.rates.no_way_back(most) if joint else None
         )
 
+    def _boxed(self, question: str, at: float, max_count: int) -> MasterEquation:
+        if question in _RECOVERIES_COUNTED:
+            box: Box | None = Box(self.population, min(max_count, self.population))
+        else:
+            box = self.rates.box_for_few_active(max_count, at)
+        boxed = replace(self, box=box)
+        seconds = boxed.work(question, at).seconds + LOADING_KERNELS
+        return boxed if seconds < WORTH_CAPPING * self.work(question, at).seconds else self
+
     @property
     def _most_active(self) -> int:
+        if self.box:
+            return self.box.max_active
         return self.population if self.max_active is None else self.max_active
 
-    def _remedy(self, at: float | None) -> str:
-        if self.max_count is None:
-            return super()._remedy(at)
-        return f"lower max_count, the population or the time, or {USE_THE_PGF}"
-
     def require(self, question: str, at: float | None) -> None:
-        super().require(question, at)
         if at is None and self.population > MAX_COUNT and (generations := self._same_final_sizes()):
             generations.require(question, at)
+        super().require(question, at)
 
     def work(self, question: str, at: float | None) -> Work:
         if at is None:
             generations = self._same_final_sizes()
             return generations.work(question, at) if generations else self._work_of_visits()
+        if self.box:
+            return self._work_in_time(at, self.box.max_completed)
         if self.immunity or question not in _RECOVERIES_COUNTED:
             return self._work_in_time(at, self.population if self.immunity else None)
         default = _RECOVERIES_COUNTED[question].default
@@ -133,8 +146,12 @@ class MasterEquation(FiniteRegime):
 
     def occupation(self, times: NDArray, max_completed: int | None = None) -> Iterator[Cases]:
         """The law of the state at each time. SIS counts recoveries only up to `max_completed`."""
-        if self.immunity:
-            max_completed = self.population
+        if self.box:
+            laws = self._followed(times, self.box.max_completed)
+            return (_with_the_rest(law, self.box) for law in laws)
+        return self._followed(times, self.population if self.immunity else max_completed)
+
+    def _followed(self, times: NDArray, max_completed: int | None) -> Iterator[Cases]:
         if self._needs_no_kernels(times[-1], max_completed):
             yield from small.occupation(self.rates, times, max_completed)
             return
@@ -145,7 +162,7 @@ class MasterEquation(FiniteRegime):
         else:
             laws = lattice.occupation(self.rates, times, max_completed, self._most_active)
         for law in laws:
-            if self.immunity or max_completed is None:
+            if not self.box and (self.immunity or max_completed is None):
                 require_whole(law.chance.sum())
             yield law
 
@@ -194,6 +211,17 @@ class MasterEquation(FiniteRegime):
                 return self._sizes_as_law(small.final_sizes(self.rates, self.population), max_count)
             return truncated(partial(small.final_sizes, self.rates), max_count, _SIS_FINAL_SIZE)
 
+    def mean_final_size(self, given_extinction: bool) -> float:
+        if self.immunity or not self.model.gamma:
+            return super().mean_final_size(given_extinction)
+        arguments.within("initial", self.initial, MAX_COUNT, "the mean of SIS's final size")
+        if (mean := self.rates.mean_recoveries()) == math.inf:
+            raise NoExactLaw(
+                f"the mean final size at N = {self.population:,} is over 1e308, since the "
+                "infection becomes endemic; ask for mean_completed at a time"
+            )
+        return mean
+
     def compartment_means(self, times: NDArray) -> list[dict[str, float]]:
         rows = []
         with self.working("active_infections", times[-1]):
@@ -221,6 +249,12 @@ class MasterEquation(FiniteRegime):
 def _occupation_at(regime: MasterEquation, at: float, max_completed: int | None) -> Cases:
     with regime.working("active_infections", at):
         return next(regime.occupation(np.array([at]), max_completed))
+
+
+def _with_the_rest(inside: Cases, box: Box) -> Cases:
+    """Whatever has left the box is one state beyond its corner."""
+    rest = box.max_active + 1, box.max_completed + 1, max(1 - inside.chance.sum(), 0.0)
+    return Cases(*map(np.append, inside, rest))
 
 
 def _without_recoveries(law: Window) -> Cases:

@@ -6,16 +6,26 @@ offspring law's tail then costs nothing, however heavy it is.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from theory.numerics.windows import TAIL_DEPTH, Window
 from theory.pgfs.base import PGF, Schedule, any_of
-from theory.regimes.contacts.forecast import NO_CAPS, Caps, chernoff_infected, longest_wait
+from theory.regimes.contacts.forecast import (
+    NO_CAPS,
+    Caps,
+    chernoff_infected,
+    longest_wait,
+    most_infected_by,
+)
 
 _TILTS = np.geomspace(1e-3, 30, 24)
 _UNFORESEEN = 3e-12  # the chance of so many early cases that a large generation could die away
+_GENERATIONS_BACK = 6  # each multiplies the cases that are needed
+_LAST_GENERATION_COMPOSED = 48  # that bound is the tighter early on, but slow to find later
+_LEAST_PROGRESS = 1e-3
 _SHARES_INFECTED = (1 / 32, 1 / 8, 1 / 2)
 
 
@@ -41,14 +51,69 @@ def for_active(laws: Schedule, population: int, initial: int, at: int, most: int
     return Caps(tuple(reversed(caps)))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
+def before_burning_out(laws: Schedule, population: int, initial: int, at: int, most: int) -> Caps:
+    """For at most so many active at `at`, if an epidemic cannot have fallen back so far by then.
+
+    Only outbreaks that have stayed small then count. That is shown for the last generation that
+    transmits, or else for an earlier one, from which enough cases are sure to be left.
+    """
+    mu = laws.at(0)
+    if laws.at(at - 1) != mu or math.isfinite(mu.lumped_from) or mu.mean <= 1:
+        return NO_CAPS
+    grown = partial(most_infected_by, mu, population, initial)
+    infected = [float(initial)]
+    for generation in range(1, at):
+        bound = grown(infected[-1])
+        if generation <= _LAST_GENERATION_COMPOSED:
+            bound = min(bound, chernoff_infected(laws, initial, generation))
+        infected.append(bound)
+    small, active = infected[-1], float(most)
+    for back, bound in enumerate(infected[::-1][:_GENERATIONS_BACK]):
+        if bound + active + 2 >= population:
+            break
+        stalled = _largest_stalled(mu, population, bound, active)
+        for _ in range(back):
+            stalled = grown(stalled)
+        small = min(small, stalled)
+        active = _cases_that_infect(mu, population, bound, bound + active)
+    if small + most + 2 >= population:
+        return NO_CAPS
+    followed = math.ceil(_largest_stalled(mu, population, small, most))
+    return for_ever_infected(population, followed + most)._replace(infected=followed)
+
+
+def _largest_stalled(mu: PGF, population: int, infected: float, active: float) -> float:
+    """A bound on the size of an outbreak, of at most `infected`, that next adds at most `active`.
+
+    Whatever their generations, the first c cases reach a number of people that grows with c. If c
+    are sure to reach over `infected + active`, no outbreak between c and `infected` adds so few.
+    """
+    while True:
+        fewer = _cases_that_infect(mu, population, 0, infected + active)
+        if fewer > (1 - _LEAST_PROGRESS) * infected:
+            return infected
+        infected = fewer
+
+
+def _cases_that_infect(mu: PGF, population: int, start: float, stop: float) -> float:
+    """So many are sure to take the number infected from `start` to over `stop`."""
+    wait = longest_wait(population, math.ceil(start), math.ceil(stop) + 1)
+    return _cases_that_make(mu, math.ceil(wait))
+
+
 def _cases_that_make(mu: PGF, transmissions: int) -> float:
     """So many cases make fewer only with a negligible chance, by Chernoff's bound."""
+    with np.errstate(divide="ignore"):
+        return float(np.min((_TILTS * transmissions + TAIL_DEPTH) / _decay_rates(mu)))
+
+
+@lru_cache(maxsize=16)
+def _decay_rates(mu: PGF) -> NDArray:
+    """-log mu(exp(-tilt)) at each of _TILTS."""
     table = Window(0, mu.table).capped(math.ceil(TAIL_DEPTH / _TILTS[0])).from_zero()
     spared = np.exp(-np.outer(_TILTS, np.arange(len(table)))) @ table
-    with np.errstate(divide="ignore"):
-        each_case = np.abs(np.log(np.clip(spared, 1e-300, 1.0)))
-        return float(np.min((_TILTS * transmissions + TAIL_DEPTH) / each_case))
+    return np.abs(np.log(np.clip(spared, 1e-300, 1.0)))
 
 
 @lru_cache(maxsize=16)

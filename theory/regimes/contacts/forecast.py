@@ -37,9 +37,13 @@ _GENERATIONS_FOLLOWED = 400  # later ones are taken to cost what the last of the
 
 
 class Caps(NamedTuple):
-    """The most transmissions that each generation makes. The last holds for all later ones."""
+    """The most transmissions that each generation makes. The last holds for all later ones.
+
+    An outbreak is followed no further once it has more cases than `infected`.
+    """
 
     each: tuple[float, ...]
+    infected: float = math.inf
 
     def at(self, generation: int) -> float:
         return self.each[min(generation, len(self.each) - 1)]
@@ -123,6 +127,16 @@ def chernoff_infected(laws: Schedule, initial: int, generations: int) -> float:
     return _chernoff(initial * cumulants)
 
 
+def most_infected_by(mu: PGF, population: int, initial: int, cases: float) -> float:
+    """A bound on the index cases and all whom the first `cases` cases infect.
+
+    Different people's escapes are negatively associated, so Bernstein's bound holds for their sum.
+    """
+    others, spared = population - initial, (1 - 1 / population) ** _shape(mu).most(cases)
+    spread = math.sqrt(2 * TAIL_DEPTH * others * spared * (1 - spared)) + TAIL_DEPTH
+    return min(population - others * spared + spread, population)
+
+
 class _Course(NamedTuple):
     """The edges of a whole outbreak."""
 
@@ -185,8 +199,8 @@ def _generations(
     last_cap = all_caps = float(initial)
     for generation in range(followed):
         shape = early if generation < laws.change else late
-        infected = min(_chernoff(initial * cases), most_cases, all_caps)
-        transmitting = min(_chernoff(initial * active), most_active, last_cap)
+        infected = min(_chernoff(initial * cases), most_cases, all_caps, caps.infected)
+        transmitting = min(_chernoff(initial * active), most_active, last_cap, caps.infected)
         repeats = max(min(at, lasting) - generation, 1) if generation == followed - 1 else 1
         last_cap = caps.at(generation)
         edges.append(_Generation(shape.capped(last_cap), infected, transmitting, repeats))

@@ -6,6 +6,7 @@ depends on how many are susceptible, so a block of states borrows it from the st
 and the others then take their surplus people out of the result, one at a time.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,9 +22,15 @@ _TRANSMISSIONS_A_TILE = 256
 _UNREACHED = DROPPED / 1000  # dropped at each of thousands of transmissions
 
 
-def next_generation(state: list[Tile], sums: Sums, population: int) -> list[Tile]:
+def next_generation(
+    state: list[Tile], sums: Sums, population: int, followed: float = math.inf
+) -> list[Tile]:
+    """Outbreaks with more cases than `followed` are left out."""
     following = []
     for block in by_infected(state):
+        if block.row > followed:
+            break
+        block = block.in_rows(range(block.row, int(min(block.rows.stop, followed + 1))))
         made = block.times(sums.tiles(block.columns))
         if made.values.size:
             susceptible = population - made.row

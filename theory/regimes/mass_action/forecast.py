@@ -77,7 +77,8 @@ def lattice(rates: Rates, at: float, max_completed: int, max_active: int) -> Wor
     edges = _edges(rates, at)
     edges = edges._replace(active=np.minimum(edges.active, max_active))
     odds = rates.gamma / (rates.beta or 1e-300)
-    if odds and not rates.immunity:  # more infections than this would bring too many recoveries
+    if odds and (max_completed < rates.population or not rates.immunity):
+        # more infections than this would bring too many recoveries
         most = (
             rates.initial
             + (max_completed + SPREAD / 2 * math.sqrt(max_completed) + TAIL_DEPTH) / odds

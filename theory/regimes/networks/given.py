@@ -78,7 +78,7 @@ class GivenGraph(FiniteRegime):
 
     def _remedy(self, at: float | None) -> str:
         earlier = "" if at is None else "ask for an earlier time, or "
-        return f"{'lower max_count, ' * self.model.recurring}{earlier}{TWO_SAMPLES}"
+        return f"{earlier}{TWO_SAMPLES}"
 
     def require(self, question: str, at: float | None) -> None:
         require_affordable(self._subject, self.work(question, at), self._remedy(at))
