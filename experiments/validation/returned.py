@@ -23,19 +23,24 @@ Run = dict[str, NDArray]  # columns of one length
 
 
 def run_of(result: object, seed: int) -> Run:
-    """A number, a data frame, or a mapping from names to columns or to single values."""
+    """A number, a data frame, a list of rows, or names with their columns or single values."""
     if isinstance(result, np.ndarray) and result.size == 1:
         result = result.item()
     if isinstance(result, Real) and not isinstance(result, bool):
         return {_SIZE: np.array([result])}
+    if isinstance(result, list) and result and all(isinstance(row, Mapping) for row in result):
+        result = pd.DataFrame(result)
+    if isinstance(result, pd.Series) and result.index.dtype.kind not in "iuf":
+        result = result.to_dict()
     if isinstance(result, pd.DataFrame):
         found = _columns_of(result)
-    elif isinstance(result, Mapping | pd.Series):
+    elif isinstance(result, Mapping):
         found = {str(name): np.atleast_1d(values) for name, values in result.items()}
     else:
+        shown = " ".join(repr(result).split())
         raise TypeError(
-            "the simulator must return a final size, or a data frame or dict of time and "
-            f"compartments; given the seed {seed} it returned {result!r:.80}"
+            "the simulator must return one run: its final size, or a data frame or dict of time "
+            f"and compartments; given the seed {seed} it returned {shown:.80}"
         )
     shapes = {column.shape for column in found.values()}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or not shape[0]:

@@ -25,7 +25,7 @@ def shown(result):
 def test_a_law_and_a_tally_show_where_all_their_weight_is():
     rows, _ = shown(Distribution([0.05] * 4 + [0] + [0.1] * 6, tail=0.2))
     assert [row[0] for row in rows[1:-2]] == ["0", "1", "5", "6", "7", "8", "9", "10"]
-    assert rows[-2:] == [["2 others", "0.1"], ["over 10", "0.2"]]
+    assert rows[-2:] == [["2 rarer outcomes", "0.1"], ["over 10", "0.2"]]
     rows, _ = shown(sim.Tally.of([1, 1, 7, math.inf], censored=[0, 0, 1, 0]))
     assert rows[1:] == [["1", "2", "0.5"], ["censored", "1", "0.25"], ["never ended", "1", "0.25"]]
 

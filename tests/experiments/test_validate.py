@@ -294,7 +294,7 @@ def test_a_simulator_that_raises_is_reported_with_its_seed():
     with pytest.raises(RuntimeError, match="raised ZeroDivisionError") as caught:
         validate(fragile, EVENTS, population=5, rng=1, workers=1)
     assert int(re.search(r"seed (\d+)", str(caught.value))[1]) % 7 == 0
-    with pytest.raises(TypeError, match="must return a final size.*returned None"):
+    with pytest.raises(TypeError, match="must return one run.*returned None"):
         validate(lambda seed: None, EVENTS, population=5)
 
 

@@ -204,3 +204,34 @@ def test_a_terminal_is_told_which_cause_is_being_tried(only, monkeypatch, capsys
     monkeypatch.setenv("TERM", "xterm")
     validate(pd.DataFrame({"final_size": [3] * 50 + [15] * 50 + [7]}))
     assert "Looking for the cause: a different r0" in capsys.readouterr().err
+
+
+def test_runs_that_were_appended_with_their_headers_are_read(tmp_path):
+    frame = runs_of(steps, 60)
+    for _, run in frame.groupby("run"):
+        run.to_csv(tmp_path / "runs.csv", mode="a", index=False)
+    result = experiments.validate(tmp_path / "runs.csv", STEPPED, **SETTING)
+    assert result.checks.equals(experiments.validate(frame, STEPPED, **SETTING).checks)
+
+
+def test_a_column_of_steps_that_holds_fractions_is_the_time():
+    frame = runs_of(steps, 60).rename(columns={"t": "step"}).eval("step = step / 2")
+    halved = theory.Stepped(theory.SIR(1, 0.5), 0.5)
+    assert experiments.validate(frame, halved, **SETTING).verdict == "agree"
+
+
+def test_new_cases_are_refused_with_a_remedy_that_works():
+    frame = runs_of(steps)
+    new = frame[["run", "t"]].assign(cases=-frame.groupby("run")["S"].diff().fillna(0))
+    for columns in (None, {"size": "cases"}):
+        with pytest.raises(ValueError, match="add them up along each run"):
+            experiments.validate(new, STEPPED, columns=columns, **SETTING)
+    summed = new.assign(size=new.groupby("run")["cases"].cumsum())
+    assert experiments.validate(summed, STEPPED, **SETTING).verdict == "agree"
+
+
+def test_a_function_may_return_a_list_of_rows():
+    def rows(seed):
+        return [{"t": t, "S": s, "I": i} for t, s, i in steps(np.random.default_rng(seed))]
+
+    assert experiments.validate(rows, STEPPED, runs=40, rng=1, **SETTING).verdict == "agree"

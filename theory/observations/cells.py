@@ -122,7 +122,7 @@ def whole_number(cell: str, decimal_comma: bool, padded: bool, signed: bool = Fa
     if abs(value) > LARGEST:
         raise ValueError(f"is over the limit of {LARGEST:,}")
     if value != int(value):
-        raise ValueError("is not a whole number")
+        raise ValueError("is not a whole number" + "; give counts, not shares" * (0 < value < 1))
     return Number(int(value) + (parts["sign"] == ">"), bool(parts["sign"] or parts["plus"]))
 
 

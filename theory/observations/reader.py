@@ -253,6 +253,8 @@ class Reader:
         return times
 
     def _bad(self, role: Role, cell: str, row: int, error: ValueError) -> ValueError:
+        if self.table.names and cell and cell == self.table.names[self.columns[role]]:
+            return self.table.error(row, "the header is repeated; remove the row")
         shown = (
             f" {cells.quoted(cell.strip())}" if cell.strip() and cell != cells.UNCALCULATED else ""
         )

@@ -72,7 +72,7 @@ def likeliest_outcomes(outcomes: NDArray, weights: NDArray) -> list[tuple[object
     ]
     others = np.delete(weights, shown)
     if others.any():
-        rows.append((counted(int(np.count_nonzero(others)), "other"), others.sum().item()))
+        rows.append((counted(int(np.count_nonzero(others)), "rarer outcome"), others.sum().item()))
     return rows
 
 

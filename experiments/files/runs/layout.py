@@ -186,7 +186,8 @@ class _Finder:
             words = table.words[self.time]
             if vocabulary.GENERATION.name(words):
                 return Clock.GENERATION
-            return Clock.STEP if re.search(vocabulary.STEP, words) else Clock.TIME
+            counts_steps = re.search(vocabulary.STEP, words) and not np.any(self._times % 1 > 0)
+            return Clock.STEP if counts_steps else Clock.TIME
         if self.labels:
             return Clock.NONE
         if given == NONE or wanted.a_run_each:

@@ -11,6 +11,7 @@ from experiments.files.runs.layout import column_for, count_role, wide_counts
 from experiments.files.runs.output import (
     CHAIN_LENGTH,
     FINAL_SIZE,
+    NEW_CASES_REMEDY,
     RUN,
     TIME,
     Asked,
@@ -48,7 +49,9 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
         choice = choose(table, roles, use, NOT_RUNS)
     except RowsAreTimes as error:
         as_counts = table.options.use(wanted.cases)
-        raise ValueError(f"{error}, or {as_counts} if a column has the active cases") from None
+        raise ValueError(
+            f"{error}, or {as_counts} if a column has the active cases; {NEW_CASES_REMEDY}"
+        ) from None
     _refuse_unknown_shape(table, wanted, choice)
     for role, (question, column) in at_times.items():
         asked[role], choice.columns[role], choice.basis[role] = question, column, Basis.GIVEN

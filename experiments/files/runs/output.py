@@ -16,6 +16,7 @@ from theory.results.trajectories import Trajectories
 RUN = Role(("run",), "run", vocabulary.RUN, Holds.IDS, default=0)
 TIME = Role(("time",), "time", vocabulary.TIME, Holds.TIMES, default=0)
 CASES_SO_FAR = "cases so far"  # among the counts; no compartment can have this name
+NEW_CASES_REMEDY = "if it has new cases, add them up along each run into a column called size"
 
 
 class Wanted(NamedTuple):

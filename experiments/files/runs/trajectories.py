@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 from experiments.files.runs import padding
 from experiments.files.runs.layout import STATE, VALUE, Layout
-from experiments.files.runs.output import RUN, TIME, Clock, Output, Shape
+from experiments.files.runs.output import (
+    CASES_SO_FAR,
+    NEW_CASES_REMEDY,
+    RUN,
+    TIME,
+    Clock,
+    Output,
+    Shape,
+)
 from experiments.files.runs.regrouping import regrouped
 from theory.observations import cells
 from theory.observations.columns import NONE
@@ -88,6 +96,8 @@ class _Stream:
         columns = self.layout.choice.columns
         counts = [columns[role] for role in self.roles]
         for chunk in self.table.chunks():
+            if names := self.table.names:  # a file that runs were appended to repeats its header
+                chunk = chunk[chunk[counts[0]] != names[counts[0]]]
             chunk = self._with_known_labels(chunk) if self.labels else chunk
             if self.layout.clock is not Clock.NONE:
                 chunk = padding.with_stand_ins(chunk, columns.get(TIME), counts)
@@ -198,7 +208,15 @@ class _Stream:
             if self.layout.clock in (Clock.DATE, Clock.ROW):
                 origins = np.append(origin, times[begins])
                 times, origin = times - origins[begins.cumsum()], origins[-1]
-            yield Trajectories(times.copy(), self._summed(counts), begins, "grid")
+            summed = self._summed(counts)
+            if CASES_SO_FAR in summed:
+                self._refuse_new_cases(records["row"], summed[CASES_SO_FAR], begins)
+            yield Trajectories(times.copy(), summed, begins, "grid")
+
+    def _refuse_new_cases(self, rows: NDArray, so_far: NDArray, begins: NDArray) -> None:
+        if np.any(falls := (np.diff(so_far) < 0) & ~begins[1:]):
+            cause = f"the column of cases so far goes down; {NEW_CASES_REMEDY}"
+            raise self.table.error(int(rows[1:][falls][0]), cause)
 
     def _by_moment(self, records: Records) -> _Moments:
         records = records[np.lexsort((records["time"], pd.factorize(records["run"])[0]))]
