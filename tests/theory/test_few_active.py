@@ -11,7 +11,8 @@ from scipy import stats
 import theory
 from theory import SIR, SIS, Bimodal, Changing, NegativeBinomial, Poisson
 from theory.questions.question import Question
-from theory.regimes.contacts import caps
+from theory.regimes.contacts import caps, tiles
+from theory.regimes.contacts.sums import Sums
 
 N = 10**9
 
@@ -33,6 +34,18 @@ def test_giving_up_large_outbreaks_keeps_the_law_by_generation(model, at, initia
     law, expected = few.active_infections(at, count), whole.active_infections(at, count)
     assert law.pmf == pytest.approx(expected.pmf, abs=1e-13)
     assert law.tail == pytest.approx(expected.tail, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "at", "population", "initial"),
+    [(Poisson(3), 6, 600, 1), (NegativeBinomial(2, 0.3), 2, 5000, 3), (Poisson(2), 2, N, 900)],
+)
+def test_the_last_generation_may_be_summed_as_it_comes(model, at, population, initial):
+    whole = whole_regime(model, at, population, initial)
+    *_, before = whole.states(at - 1)
+    active = tiles.next_active(before, Sums(whole.laws.late.table), population).from_zero()
+    assert active == pytest.approx(whole.active_infections(at, len(active) - 1).pmf, abs=1e-15)
+    assert active.sum() == pytest.approx(1, abs=1e-12)
 
 
 def test_no_outbreak_is_given_up_once_an_epidemic_can_have_burnt_out():

@@ -144,7 +144,7 @@ class Question:
     def regime_for_means(self) -> Regime:
         """The same for the mean of this count at `at`, which may need only an earlier law."""
         regime = self._regime_from(self.starts)
-        regime.require(self._law_needed, regime.moment_behind_means(self.moment))
+        regime.require_mean(self._law_needed, self.moment)
         return regime
 
     def regime_as_asked(self, max_count: int | None) -> Regime:

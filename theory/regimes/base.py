@@ -92,10 +92,6 @@ class Regime(ABC):
     def survival(self, at: float) -> float:
         return self.means(at).survival
 
-    def moment_behind_means(self, at: float) -> float:
-        """The moment whose law `mean_active` and `mean_completed` are worked out from."""
-        return at
-
     def ending(self) -> "Regime | None":
         """A regime with the final sizes of the outbreaks that end, if there is a simple one."""
         return None
@@ -110,6 +106,10 @@ class Regime(ABC):
 
     def require(self, question: str, at: float | None) -> None:  # noqa: B027
         """Raise `NoExactLaw` if the question is past this regime's limits."""
+
+    def require_mean(self, question: str, at: float) -> None:
+        """The same for that law's mean alone."""
+        self.require(question, at)
 
 
 def progeny_mean(offspring_mean: float) -> float:

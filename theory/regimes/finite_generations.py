@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from theory import machine
-from theory.numerics.windows import Tile
+from theory.numerics.windows import Tile, Window
 from theory.pgfs.base import PGF, Schedule, any_of
 from theory.pgfs.fixed_point import EXTINCT, Fate
 from theory.regimes.base import Law, NoExactLaw, Starts
@@ -75,6 +75,14 @@ class FiniteGenerations(FiniteRegime):
         request = self.laws, self.population, self._most_index_cases, at
         tiled = forecast.tiled_generations(*request, self.caps)
         return _cheaper(forecast.band_generations(*request), tiled)
+
+    def _work_of_active_alone(self, at: int) -> Work | None:
+        """Where the last generation's states are too many to keep, they are summed as they come."""
+        if self.caps != NO_CAPS or self.population <= _ANY_GENERATION or at == 0:
+            return None
+        request = self.laws, self.population, self._most_index_cases, at
+        alone = forecast.tiled_generations(*request, NO_CAPS, keeps_the_last=False)
+        return alone if is_affordable(alone) else None
 
     def _plan_final_sizes(self) -> _Plan:
         request = self.laws.late, self.population, self._most_index_cases
@@ -158,7 +166,9 @@ class FiniteGenerations(FiniteRegime):
 
     def work(self, question: str, at: float | None) -> Work:
         if at is not None:
-            return self._plan_generations(int(at)).work
+            joint = self._plan_generations(int(at)).work
+            alone = question == "active_infections" and not is_affordable(joint)
+            return (alone and self._work_of_active_alone(int(at))) or joint
         late = self._plan_final_sizes().work
         return (
             self._plan_generations(self.laws.change).work.then(late) if self.laws.change else late
@@ -185,12 +195,17 @@ class FiniteGenerations(FiniteRegime):
         return EXTINCT
 
     def extinction(self, at: NDArray) -> NDArray:
+        self.require("extinction_probability", at[-1])  # the law of active cases may reach further
         with self.working("extinction_probability", at[-1]):
             curve = np.array([_ended(state) for state in self.states(int(at[-1]))])
         # Rounding in a sum over N states may pass 1 in the last digit.
         return np.minimum(curve[np.minimum(at, len(curve) - 1).astype(int)], 1.0)
 
     def active_infections(self, at: float, max_count: int | None) -> Law:
+        joint = self._plan_generations(int(at)).work if self.population > _ANY_GENERATION else None
+        if joint and not is_affordable(joint) and self._work_of_active_alone(int(at)):
+            active = _active_at(self, int(at))
+            return self._law_of(np.arange(active.first, active.end), active.values, max_count)
         return self._of_rows([tile.transposed() for tile in _state_at(self, int(at))], max_count)
 
     def completed_infections(self, at: float, max_count: int | None) -> Law:
@@ -212,8 +227,8 @@ class FiniteGenerations(FiniteRegime):
     def final_size(self, max_count: int | None) -> Law:
         return self._sizes_as_law(_final_sizes(self), max_count)
 
-    def moment_behind_means(self, at: float) -> float:
-        return max(at - 1, 0)
+    def require_mean(self, question: str, at: float) -> None:
+        self.require("active_and_completed", max(at - 1, 0))
 
     def mean_active(self, at: float) -> float:
         """From the generation before, so that the last one's tail costs nothing."""
@@ -239,7 +254,7 @@ class FiniteGenerations(FiniteRegime):
     def survival(self, at: float) -> float:
         few = self.up_to("active_infections", at, 0)
         few.require("active_infections", at)
-        return _going(_state_at(few, int(at)))
+        return few.active_infections(at, 0).tail
 
     @property
     def first_generation(self) -> State:
@@ -308,8 +323,19 @@ def _going(state: State) -> float:
 
 @lru_cache(maxsize=2)
 def _state_at(regime: FiniteGenerations, at: int) -> State:
-    with regime.working("active_infections", at):
+    with regime.working("active_and_completed", at):
         return deque(regime.states(at), maxlen=1).pop()
+
+
+@lru_cache(maxsize=2)
+def _active_at(regime: FiniteGenerations, at: int) -> Window:
+    from theory.regimes.contacts import tiles  # loads Numba
+
+    with regime.working("active_infections", at):
+        sums = Sums(regime.laws.at(at - 1).table)
+        active = tiles.next_active(_state_at(regime, at - 1), sums, regime.population)
+    require_whole(active.values.sum())
+    return active
 
 
 @lru_cache(maxsize=16)

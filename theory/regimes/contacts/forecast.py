@@ -227,9 +227,13 @@ def _one_case(shape: _Shape, population: int) -> float:
     return rows * (A_CASE / 3 + A_SWEPT_ENTRY * columns)
 
 
-def tiled_generations(laws: Schedule, population: int, initial: int, at: int, caps: Caps) -> Work:
+def tiled_generations(
+    laws: Schedule, population: int, initial: int, at: int, caps: Caps, keeps_the_last: bool = True
+) -> Work:
     seconds = states = table = 0.0
-    for shape, infected, active, repeats in _generations(laws, population, initial, at, caps):
+    edges = _generations(laws, population, initial, at, caps)
+    for generation, (shape, infected, active, repeats) in enumerate(edges, 1):
+        kept = keeps_the_last or generation < at
         if shape.is_too_short_for(population):
             return Work(math.inf, math.inf)
         rows = min(infected, 1 + 8 * (infected - initial), 1 + _scatter(infected, initial))
@@ -243,7 +247,7 @@ def tiled_generations(laws: Schedule, population: int, initial: int, at: int, ca
         a_block = A_BLOCK + A_TILE_ENTRY * shape.most(active) * reached / 3
         removals = A_REMOVAL * new * min(rows, BLOCK) / 2
         seconds += repeats * (rows * (a_row + removals) + (rows / BLOCK + 1) * a_block)
-        states = max(states, rows * new)
+        states = max(states, (rows if kept else min(rows, BLOCK)) * new)
         table = max(table, min(active, rows + BLOCK) * (band + shape.length))
     return Work(seconds + A_CONVOLVED_COUNT * table, 8 * (6 * states + table), states)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from theory import work
 from theory.compiled import kernel
-from theory.numerics.windows import DROPPED, NOT_SUBNORMAL, Tile
+from theory.numerics.windows import DROPPED, NOT_SUBNORMAL, Tile, Window
 from theory.regimes.contacts.forecast import A_BLOCK, A_REMOVAL, BLOCK
 from theory.regimes.contacts.sums import Sums
 
@@ -26,17 +26,25 @@ def next_generation(
     state: list[Tile], sums: Sums, population: int, followed: float = math.inf
 ) -> list[Tile]:
     """Outbreaks with more cases than `followed` are left out."""
-    following = []
+    return [tile for tile in _following(state, sums, population, followed) if tile.values.size]
+
+
+def next_active(state: list[Tile], sums: Sums, population: int) -> Window:
+    """The next generation's active cases alone, without keeping its states."""
+    following = _following(state, sums, population, math.inf)
+    return Window.total(Window(tile.column, tile.values.sum(axis=0)) for tile in following)
+
+
+def _following(state: list[Tile], sums: Sums, population: int, followed: float) -> Iterator[Tile]:
     for block in by_infected(state):
         if block.row > followed:
-            break
+            return
         block = block.in_rows(range(block.row, int(min(block.rows.stop, followed + 1))))
         made = block.times(sums.tiles(block.columns))
         if made.values.size:
             susceptible = population - made.row
             infected = made.times(_reached(population, susceptible, made.columns))
-            following.append(_with_fewer_susceptibles(infected, made.row, susceptible))
-    return [tile for tile in following if tile.values.size]
+            yield _with_fewer_susceptibles(infected, made.row, susceptible)
 
 
 def by_infected(state: list[Tile]) -> Iterator[Tile]:
