@@ -10,7 +10,7 @@ from experiments.defaults import SEED
 from experiments.files.edges import read_model
 from experiments.files.loading import CommandLine
 from experiments.files.outcomes import outcome_roles, read_outcomes
-from experiments.files.runs.folders import files_at, output_at
+from experiments.files.runs.folders import files_at
 from experiments.files.runs.shapes import refuse_unknown_roles
 from experiments.output.tallies import tally_to_json
 from experiments.running.runner import refuse_bad_output, run_study
@@ -105,7 +105,7 @@ def _ask_everything(asked: dict[str, Any], settings: dict[str, Any], request: _R
         expected, limit = Expected(subject, SEED), request.max_count
         judge = Judge(evidence, expected, **settings, max_count=limit, activity=activity)
         files = files_at(request.paths)
-        judged = judge.of_output(output_at(files, wanted, request.sheet, CommandLine()))
+        judged = judge.of_files(files, wanted, request.sheet, CommandLine())
     if request.out is not None:
         inputs = asked | settings | {"file": request.name} | check_all.stored(judge, judged)
         study = check_all.study(inputs, judged.found.compared)

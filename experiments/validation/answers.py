@@ -14,6 +14,7 @@ from experiments.files.runs.output import FINAL_SIZE, Asked
 from experiments.validation.counts import are_over, total
 from experiments.validation.endings import Endings
 from experiments.validation.recording import Recording
+from experiments.validation.stalls import Stalls
 from experiments.validation.subject import Counts
 from theory.results.tally import Tally
 from theory.results.trajectories import Trajectories
@@ -65,6 +66,7 @@ class Observer:
     ) -> None:
         self._recording, self._subject = recording, recording.subject
         self._answers, self._bands, self._endings = answers, bands, endings
+        self._stalls, self.unfinished = Stalls(self._subject), 0
         self._held: Trajectories | None = None  # a row that may or may not be its run's last
 
     def add(self, batch: Trajectories) -> None:
@@ -81,7 +83,9 @@ class Observer:
         """`next_times` has the time of the row after each, or NaN for a run's last."""
         ends = rows[np.isnan(next_times)]
         live = total(ends.counts, self._subject.live)
+        self.unfinished += 0 if live is None else int(np.count_nonzero(live))
         if live is not None and self._recording.sampling:
+            self._stalls.add(rows, np.isnan(next_times))
             self._endings.add(ends.times, live)
         if (sizes := self._sizes(ends)) is not None:
             self._answers.add(FINAL_SIZE, sizes, None, ~are_over(self._subject, ends.counts))

@@ -16,6 +16,7 @@ from experiments.verdicts import remarks
 from experiments.verdicts.cells import cut_at
 from experiments.verdicts.checks import Check
 from experiments.verdicts.histories import HistoryJudge
+from theory.models.base import is_timed
 from theory.observations.columns import Use, given_for
 from theory.results.tally import Tally
 from theory.results.trajectories import Trajectories
@@ -27,7 +28,7 @@ class Evidence:
     """Give it outputs of whole runs. After each, it speaks for all the runs so far."""
 
     def __init__(self, subject: Subject, use: Use, with_bands: bool = False) -> None:
-        self.subject, self.runs = subject, 0
+        self.subject, self.use, self.runs = subject, use, 0
         self.answers, self.bands = Answers(), Answers() if with_bands else None
         self.paths: Paths | None = None
         self.as_lengths: str | None = None
@@ -89,6 +90,20 @@ class Evidence:
         paths = self.paths
         whole = paths and paths.misses_the_start and paths.first_cases.runs == self.runs
         return paths.first_cases if paths and whole else None
+
+    @property
+    def unfinished(self) -> int:
+        """The runs that are known to have been stopped before their end."""
+        if self.paths:
+            return self.paths.observer.unfinished
+        tallies = self.answers.tallies.values()
+        return max((t.endless + (t.at_least.runs if t.at_least else 0) for t in tallies), default=0)
+
+    @property
+    def has_times(self) -> bool:
+        """Whether the rows have times, and the model a pace to set them against."""
+        timed = self.paths is not None and self.paths.clock is not Clock.NONE
+        return timed and is_timed(self.subject.model)
 
     def invariants(self) -> list[Check]:
         return self.paths.invariants.checks() if self.paths else []

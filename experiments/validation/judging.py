@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Output
+from experiments.files.runs.folders import output_at
+from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked, Output, Wanted
 from experiments.validation.evidence import Evidence
 from experiments.validation.expected import Expected, NoSecondSample
+from experiments.validation.missing import on_a_missing_compartment
 from experiments.validation.progress import Activity
 from experiments.validation.result import Validation, validation_of
 from experiments.validation.subject import Subject
@@ -21,10 +25,12 @@ from experiments.verdicts.comparison import Comparison, compare
 from experiments.verdicts.judgement import Censoring
 from experiments.verdicts.sequential import verdict_of_family
 from theory import Distribution
+from theory.observations.text_table import Options
 from theory.questions.question import Question
 from theory.results.tally import Tally
 
 _OUTBREAKS_THAT_MUST_SHOW = 10  # expected; none comes with chance under 0.0001
+_MANY_UNFINISHED = 0.1  # of the runs
 
 
 @dataclass
@@ -55,12 +61,15 @@ def check_of(asked: Asked, comparison: Comparison) -> Check:
 
 @dataclass
 class Judge:
+    """`read_again` gives the output from its start, if it can be read twice."""
+
     evidence: Evidence
     expected: Expected
     alpha: float
     censoring: Censoring = "any"
     max_count: int | None = None
     activity: Activity = field(default_factory=Activity)
+    read_again: Callable[[Wanted], Output] | None = None
 
     @property
     def _by_histories(self) -> bool:
@@ -96,6 +105,14 @@ class Judge:
                     tally, other, alpha=self.alpha, censoring=self.censoring
                 )
         return found
+
+    def of_files(
+        self, files: Sequence[Path], wanted: Wanted, sheet: str | None, options: Options
+    ) -> Judged:
+        read = partial(output_at, files, sheet=sheet, options=options)
+        if all(file.is_file() for file in files):  # a pipe can be read only once
+            self.read_again = read
+        return self.of_output(read(wanted))
 
     def of_output(self, output: Output) -> Judged:
         """The questions and the histories as one family, for runs that are looked at only once."""
@@ -145,18 +162,64 @@ class Judge:
             *remarks,
             *(line for line in self.evidence.repeats() if line != diagnosis.likely_cause),
             *(self._on_lost_runs_and_rows(checks, found) if not diagnosis.causes else ()),
+            *self._on_counts_that_fall_short(),
+            *self._on_the_order_in_a_step(checks),
             *_on_second_samples(found),
             *_on_skipped(found.skipped),
             *self.evidence.notes(),
             *diagnosis.skipped,
         ]
-        return validation_of(checks, diagnosis, found.runs, self.alpha, reading, notes)
+        caveats = list(self._caveats(checks, found))
+        return validation_of(checks, diagnosis, found.runs, self.alpha, reading, notes, caveats)
+
+    def _caveats(self, checks: Sequence[Check], found: Round) -> Iterator[str]:
+        evidence = self.evidence
+        if (share := evidence.unfinished / max(evidence.runs, 1)) >= _MANY_UNFINISHED:
+            yield f"{share:.0%} of the runs are unfinished"
+        at_times = any(asked.at is not None for asked in found.compared)
+        by_moves = evidence.histories is not None and bool(evidence.histories.ledgers)
+        if (
+            verdict_of_family(checks) == "agree"
+            and evidence.has_times
+            and not (at_times or by_moves)
+        ):
+            yield "the pace was not tested, so every rate could be wrong by one factor"
 
     def _on_lost_runs_and_rows(self, checks: Sequence[Check], found: Round) -> Iterator[str]:
         """Ways of saving runs that make a correct simulator differ, where no cause is confirmed."""
         if verdict_of_family(checks) == "differ":
             yield from _on_missing_small_outbreaks(found)
             yield from self.evidence.paths.endings.remarks() if self.evidence.paths else ()
+
+    def _on_counts_that_fall_short(self) -> Iterator[str]:
+        evidence, people = self.evidence, self.evidence.subject.at_risk
+        broken = evidence.paths and not evidence.paths.invariants.counts_hold
+        if broken and people and self.read_again:
+            wanted = evidence.subject.wanted(evidence.use)
+            yield from on_a_missing_compartment(self.read_again, wanted, people)
+
+    def _on_the_order_in_a_step(self, checks: Sequence[Check]) -> Iterator[str]:
+        """No model has another order, so it cannot be confirmed as a cause."""
+        subject, histories = self.evidence.subject, self.evidence.histories
+        if not (histories and subject.dt and verdict_of_family(checks) == "differ"):
+            return
+        if len(subject.arrows.infected) > 1:
+            return
+        staying = 1 - subject.dt / subject.life
+        for channel, rate in zip(histories.ledgers, histories.rates(self.alpha), strict=True):
+            if channel.is_contact and rate.low < staying < rate.high < 1:
+                mistake = (
+                    "recovery comes first in a step, and only those who remain infect, which would "
+                    f"make infection about {staying:.3g} times the model's"
+                )
+            elif not channel.is_contact and channel.source in subject.infected and rate.low > 1:
+                mistake = "new cases can recover in the step of their infection"
+            else:
+                continue
+            yield (
+                f"a possible cause, which was not tested: {mistake}; the model draws all of a "
+                "step's moves from the counts at its start"
+            )
 
     def diagnosis(self, checks: Sequence[Check], found: Round) -> causes.Diagnosis:
         evidence = self.evidence

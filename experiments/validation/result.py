@@ -71,11 +71,14 @@ def validation_of(
     alpha: float,
     reading: Sequence[str],
     notes: Sequence[str],
+    caveats: Sequence[str] = (),
 ) -> Validation:
+    """`caveats` limit what the verdict claims, so they stand in its line."""
     verdict, cause = verdict_of_family(checks), diagnosis.likely_cause
     head = (
         f"{verdict}: {counted(runs, 'run')}, {counted(len(checks), 'check')} at alpha = {alpha:g}"
     )
+    head = "; ".join([head, *caveats])
     lines = [head, *diagnosis.lines, *_differences(checks), *_others(checks), *filter(None, notes)]
     table = pd.DataFrame(
         [[getattr(c, name) for name in _COLUMNS] for c in checks], columns=_COLUMNS

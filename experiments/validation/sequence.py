@@ -123,7 +123,10 @@ class SequentialTest:
     def _read(self, group: list[tuple[int, returned.Run]]) -> None:
         if self._of_one_row is None:
             self._of_one_row = all(returned.rows_in(run) == 1 for _, run in group)
-            self._first_runs = group[:_RUNS_REPLAYED]
+            self._first_runs, of_one_row = group[:_RUNS_REPLAYED], self._of_one_row
+            self.judge.read_again = lambda wanted: returned.output_of(
+                self._first_runs, wanted, of_one_row
+            )
         output = returned.output_of(group, self.wanted, self._of_one_row)
         before = self.judge.evidence.runs
         self.judge.evidence.add(output)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from experiments.defaults import SEED
-from experiments.files.runs.folders import files_at, output_at
-from experiments.files.runs.output import Output, Wanted
+from experiments.files.runs.folders import files_at
+from experiments.files.runs.output import Wanted
 from experiments.files.runs.shapes import output_in, refuse_unknown_roles
 from experiments.validation import sequence
 from experiments.validation.calling import Caller, Seeds
@@ -106,7 +106,7 @@ def validate(
         if callable(source):
             caller = Caller(source, Seeds(seed), workers)
             return sequence.SequentialTest(caller, judge, wanted, limits).validation()
-        return judge.of_output(_output_of(source, wanted)).validation
+        return _of_output(judge, source, wanted)
 
 
 def assert_valid(
@@ -162,13 +162,15 @@ def _seed_of(rng: Seed | None) -> int:
         raise TypeError(f"rng must be a seed, a NumPy Generator or None, got {rng!r}") from None
 
 
-def _output_of(source: object, wanted: Wanted) -> Output:
+def _of_output(judge: Judge, source: object, wanted: Wanted) -> Validation:
     if isinstance(source, pd.DataFrame):
-        return output_in(table_of(source), wanted)
+        judge.read_again = lambda wanted: output_in(table_of(source), wanted)
+        return judge.of_output(judge.read_again(wanted)).validation
     places: list = list(source) if isinstance(source, list | tuple) else [source]
     if not (places and all(isinstance(place, str | os.PathLike) for place in places)):
         raise TypeError(
             "source must be a function of a seed, a data frame, or a file, folder or glob, got "
             f"{source!r:.60}; for a list of final sizes, give DataFrame({{'size': sizes}})"
         )
-    return output_at(files_at(list(map(Path, places))), wanted, None, Keywords())
+    files = files_at(list(map(Path, places)))
+    return judge.of_files(files, wanted, None, Keywords()).validation

@@ -51,6 +51,8 @@ class HistoryJudge(MoveStream):
         yield check(f"rate of {rate.transition}", rate.pvalue, abs(rate.factor - 1), detail)
 
         kind = "waits for" if self._scheme.dt is None else "counts of"
+        if self._scheme.dt is None and self.sums and self.sums.ties:
+            kind = "steadiness of"  # the waits themselves are not judged
         detail = found.shape if found.shape_pvalue <= max(alpha, _WORTH_TELLING) else steady
         yield check(f"{kind} {rate.transition}", found.shape_pvalue, math.nan, detail)
 

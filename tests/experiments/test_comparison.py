@@ -157,7 +157,7 @@ def test_a_pass_says_when_it_has_not_looked_at_the_sizes_of_epidemics():
 
 
 def test_no_cause_is_offered_when_none_fits():
-    sizes = outbreaks(theory.NegativeBinomial(0.8, 0.2)).final_size()
+    sizes = outbreaks(theory.NegativeBinomial(0.6, 0.2)).final_size()  # two mistakes at once
     assert compare(sizes, theory.final_size(Poisson(0.8))).likely_cause is None
 
 

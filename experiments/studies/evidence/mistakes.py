@@ -141,6 +141,11 @@ def _never_short(beta: float, recovery: float, population: int) -> Simulator:
     return _steps(lambda rng: lambda s, i: rng.poisson(beta * i), recovery, population)
 
 
+def _superspreading(rng: Generator) -> Callable[[NDArray, NDArray], NDArray]:
+    """Each case's mean offspring is gamma, with mean 2 and shape 0.5."""
+    return lambda s, i: rng.binomial(s, -np.expm1(-rng.gamma(0.5 * i, 4) / N))
+
+
 _FROM_TALLIES = [
     Mistake("repeated runs", _POISSON, _each_run_eight_times),
     Mistake("index cases left out", _POISSON, _changed(_generations(2), _without_the_index_case)),
@@ -173,6 +178,7 @@ _FROM_TALLIES = [
     Mistake("a different rate", _SIR, _events(gamma=1.3), at=2),
     Mistake("a finite population", Setting(Poisson(2)), _generations(2)),
     Mistake("a different r0", _POISSON, _generations(2.3)),
+    Mistake("another dispersion", _POISSON, _steps(_superspreading, 1)),
 ]
 _LARGE = 1000
 _FROM_HISTORIES = [

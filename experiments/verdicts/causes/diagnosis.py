@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from experiments.verdicts.causes import counting, periods, populations, rates, starts, steps
+from experiments.verdicts.causes import (
+    counting,
+    dispersion,
+    periods,
+    populations,
+    rates,
+    starts,
+    steps,
+)
 from experiments.verdicts.causes.failure import Failure, Setting
 from experiments.verdicts.causes.hypothesis import Hypothesis
 from experiments.verdicts.causes.trial import Outcome, Trial
 
 _Propose = Callable[[Trial], Iterator[Hypothesis]]
+_LONG_TABLE = re.compile(r"\(((?:[\d.e-]+, ){4})(?:[\d.e-]+, ){16,}[\d.e-]+\)")  # over 20 numbers
 
 
 class Cause(NamedTuple):
@@ -50,6 +60,7 @@ CAUSES = (
     Cause("a different rate", rates.other_rates),
     Cause("a finite population", populations.finite_population),
     Cause("a different r0", rates.other_r0),
+    Cause("another dispersion", dispersion.other_dispersion),
 )
 
 
@@ -91,9 +102,10 @@ class _Passed(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        """Every count is the sum of its moves, so moves that all agree speak for any question."""
+        """Moves that all agree may stand in for a question, but not for one that differed."""
         outcome = self.outcome
-        return outcome.conclusive and (outcome.judged_by_moves or not outcome.untested)
+        stood_in_for = outcome.judged_by_moves and not outcome.skips_a_difference
+        return outcome.conclusive and (stood_in_for or not outcome.untested)
 
     @property
     def doubt(self) -> str:
@@ -171,6 +183,10 @@ def _rank(passed: _Passed, rivals: list[_Passed]) -> tuple[float, ...]:
     return (*tested, passed.hypothesis.fitted_parameters, misfit)
 
 
+def _abridged(model: str) -> str:
+    return _LONG_TABLE.sub(r"(\1...)", model)
+
+
 def _named(failure: Failure, passed: _Passed) -> Named:
     hypothesis, model = passed.hypothesis, None
     parts = [hypothesis.text]
@@ -178,9 +194,8 @@ def _named(failure: Failure, passed: _Passed) -> Named:
         parts.append("no epipgf model spells this")
     elif hypothesis.setting and failure.given:
         model = hypothesis.setting.apart_from(failure.given)
-        parts.append(
-            f"{'then ' * (hypothesis.setting == failure.given)}the runs agree with {model}"
-        )
+        then = "then " * (hypothesis.setting == failure.given)
+        parts.append(f"{then}the runs agree with {_abridged(model)}")
     if passed.outcome.untested:
         parts.append(f"the moves were tested in place of {', '.join(passed.outcome.untested)}")
     histories = failure.histories

@@ -30,12 +30,16 @@ _EXPLAINS = 10  # a cause must raise some failing p-value by this factor, not ju
 
 @dataclass
 class Outcome:
-    """`misfits` has minus the log-likelihood of each part of the data, where that is known."""
+    """`misfits` has minus the log-likelihood of each part of the data, where that is known.
+
+    `skips_a_difference` if one of the `untested` questions is among those that differed.
+    """
 
     pvalues: list[float] = field(default_factory=list)
     conclusive: bool = False
     explains: bool = False
     judged_by_moves: bool = False
+    skips_a_difference: bool = False
     untested: list[str] = field(default_factory=list)
     misfits: dict[object, float] = field(default_factory=dict)
 
@@ -154,6 +158,7 @@ class Trial:
         answer = hypothesis.recounted(given) if hypothesis.recounted else given
         if (law := self._law_or_sample(hypothesis, answer)) is None:
             outcome.untested.append(answer.name)
+            outcome.skips_a_difference |= self.failure.pvalues[given] <= self.failure.alpha
             return
         observed = answer.observed
         judgement = judge(observed, law, self.failure.alpha, answer.censoring)
