@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.random import Generator
 
 from experiments.verdicts.inputs import as_tally
 from sim import Ensemble
@@ -178,8 +179,21 @@ class Trials(Source):
         self, seed: int, block: Block, measures: Sequence[Measure], stop: Flag
     ) -> list[Tally]:
         rng = stream(self.own_seed(seed), block.number)
-        results = [self.trial(rng, *self.arguments) for _ in range(block.runs) if not stop[0]]
+        results = self._results(rng, block.runs, stop)
         return [Tally.of([result[m.question] for result in results]) for m in measures]
+
+    def _results(self, rng: Generator, runs: int, stop: Flag) -> list[dict[str, int]]:
+        return [self.trial(rng, *self.arguments) for _ in range(runs) if not stop[0]]
+
+
+@dataclass(frozen=True)
+class TrialsTogether(Trials):
+    """`trial(rng, runs, *arguments)` makes a whole block, and returns a list of the results."""
+
+    trial: Callable[..., Any]
+
+    def _results(self, rng: Generator, runs: int, stop: Flag) -> list[dict[str, int]]:
+        return self.trial(rng, runs, *self.arguments)
 
 
 Work = dict[Source, list[Measure]]

@@ -14,10 +14,11 @@ from experiments.output.folder import Folder
 Images = dict[str, bytes]  # one figure, by format
 
 FORMATS = ("png", "pdf", "svg")
-_UNDATED: dict[str, dict[str, None]] = {
-    "png": {},
-    "pdf": {"CreationDate": None},
-    "svg": {"Date": None},
+# No dates, so that the bytes repeat. PNG's usual level takes half as long again to save 5%.
+_OPTIONS: dict[str, style.Look] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
 }
 _LONGEST_NAME = 80  # characters, which leaves room in a Windows path of 260
 
@@ -62,7 +63,7 @@ def drawn(experiment: Experiment, tables: Tables, formats: Sequence[str]) -> Ima
         figure = experiment.draw(tables)
         for suffix in formats:
             content = io.BytesIO()
-            figure.savefig(content, format=suffix, metadata=_UNDATED[suffix])
+            figure.savefig(content, format=suffix, **_OPTIONS[suffix])
             images[suffix] = content.getvalue()
     return images
 

@@ -188,6 +188,7 @@ def test_a_limit_that_is_slightly_wrong_is_caught_by_its_rate(monkeypatch, only,
 
 
 def test_intervals_that_are_too_narrow_fail_the_coverage_check(monkeypatch):
+    monkeypatch.setattr(paper.inference, "_fitted", paper.inference._fitted.__wrapped__)  # no cache
     monkeypatch.setattr(theory, "fit", functools.partial(theory.fit, confidence=0.5))
     checks = experiments.reproduce(runs=2000, only=["interval_coverage"]).checks
     assert checks["verdict"].tolist() == ["differ"] * 4

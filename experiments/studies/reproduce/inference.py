@@ -11,7 +11,7 @@ from numpy.random import Generator
 import sim
 import theory
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
-from experiments.design.sources import Measure, Trials
+from experiments.design.sources import Measure, Trials, TrialsTogether
 from experiments.figures import panels, style
 from experiments.studies.reproduce.ensembles import Settings
 from experiments.verdicts.checks import Check
@@ -19,6 +19,7 @@ from experiments.verdicts.comparison import compare
 from experiments.verdicts.inputs import share_of
 from theory import NegativeBinomial
 from theory.models.base import label_of
+from theory.results.tally import Tally
 
 _TRUTHS = (NegativeBinomial(0.5, 0.25), NegativeBinomial(0.9, 0.1))
 _CLUSTERS = (5, 50, 1000)
@@ -73,11 +74,26 @@ def _fitted(sizes: tuple[int, ...], counts: tuple[int, ...]) -> theory.Fit:
     return theory.fit(sizes, counts=counts)
 
 
-def _refit(rng: Generator, truth: NegativeBinomial, clusters: int) -> dict[str, int]:
-    sizes = sim.simulate(truth, runs=clusters, max_size=None, rng=rng, workers=1).final_size()
+def _covers(truth: NegativeBinomial, sizes: Tally) -> dict[str, int]:
     found = _fitted(tuple(sizes.values[:, 0].tolist()), tuple(sizes.frequencies.tolist()))
     pairs = {"r0": (found.r0, truth.r0), "k": (found.k, truth.k)}
     return {name: int(fit.low <= true <= fit.high) for name, (fit, true) in pairs.items()}
+
+
+def _simulated(rng: Generator, truth: NegativeBinomial, clusters: int) -> sim.Ensemble:
+    return sim.simulate(truth, runs=clusters, max_size=None, rng=rng, workers=1)
+
+
+def _refit(rng: Generator, truth: NegativeBinomial, clusters: int) -> dict[str, int]:
+    return _covers(truth, _simulated(rng, truth, clusters).final_size())
+
+
+def _refit_together(
+    rng: Generator, datasets: int, truth: NegativeBinomial, clusters: int
+) -> list[dict[str, int]]:
+    """One large ensemble is simulated far faster than many small ones."""
+    sizes = _simulated(rng, truth, datasets * clusters).to_dataframe()["final_size"].to_numpy()
+    return [_covers(truth, Tally.of(each)) for each in sizes.reshape(datasets, clusters)]
 
 
 def coverage(settings: Settings) -> Experiment:
@@ -86,8 +102,8 @@ def coverage(settings: Settings) -> Experiment:
     more = min(JUDGED_DATASETS, affordable) - drawn
     sources = {(t, n): [Trials(_refit, (t, n), drawn, 20)] for t in _TRUTHS for n in _CLUSTERS}
     for truth in _TRUTHS if more else ():
-        # Its block size differs too, so that its key, and so its seed, is never the first's.
-        sources[truth, _CLUSTERS[-1]].append(Trials(_refit, (truth, _CLUSTERS[-1]), more, 50))
+        extra = TrialsTogether(_refit_together, (truth, _CLUSTERS[-1]), more, 30)
+        sources[truth, _CLUSTERS[-1]].append(extra)
     measures = [Measure("r0"), Measure("k")]
     needs = [(source, m) for parts in sources.values() for source in parts for m in measures]
 

@@ -116,11 +116,13 @@ def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
     states[0], states[:, 0, 0] = start, start[0, 0]  # with no index case, nothing happens
     new_cases = np.zeros(start.shape)  # [i, d]: i cases infect d more
     new_cases[0, 0], rows, width = 1.0, 0, 1
+    widest = int(np.flatnonzero(start.any(axis=0))[-1])  # no state has more active
     for infected in range(1, population + 1):
         susceptible = population - infected
-        active = np.arange(1, infected + 1)
+        active = np.arange(1, min(infected, widest) + 1)
         present = _flush(states[:-1, infected - active, active])
-        needed = int(np.max(active[present.max(axis=0) > _DROPPED], initial=0))
+        likely = present > _DROPPED
+        needed = int(np.max(active[likely.any(axis=0)], initial=0))
         if not needed:
             new_cases[1 : rows + 1, :width], rows, width = 0.0, 0, 1
         while rows < needed:
@@ -128,7 +130,9 @@ def _advance(band: NDArray, start: NDArray, steps: int) -> NDArray:
             width = max(width, np.flatnonzero(row > _DROPPED)[-1] + 1)
             rows += 1
             new_cases[rows, :width] = _flush(row[:width])
-        states[1:, infected, :width] = present[:, :needed] @ new_cases[1 : needed + 1, :width]
+        moving, widest = np.flatnonzero(likely.any(axis=1)), max(widest, width)  # generations
+        moved = present[moving, :needed] @ new_cases[1 : needed + 1, :width]
+        states[moving + 1, infected, :width] = moved
         work.spend(A_SWEEP_STEP + (A_SWEPT_ENTRY + A_PRODUCT_TERM * steps) * rows * width)
         states[:, infected, 0] = states[:, infected, 0].cumsum()
         if susceptible:
