@@ -62,7 +62,8 @@ def _one_more_case(probabilities: NDArray, population: int) -> NDArray:
             _one_more_transmission(law, after[1 : len(probabilities) - k + 1], repeat, fresh)
             after[1] += probabilities[k]
             law, after = after, law
-        result[reached, :width] = law[1:]
+        for j in range(width):  # a copy by slices takes seconds to compile
+            result[reached, j] = law[j + 1]
     return result
 
 
@@ -94,12 +95,12 @@ def _rows(one_more: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray]:
 @kernel
 def _with_one_more_case(law: NDArray, lowest: int, one_more: NDArray) -> NDArray:
     """Both laws are of the number reached, counted from `lowest`."""
-    chances = np.where(law > _NEGLIGIBLE, law, 0.0)
     after = np.zeros(min(len(law) + len(one_more), one_more.shape[1] - lowest))
     for new in range(min(len(one_more), len(after)) - 1, -1, -1):
         target, step = after[new:], one_more[new, lowest:]
-        for reached in range(min(len(chances), len(target))):
-            target[reached] += chances[reached] * step[reached]
+        for reached in range(min(len(law), len(target))):
+            chance = law[reached] if law[reached] > _NEGLIGIBLE else 0.0
+            target[reached] += chance * step[reached]
     return after
 
 

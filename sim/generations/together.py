@@ -40,18 +40,26 @@ def run_tabulated(
     """`run_block` for one tabulated law. Its steps are so short that threads would spend their
     time waiting for Python's lock, so the whole block is one kernel.
     """
+    going, ends = np.flatnonzero(starts), np.zeros((3, len(starts)), np.uint16)
     with vectors.words_of(rng) as words:
-        sizes, lengths, last_active, history = _tabulated(tables, words, starts, immune, max_size)
+        history = _tabulated(tables, words, going, starts[going], immune, max_size, *ends)
+    sizes, lengths, last_active = ends
     return GenerationRecord(compact(sizes), compact(last_active), compact(lengths), history)
 
 
 @kernel
 def _tabulated(
-    tables: Tables, words: NDArray, starts: NDArray, immune: int, max_size: int
-) -> tuple[NDArray, NDArray, NDArray, list[NDArray]]:
-    going = np.flatnonzero(starts)
-    infected, active = starts[going], starts[going]
-    sizes, lengths, last_active = np.zeros((3, len(starts)), np.uint16)
+    tables: Tables,
+    words: NDArray,
+    going: NDArray,
+    active: NDArray,
+    immune: int,
+    max_size: int,
+    sizes: NDArray,
+    lengths: NDArray,
+    last_active: NDArray,
+) -> list[NDArray]:
+    infected = active.copy()
     history = [sizes][:0]  # empty, and typed for Numba
     while len(going):
         uniforms = vectors.random(words, 2 * len(going)).reshape(2, -1)
@@ -61,7 +69,7 @@ def _tabulated(
         history.append(new.astype(np.uint16))
         left = _retire(new, len(history), max_size, going, infected, sizes, lengths, last_active)
         going, infected, active = going[:left], infected[:left], new[:left]
-    return sizes, lengths, last_active, history
+    return history
 
 
 @kernel

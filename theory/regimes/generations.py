@@ -231,9 +231,9 @@ def _has_settled(previous: Fate, line: Fate) -> bool:
 def _offspring_of_several(mu: PGF, max_count: int) -> tuple[NDArray, NDArray]:
     """P(a cases make i transmissions) as [a, i], and P(they make more than max_count)."""
     counts = np.arange(max_count + 1)
-    single = series.trimmed(mu.pmf(counts))
+    backwards = series.trimmed(mu.pmf(counts))[::-1].copy()  # once, not in every convolution
     rows = [series.monomial(0, max_count)]
     for _ in range(max_count):
-        rows.append(np.convolve(rows[-1], single)[: max_count + 1])
+        rows.append(np.correlate(rows[-1], backwards, "full")[: max_count + 1])
     table = np.array(rows)
     return table, series.shift(np.cumsum(table @ mu.exceeds(counts[::-1])))
