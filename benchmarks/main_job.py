@@ -38,7 +38,8 @@ def reproduction():
         print(f"everything, cold: {seconds:.1f} s, {peak:.0f} MB", flush=True)
         reproduce(old, cache, "--runs", "2000")  # compiles its kernels
         paper = [f"--only={name}" for name in PAPER]
-        for name, options in (("the paper's sections", paper), ("everything", [])):
+        # A shared machine's speed drifts, so the shorter job is timed three times.
+        for name, options in (*[("the paper's sections", paper)] * 3, ("everything", [])):
             then, _ = reproduce(old, cache, *options)
             now, peak = reproduce(release.ROOT, cache, *options)
             print(f"{name}, warm: {now:.1f} s, {peak:.0f} MB; {now / then:.2f} of {then:.1f} s")

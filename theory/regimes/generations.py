@@ -232,8 +232,10 @@ def _offspring_of_several(mu: PGF, max_count: int) -> tuple[NDArray, NDArray]:
     """P(a cases make i transmissions) as [a, i], and P(they make more than max_count)."""
     counts = np.arange(max_count + 1)
     backwards = series.trimmed(mu.pmf(counts))[::-1].copy()  # once, not in every convolution
-    rows = [series.monomial(0, max_count)]
-    for _ in range(max_count):
-        rows.append(np.correlate(rows[-1], backwards, "full")[: max_count + 1])
-    table = np.array(rows)
+    padding = len(backwards) - 1  # zeros before each row, so that no term past the last is made
+    rows = np.zeros((max_count + 1, padding + max_count + 1))
+    table = rows[:, padding:]
+    table[0, 0] = 1.0
+    for cases in range(max_count):
+        table[cases + 1] = np.correlate(rows[cases], backwards, "valid")
     return table, series.shift(np.cumsum(table @ mu.exceeds(counts[::-1])))
