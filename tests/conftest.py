@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+import _epipgf
 import theory  # noqa: F401  (loads the BLAS libraries that are limited below)
 from experiments.cli import status_of
 
@@ -19,6 +20,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1, "blas")  # the tests already use every core
+_epipgf.collect_garbage_seldom()
 # A background job starts with Ctrl-C ignored, and so would every process that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -1,7 +1,7 @@
 """The fast kernels. A run touches only the nodes that its outbreak reaches.
 
 Whether a node is immune is drawn when it is first reached, from the immune who are not yet placed.
-The kernels are long because a helper that is handed their tuples of arrays pays to count
+The kernels are long because a function that is handed their tuples of arrays pays to count
 references to each, which costs half as much again.
 """
 

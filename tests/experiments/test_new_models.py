@@ -118,4 +118,4 @@ def test_the_pgf_with_immunity_is_shown_where_no_exact_law_is(epipgf):
     shown = epipgf("predict", "--model", "SEIR(2, 1, 1)", *given).json
     assert (shown["r0"], shown["effective_r0"]) == (2, 1.5)
     assert shown["extinction_probability"] == pytest.approx(2 / 3)
-    assert "no exact column" in shown["notes"][0]
+    assert "The laws are the PGF's alone" in shown["notes"][0]

@@ -15,7 +15,7 @@ from scipy import stats
 import experiments
 import sim
 import theory
-from sim.generations import tabulated
+from sim.generations import alias
 from theory import (
     SEIR,
     SIR,
@@ -81,7 +81,7 @@ def check_every_question(outbreaks, at, **start):
 @pytest.mark.parametrize("model", [*LAWS, Fixed(2)], ids=lambda model: type(model).__name__)
 def test_generations_follow_the_exact_law(model, route, monkeypatch):
     if route == "counts":
-        monkeypatch.setattr(tabulated, "MAX_POPULATION", 0)
+        monkeypatch.setattr(alias, "MAX_POPULATION", 0)
     start, method = (
         {"population": 40, "initial": 2},
         "individual" if route == "individual" else "fast",
