@@ -1,16 +1,18 @@
 """The values that options spell. This loads before `--help`, so it imports nothing heavy."""
 
 import re
+from contextlib import suppress
+
+from typer import BadParameter
 
 
-def whole_number(text: str) -> int:
-    """Also 1e6 and 500_000."""
-    try:
+def whole_number(text: str, remedy: str = "write it as in 500, 500_000 or 1e6") -> int:
+    with suppress(ValueError):
         return int(text)
-    except ValueError:
+    with suppress(ValueError):
         if float(text).is_integer():
             return int(float(text))
-        raise
+    raise BadParameter(f"{text!r} is not a whole number; {remedy}")
 
 
 def word(text: str) -> str:
@@ -22,18 +24,13 @@ def population_of(text: str | None) -> int | None:
         return None
     try:
         return whole_number(text)
-    except ValueError:
+    except BadParameter:
         raise ValueError(f"population must be a whole number or 'infinite', got {text!r}") from None
 
 
 def one_population(text: str) -> int:
     """For `fit`, where a word is likely to be the name of a column."""
-    try:
-        return whole_number(text)
-    except ValueError:
-        raise ValueError(
-            f"{text!r} is not a whole number; for a column, give --use population={text}"
-        ) from None
+    return whole_number(text, f"for a column, give --use population={text}")
 
 
 def columns_of(use: list[str] | None, *others: tuple[str, str | None]) -> dict[str, str]:
