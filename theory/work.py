@@ -1,6 +1,6 @@
 """What a calculation will cost, what it has cost so far, and how a terminal is told.
 
-Work is counted in the seconds that it takes on the core of docs/benchmarks.md, from the sizes of
+Work is counted in the seconds that it takes on the Zen 4 of docs/benchmarks.md, from the sizes of
 arrays and never from a clock. So a request is answered or refused alike on every run.
 """
 
