@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from theory.observations.cells import is_comment, looks_numeric, tidy, yes_or_no
-from theory.observations.vocabulary import MEANS_CENSORED
+from theory.observations.vocabulary import MAY_BE_DATA
 
 WHITESPACE = r"\s+"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the least likely to be inside a cell first
@@ -140,7 +140,10 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     named = [i for i in above if len(rows[i]) > max(numeric) and names_a_column(i)]
 
     if named_in_text := [i for i in named if i in text]:
-        return named_in_text[-1]
+        first = named_in_text[0]
+        # Under a row that is full of names, one with a number is data whatever else it says.
+        without_numbers = (i for i in named_in_text if numbers[i].isdisjoint(numeric))
+        return max(without_numbers, default=first) if all(rows[first]) else named_in_text[-1]
     if text and data:
         return text[-1]
     if named:  # in a comment, as NumPy writes it
@@ -152,10 +155,11 @@ def _could_be_names(row: list[str], numeric: frozenset[int], is_header: IsHeader
     """A first row of data with a missing or mistyped value must not pass for a header.
 
     Beside a wanted name, though, "unknown" or "2019" is a name too. A word such as "no" or
-    "ongoing" is no proof of a header, since it may be a datum.
+    "imported" is no proof of a header, since it may be a datum.
     """
     over_numbers = [cell for i, cell in enumerate(row) if i in numeric and cell not in ("", "#")]
-    if any(is_header(cell) and yes_or_no(cell, MEANS_CENSORED) is None for cell in over_numbers):
+    words = (c for c in over_numbers if yes_or_no(c, {}) is None and c.lower() not in MAY_BE_DATA)
+    if any(map(is_header, words)):
         return True
     return any(row) and not any(map(_BAD_DATUM.fullmatch, over_numbers))
 

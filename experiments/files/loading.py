@@ -80,7 +80,9 @@ def read_table(
     grid, *others = _grids(path, start, is_header, sheet, is_id_header)
     header = layout.find_header(grid.tidied, is_header)
     names = layout.names_over_numbers(grid.tidied, header)
-    for other in [] if any(map(is_header, names)) else others:
+    # A row such as "1,secondary cases" is more likely data, if a header of ids is above it.
+    is_sure = any(map(is_header, names)) and not any(map(looks_numeric, names))
+    for other in [] if is_sure else others:
         if (found := layout.find_id_header(other.tidied, is_id_header)) is not None:
             # Such as "Outbreak,Measles", above a header of its own.
             above = header is not None and found < header and bool(names)

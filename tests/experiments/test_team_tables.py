@@ -190,3 +190,58 @@ def test_a_population_may_be_unlimited(epipgf, tmp_path):
     assert (tmp_path / "again" / "report.html").exists()
     fit = theory.fit([1, 3, 2, 7, 1], population=[4, 4, *[math.inf] * 3], family="poisson")
     assert found["r0"]["estimate"] == pytest.approx(fit.r0.estimate)
+
+
+@pytest.mark.parametrize(
+    "mark", ["imported", "Imported", "Index case", "Primary case", "imported case"]
+)
+@pytest.mark.parametrize("second", ["1", None])
+def test_an_index_case_whose_mark_could_be_a_header_is_data(read, mark, second):
+    text = f"case_id,infected_by / 1,{mark} / 2,{second or mark} / 3,1 / 4,2 / 5,3 / 6,3"
+    assert read(text)[0] == ("6" if second else "2 4")
+
+
+@pytest.mark.parametrize("word", ["Imported", "cases", "initial"])
+def test_a_row_with_a_number_does_not_replace_the_header_above_it(read, word):
+    assert read(f"size,source / 1,{word} / 2,{word} / 3,2 / 4,2")[0] == "1 2 3 4"
+
+
+@pytest.mark.parametrize(
+    ("rows", "row"),
+    [
+        ("A,1 / B,3 / Total 2020,4 / C,2 / D,1 / Total 2021,3", 4),
+        ("Subtotal North,4 / A,1 / B,3 / Subtotal South,3 / C,2 / D,1", 2),
+        ("A,1 / North total,1 / B,2 / C,5 / South total,7", 6),
+        ("A,1 / B,3 / C,2 / Total cases,6 / Total clusters,3", 5),
+    ],
+)
+def test_a_total_of_some_rows_is_no_cluster(read, rows, row):
+    with pytest.raises(ValueError, match=f"row {row}: .* looks like a total"):
+        read(f"outbreak,cases / {rows}")
+
+
+def test_a_cluster_may_have_total_in_its_name(read):
+    assert read("outbreak,cases / A,1 / B,3 / Total Fitness,2 / C,1 / D,4")[0] == "1 1 2 3 4"
+
+
+def test_a_households_size_is_not_taken_for_its_cases(read):
+    rows = " / A,4,1 / B,5,2 / C,3,3"
+    use = offered(read, "household,size,cases" + rows)
+    assert use == {"size": "cases", "population": "size"}
+    assert read("household,size,cases" + rows, "size", use)[0] == "1 2 3"
+    assert "--use size=cases" in read("outbreak,size,cases" + rows)[1]
+
+
+def test_a_table_for_each_year_keeps_its_counts(read):
+    text = "year,size,homes / 2020,1,3 / 2020,2,1 / 2020,4,1 / 2021,1,2 / 2021,2,2 / 2021,3,1"
+    assert read(text, "size", offered(read, text))[0] == "1 1 1 1 1 2 2 2 3 4"
+
+
+@pytest.mark.parametrize(
+    ("header", "yes", "no"),
+    [("outcome", "infected", "not infected"), ("sars_cov_2", "Positive", "neg"), ("case", 1, 0)],
+)
+def test_contacts_show_by_their_cells_under_any_header(read, header, yes, no):
+    text = f"person_id,cluster,{header} / 1,a,{yes} / 2,a,{no} / 3,a,{yes} / 4,b,{yes} / 5,b,{no}"
+    use = {"case": "person_id"}
+    assert read(text, "size", use | offered(read, text, "size", use))[0] == "1 2"

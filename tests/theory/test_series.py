@@ -9,6 +9,7 @@ import pytest
 
 import theory
 from experiments import compare
+from sim import Tally
 
 MERS = {1: 42, 2: 7, 3: 2, 5: 2, 10: 1, 22: 1}
 LAW = theory.final_size(theory.Poisson(0.6))
@@ -136,3 +137,29 @@ def test_a_counter_of_ids_is_no_table_in_silence(sizes):
         theory.fit(Counter(IDS))
     assert "Counter" in theory.fit(Counter([11, 11, 25, 40]), k=1).notes[0]
     assert not any("Counter" in note for note in theory.fit(Counter(sizes), k=1).notes)
+
+
+def test_series_beside_the_sizes_are_matched_by_label():
+    sizes = pd.Series(list("abbbccdddd"), name="household").value_counts()
+    beside = {
+        "population": pd.Series({"a": 12, "b": 4, "c": 6, "d": 5, "e": 2}),
+        "censored": pd.Series({"a": False, "b": True, "c": False, "d": False}),
+        "index_cases": pd.Series({"a": 1, "b": 1, "c": 1, "d": 2}),
+        "counts": pd.Series({"a": 9, "b": 1, "c": 3, "d": 1}),
+    }
+    in_order = {name: column.tolist()[:4] for name, column in beside.items()}
+    right = theory.log_likelihood(theory.Poisson(1), [1, 3, 2, 4], **in_order)
+    assert theory.log_likelihood(theory.Poisson(1), sizes, **beside) == pytest.approx(right)
+    tally = Tally.of(sizes, beside["counts"], censored=beside["censored"])
+    assert (tally.counts.tolist(), tally.at_least.values.tolist()) == ([0, 9, 3, 0, 1], [[3]])
+
+
+def test_series_with_other_labels_are_matched_by_place_or_refused():
+    sizes = pd.Series([1, 3, 2], index=list("abc"))
+    assert Tally.of(sizes, pd.Series([5, 6, 7])).counts.tolist() == [0, 5, 7, 6]
+    for outcomes, counts in [
+        (sizes, pd.Series([5, 6, 7], index=list("bax"))),
+        (pd.Series([1, 3, 2]).sort_values(), pd.Series([5, 6, 7])),
+    ]:
+        with pytest.raises(ValueError, match="by label.*by place"):
+            Tally.of(outcomes, counts)

@@ -29,6 +29,7 @@ from theory.inference.offspring import OffspringCounts
 from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
 from theory.regimes.finite import USE_THE_PGF, require_affordable
+from theory.results.labels import in_order_of
 from theory.results.tables import reading_of
 from theory.work import Work, announced
 
@@ -227,6 +228,10 @@ class Likelihood:
             raise ValueError(
                 f"columns, unlinked and no_link apply to a data frame, got {type(sizes).__name__}"
             )
+        index_cases = in_order_of(sizes, "index_cases", index_cases)
+        censored = in_order_of(sizes, "censored", censored)
+        counts = in_order_of(sizes, "counts", counts)
+        population = in_order_of(sizes, "population", population)
         self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
         self._refuse_contradictions()
         closed = by_population(population, sizes, index_cases, censored, counts, smallest)

@@ -12,10 +12,12 @@ from theory.observations.contents import (
     all_differ,
     cells_bear_out,
     headed,
+    holds_only,
     is_serial,
     is_surely_serial,
     may_count_cases,
     numbers_within_groups,
+    rises_within_groups,
 )
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.text_table import Table
@@ -292,8 +294,11 @@ class _Chooser:
             return table.unclear(f"{problem} {table.labels(columns)}", remedy + self.otherwise)
 
         if COUNT not in self.columns:
-            if not repeats and (spare := list(filter(self._could_be_counts, self.free))):
+            spare = list(filter(self._could_be_counts, self.free))
+            if spare and not repeats:
                 raise unclear("no value repeats, so counts may be in", spare)
+            if spare and rises_within_groups(table, self.columns[self.roles[0]]):
+                raise unclear("the values rise within each group, so counts may be in", spare)
         elif self.basis[COUNT] is Basis.POSSIBLE:
             column = self.columns[COUNT]
             constant = len(set(table.first_cells(column))) == 1
@@ -342,6 +347,7 @@ class _Chooser:
             for column in self.free
             if role.is_hinted(table.words[column])
             or (role.words and vocabulary.STATUS.name(table.words[column]))
+            or (role.shown_by_words and holds_only(table, column, role.words))
             if not (
                 role.holds is Holds.FLAGS and all_differ(table, column) and column in table.numeric
             )

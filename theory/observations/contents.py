@@ -1,7 +1,8 @@
 """What a column's first cells show of it, whatever its header says."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Container
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +35,12 @@ def has_blanks(table: Table, column: int) -> bool:
     return any(cell.lower() in vocabulary.BLANK for cell in table.first_cells(column))
 
 
+def holds_only(table: Table, column: int, words: Container[str]) -> bool:
+    """Blanks aside."""
+    said = {cell.lower() for cell in table.first_cells(column)} - vocabulary.BLANK
+    return bool(said) and all(word in words for word in said)
+
+
 def is_serial(table: Table, column: int) -> bool:
     """Whether it numbers the rows, from 0 or from 1."""
     found = table.first_cells(column)
@@ -64,6 +71,19 @@ def numbers_within_groups(table: Table, column: int) -> bool:
         return rows == {(name, str(n + 1)) for name, k in Counter(groups).items() for n in range(k)}
 
     return any(numbers_each(other) for other in table.filled if other != column)
+
+
+def rises_within_groups(table: Table, column: int) -> bool:
+    """As where a table of counts starts again for each year or place."""
+    found = _as_sizes(table, column)
+
+    def rises_in_each(other: int) -> bool:
+        groups = defaultdict(list)
+        for group, value in zip(table.first_cells(other), found, strict=True):
+            groups[group].append(value)
+        return all(len(v) >= _SHORTEST_SERIES and v == sorted(set(v)) for v in groups.values())
+
+    return bool(found) and any(rises_in_each(other) for other in table.filled if other != column)
 
 
 def is_shaped_like_sizes(table: Table, column: int) -> bool:

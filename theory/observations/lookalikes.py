@@ -10,7 +10,16 @@ from theory.observations import vocabulary
 from theory.observations.clock import is_unbroken
 from theory.observations.columns import NONE, Basis, Choice, given_for
 from theory.observations.contents import all_differ, cells_bear_out, headed, numbers_groups, repeats
-from theory.observations.request import CASE, CLUSTER, INDEX_CASES, LENGTH, OFFSPRING, SIZE, Request
+from theory.observations.request import (
+    CASE,
+    CLUSTER,
+    INDEX_CASES,
+    LENGTH,
+    OFFSPRING,
+    POPULATION,
+    SIZE,
+    Request,
+)
 from theory.observations.roles import COUNT
 from theory.observations.text_table import Table
 
@@ -118,6 +127,32 @@ def settle_copied_sizes(table: Table, request: Request, choice: Choice) -> list[
             f"{table.label(column)} is taken for how many each row stands for; if it is something "
             f"else, give {table.options.use(COUNT.name, NONE)}."
         ]
+    return []
+
+
+def on_sizes_of_groups(table: Table, request: Request, choice: Choice) -> list[str]:
+    """Beside its "cases", a household's "size" is its people.
+
+    Refuses if the rows are named as such groups, and gives a remark if they are not.
+    """
+    sizes = choice.columns[request.value]
+    if choice.basis.get(SIZE) is not Basis.PLAIN or table.words[sizes] != "size":
+        return []
+    people = table.first_cells(sizes)
+    for column in headed(table, SIZE.headers.possible):
+        cases = table.first_cells(column)
+        if column in choice.columns.values() or not all(map(str.isdecimal, people + cases)):
+            continue
+        if cases == people or any(int(c) > int(p) for c, p in zip(cases, people, strict=True)):
+            continue
+        problem = f"may count people, and {table.label(column)} those of them who were infected"
+        remedy = (
+            f"{table.use(SIZE.name, column)} {table.use(POPULATION.name, sizes)} if so, "
+            f"or else {table.use(SIZE.name, sizes)}"
+        )
+        if headed(table, vocabulary.CLOSED_GROUP):
+            raise table.unclear(f"{table.label(sizes)} {problem}", remedy)
+        return [f"{table.label(sizes)} {problem}; give {remedy}."]
     return []
 
 

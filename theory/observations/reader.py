@@ -16,7 +16,7 @@ from theory.observations.ids import Ids
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.times import Calendar, as_numbers
-from theory.observations.totals import TotalRow
+from theory.observations.totals import TotalRows
 from theory.wording import counted
 
 _LONGEST_TITLE = 200
@@ -97,7 +97,7 @@ class Reader:
         value = next((role for role in self.columns if role.may_be_censored), None)
         flags = [UnusedFlag(self.table, i) for i in self.choice.flags if i in self.unused]
         doubts = [(role, column) for role, column in self.choice.doubts if column in self.unused]
-        total = TotalRow(self.table, self.unused + ids)
+        total = TotalRows(self.table, self.unused + ids)
         for frame in self.table.chunks():
             frame = self._without_gaps(frame) if self.table.has_gaps else frame
             for column in self.unused + ids:

@@ -73,6 +73,7 @@ INFECTED = Role(
     says="which rows are cases, and which only contacts",
     words=vocabulary.MEANS_INFECTED,
     check_cells=True,
+    shown_by_words=True,
 )
 GENERATION = Role(
     ("generation",),

@@ -36,6 +36,8 @@ class Role:
         Further words for yes and no.
     check_cells
         Even a plain header may be over something else: "Index case" may hold names.
+    shown_by_words
+        Under any header, a column of `words` alone may have this role.
     why_minimum
         Ends the error for a value under `minimum`.
     """
@@ -48,6 +50,7 @@ class Role:
     says: str = ""
     words: Mapping[str, bool] = field(default_factory=dict, compare=False)
     check_cells: bool = False
+    shown_by_words: bool = False
     minimum: int = 0
     why_minimum: str = ""
     maximum: int = cells.LARGEST

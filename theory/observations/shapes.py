@@ -27,6 +27,7 @@ from theory.observations.contents import (
 )
 from theory.observations.lookalikes import (
     on_breakdowns,
+    on_sizes_of_groups,
     refuse_ids_as_numbers,
     settle_copied_sizes,
     settle_counts_of_infectors,
@@ -90,7 +91,8 @@ def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     roles = request.value_roles + request.named(CLUSTER if shape is Shape.VALUES else CASE)
     choice = choose(table, roles, request.use, _signs(table, request), _other_kinds(table, request))
     refuse_ids_as_numbers(table, request, choice)
-    for second_look in (settle_copied_sizes, settle_counts_of_infectors, on_breakdowns):
+    looks = (settle_copied_sizes, settle_counts_of_infectors, on_breakdowns, on_sizes_of_groups)
+    for second_look in looks:
         choice.remarks += second_look(table, request, choice)
     return choice
 

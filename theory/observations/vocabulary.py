@@ -119,7 +119,7 @@ INFECTED = Headers(
     plain=r"^(is |was |got )?(infected|transmitted|transmission)( y n| flag)?$",
     hints=r"\b(pcr|results?|positive|diagnosis|serology|seroconverted)\b"
     r"|^((is|was|got|became|lab|laboratory) )?(infected|infection|transmitted|ill|illness|sick"
-    r"|diseased?|confirmed|(lab )?test|a case)( case)?( y n| flag)?$|^is case$|^case (y n|flag)$",
+    r"|diseased?|confirmed|(lab )?test|a case)( case)?( y n| flag)?$|^(is )?case( y n| flag)?$",
 )
 CASES_IN_ROW = Headers(plain=NOTHING, hints=rf"{_CASES}|^(count|freq|frequency)$")
 
@@ -229,7 +229,8 @@ REGISTER = (
     rf"|study|dataset|disease|pathogen|season|year|wave)( name|{_ID})$"
 )
 GROUP = Headers(plain=rf"^({GROUP_NAMES}){_ID}$")
-ANY_GROUP = rf"{CLUSTER.plain}|{GROUP.plain}|^(household|hh){_ID}$"
+CLOSED_GROUP = rf"{GROUP.plain}|^(household|hh){_ID}$"
+ANY_GROUP = rf"{CLUSTER.plain}|{CLOSED_GROUP}"
 # A yes or no that is worked out from the size, and so marks off the largest without censoring them
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
 # A row that has one of these is a thing of its own, and no share of a total
@@ -311,9 +312,11 @@ NO_LINK = _spellings(
     "no cluster, non cluster, not clustered, non clustered, unclustered, not in cluster, "
     "not in a cluster, no outbreak, no chain, no infector, no source, unassigned, not assigned, "
     "unrelated, singleton, single, single case, isolated, isolated case, unique, stand alone, "
-    "imported, external, travel, community, zoonotic"
+    "imported, imported case, import, external, travel, community, zoonotic"
 )
-PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "seed"}
+PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "primary case", "seed"}
+# Some of these are headers too, so they are no proof that a row is one.
+MAY_BE_DATA = {*MEANS_CENSORED, *MEANS_INDEX, *MEANS_INFECTED, *NO_LINK, *PERHAPS_NO_LINK}
 
 
 def compartment(name: str) -> Headers:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections import Counter
 from collections.abc import Mapping
 from enum import Enum, auto
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from theory.results.labels import is_series, numbers_the_rows
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
@@ -74,8 +74,7 @@ def reading_of(given: object, name: str) -> Reading:
         return _reading_of_counter(given, name)
     if isinstance(given, Mapping):
         return Reading(Tally.of(list(given), list(given.values())))
-    pandas = sys.modules.get("pandas")  # whoever has a Series has imported it
-    if pandas and isinstance(given, pandas.Series):
+    if is_series(given):
         return _reading_of_series(given, name)
     return Reading(None)
 
@@ -125,7 +124,7 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
     )
     if indexed_by_label or not _holds_different_numbers(series.index):
         return _Kind.OUTCOMES
-    if _FREQUENCY_NAME.fullmatch(str(series.name)) and not _numbers_the_rows(series.index):
+    if _FREQUENCY_NAME.fullmatch(str(series.name)) and not numbers_the_rows(series.index):
         # With no name on the index, only its order tells `value_counts()` from chosen rows.
         if not (index_words or series.is_monotonic_decreasing):
             return _Kind.EITHER
@@ -175,7 +174,7 @@ def _runs_unbroken(index: pd.Index) -> bool:
 def _kind_by_values(series: pd.Series) -> _Kind:
     """A few outcomes often look like a short table by chance, so that earns only a remark."""
     like_frequencies = _runs_like_frequencies(series)
-    if _numbers_the_rows(series.index):
+    if numbers_the_rows(series.index):
         named_as_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
         if (
             named_as_counts and like_frequencies and series.iloc[-1] < series.max()
@@ -225,21 +224,10 @@ def _may_be_a_short_table(series: pd.Series) -> bool:
     labels, values = np.array(seen.index, dtype=float), seen.to_numpy(dtype=float)
     peak = int(values.argmax())
     runner_up = np.delete(values, peak).max(initial=0)
-    if _numbers_the_rows(series.index) and values[peak] == runner_up:
+    if numbers_the_rows(series.index) and values[peak] == runner_up:
         return False  # most such Series are outcomes, so it takes a clear peak
     beside = values[np.abs(labels - labels[peak]) == 1]
     return peak == 0 or (peak < len(values) - 1 and beside.max(initial=0) >= max(runner_up, 2))
-
-
-def _numbers_the_rows(index: pd.Index) -> bool:
-    """Whether it is the index that pandas gives a plain list."""
-    import pandas as pd
-
-    return isinstance(index, pd.RangeIndex) and (index.name, index.start, index.step) == (
-        None,
-        0,
-        1,
-    )
 
 
 def _runs_like_frequencies(series: pd.Series) -> bool:

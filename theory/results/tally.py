@@ -11,6 +11,7 @@ from scipy.special import betaincinv
 
 from theory import machine
 from theory.results import display
+from theory.results.labels import in_order_of
 from theory.results.summaries import Knowledge, Summaries, Weights
 from theory.wording import counted
 
@@ -163,6 +164,8 @@ class Tally(Summaries):
         [[2]]
         """
         values, endless = _rows(outcomes)
+        frequencies = in_order_of(outcomes, "frequencies", frequencies)
+        censored = in_order_of(outcomes, "censored", censored)
         weights = _one_a_row("frequencies", frequencies, len(values), default=1)
         if censored is None and not endless.any():
             return _pooled(cls(*_merge(values, weights)), max_count)
