@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 import _epipgf
 from experiments.files.runs.output import CHAIN_LENGTH, FINAL_SIZE, Asked
 from experiments.validation.subject import Subject
 from experiments.verdicts import sequential
+from experiments.verdicts.cells import cut_at
 from experiments.verdicts.neighbours import largest_affordable_population, law_for
 from theory import Distribution
 from theory.models.base import is_timed, with_r0_scaled
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from sim import Ensemble
 
 _FINAL_SIZE_REACH = 3  # times the population that is quick: one such law is worth seconds
-_LONGEST_CHAIN = 200  # generations; longer ones are one outcome
 _FEWEST_OF_OURS, _MOST_OF_OURS = 2000, 1_000_000
 _MOST_WORK = 10**8  # runs times people, for a sample of ours: seconds on a network
 _CASES_A_RUN_UNLIMITED = 1000
@@ -32,23 +30,16 @@ _PILOT_GROWTH = 4
 
 def law_of(subject: Subject, asked: Asked, at_any_cost: bool = False) -> Distribution | None:
     """None if there is none, or if it would take more than seconds."""
-    if asked == CHAIN_LENGTH:
-        question = subject.question(Asked("extinction_probability", _LONGEST_CHAIN))
-    else:
-        try:
-            question = subject.question(asked)
-        except ValueError:
-            return None
+    try:
+        question = subject.question(asked)
+    except ValueError:
+        return None
     reach = largest_affordable_population(question) * (_FINAL_SIZE_REACH if asked.at is None else 1)
     if not question.family.has_outbreak_laws or (
         (question.population or 0) > reach and not at_any_cost
     ):
         return None
     with suppress(ValueError, ArithmeticError):
-        if asked == CHAIN_LENGTH:
-            ended = question.regime().extinction(np.arange(_LONGEST_CHAIN + 1.0))
-            # The curve rises, so a step down is rounding error in its last digit.
-            return Distribution(np.maximum(np.diff(ended, prepend=0), 0), max(1 - ended[-1], 0))
         return law_for(question)
     return None
 
@@ -72,6 +63,9 @@ class Expected:
             self._laws[asked] = law_of(self.subject, asked)
         return self._laws[asked]
 
+    def _law_up_to(self, asked: Asked, whole: Distribution, limit: int) -> Distribution:
+        return law_for(self.subject.question(asked), min(limit, whole.max_count))
+
     @property
     def _most_runs(self) -> int:
         work = self.subject.population or _CASES_A_RUN_UNLIMITED
@@ -86,15 +80,22 @@ class Expected:
     def runs_to_catch(
         self,
         r0_error: float,
-        questions: Sequence[Asked],
+        questions: Mapping[Asked, int | None],
         sampled: Sequence[Asked],
         alpha: float,
         checks: int,
     ) -> int | None:
-        """By the laws of the final size and the first time, or else by pilot samples of ours."""
+        """By the laws of the final size and the first time, or else by pilot samples of ours.
+
+        Each question comes with the count past which the runs do not tell outcomes apart, if any.
+        """
         first = min((asked.at for asked in questions if asked.at), default=None)
         telling = (asked for asked in questions if asked.at in (None, first))
-        laws = [law for asked in telling if (law := self.law(asked)) is not None]
+        laws = [
+            law if (limit := questions[asked]) is None else self._law_up_to(asked, law, limit)
+            for asked in telling
+            if (law := self.law(asked)) is not None
+        ]
         if needed := sequential.runs_to_catch(r0_error, laws, alpha, checks):
             return needed
         try:
@@ -108,7 +109,11 @@ class Expected:
                 sample_of(subject, sampled, pilot, [self._seed, stream, pilot])
                 for stream, subject in ((1, self.subject), (2, wrong))
             )
-            pairs = [(right[asked], off[asked]) for asked in right if asked in off]
+            pairs = [
+                (cut_at(right[asked], limit), cut_at(off[asked], limit))
+                for asked, limit in questions.items()
+                if asked in right and asked in off
+            ]
             needed = sequential.runs_to_catch_by_samples(pairs, alpha, checks)
             pilot *= _PILOT_GROWTH
         return needed

@@ -20,6 +20,7 @@ from experiments.validation.result import Validation, validation_of
 from experiments.validation.subject import Subject
 from experiments.verdicts import causes
 from experiments.verdicts.cells import cut_at
+from experiments.verdicts.censoring import could_hide_an_error
 from experiments.verdicts.checks import Check, as_family
 from experiments.verdicts.comparison import Comparison, compare
 from experiments.verdicts.judgement import Censoring
@@ -30,6 +31,7 @@ from theory.questions.question import Question
 from theory.results.tally import Tally
 
 _OUTBREAKS_THAT_MUST_SHOW = 10  # expected; none comes with chance under 0.0001
+_CAUGHT = "would have been caught 90% of the time"
 _MANY_UNFINISHED = 0.1  # of the runs
 
 
@@ -141,14 +143,17 @@ class Judge:
             )
 
     def _worth(self, found: Round) -> str:
-        """How small an error in r0 a single look would have caught."""
+        """How small an error a single look would have caught: in r0, if that can be said."""
         histories = self.evidence.histories
         error = histories.detectable_r0_error(self.alpha) if histories else None
         if error is None and (sizes := found.compared.get(FINAL_SIZE)):
             error = sizes.detectable_r0_error
-        if error is None:
-            return ""
-        return f"an r0 too high by about {100 * error:.2g}% would have been caught 90% of the time"
+        if error is not None:
+            return f"an r0 too high by about {100 * error:.2g}% {_CAUGHT}"
+        whole = [c for c in found.compared.values() if not could_hide_an_error(c.observed)]
+        if shift := min((c.detectable for c in whole if c.verdict == "agree"), default=None):
+            return f"a shift of about {shift:.2g} in the chances of what was tested {_CAUGHT}"
+        return "censored runs may hide an error in r0" if found.compared else ""
 
     def result(
         self,
@@ -176,14 +181,14 @@ class Judge:
         evidence = self.evidence
         if (share := evidence.unfinished / max(evidence.runs, 1)) >= _MANY_UNFINISHED:
             yield f"{share:.0%} of the runs are unfinished"
-        at_times = any(asked.at is not None for asked in found.compared)
         by_moves = evidence.histories is not None and bool(evidence.histories.ledgers)
-        if (
-            verdict_of_family(checks) == "agree"
-            and evidence.has_times
-            and not (at_times or by_moves)
-        ):
+        if verdict_of_family(checks) != "agree" or by_moves:
+            return
+        times = [asked.at for asked in found.compared if asked.at is not None]
+        if evidence.has_times and not times:
             yield "the pace was not tested, so every rate could be wrong by one factor"
+        elif times and len(times) == len(found.compared):
+            yield f"nothing after time {max(times):g} was tested"
 
     def _on_lost_runs_and_rows(self, checks: Sequence[Check], found: Round) -> Iterator[str]:
         """Ways of saving runs that make a correct simulator differ, where no cause is confirmed."""
@@ -229,32 +234,20 @@ class Judge:
             return _plainly("another population", evidence.paths.invariants.likely_cause)
         if repeats := next(evidence.repeats(), None):  # any other cause would fit only their noise
             return _plainly("repeated runs", repeats)
-        if self._lengths_count_from_zero(checks, found):
-            text = "chain lengths are counted from 0: the runs agree with 1 added to each"
-            return _plainly("chain lengths from 0", text)
         answers, setting = list(self._answers(found)), causes.Setting.of(evidence.subject.base)
         return causes.diagnose(
             causes.Failure(answers, self.alpha, evidence.histories, setting, self._sample),
             lambda name: self.activity.show(f"Looking for the cause: {name}"),
         )
 
-    def _lengths_count_from_zero(self, checks: Sequence[Check], found: Round) -> bool:
-        """Lengths answer none of theory's questions, so the search for causes passes them by."""
-        lengths = found.compared.get(CHAIN_LENGTH)
-        if lengths is None or [c.name for c in checks if c.verdict == "differ"] != [
-            str(CHAIN_LENGTH)
-        ]:
-            return False
-        raised = causes.raised(lengths.observed, 1)
-        again = compare(raised, lengths.expected, alpha=self.alpha, censoring=self.censoring)
-        return again.verdict == "agree"
-
     def _sample(self, question: Question) -> Tally:
         """Our own simulator's answer, under a model that may be the true one."""
         asked = Asked(question.name, question.at, question.compartment)
         setting = (question.population, question.initial, question.immune)
         other = self.expected.of(Subject.of(question.model, *setting))
-        return other.second_sample([asked], self.evidence.runs)[asked]
+        if (answer := other.second_sample([asked], self.evidence.runs).get(asked)) is None:
+            raise ValueError("our own runs grow too large to tell")
+        return answer
 
     def _answers(self, found: Round) -> Iterator[causes.Answer]:
         for asked, comparison in found.compared.items():

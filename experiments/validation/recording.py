@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from experiments.files.runs.output import CASES_SO_FAR, Clock
 from experiments.validation.counts import are_starts, spelled, total
 from experiments.validation.schedule import LONG_OVER, Schedule
 from experiments.validation.spacing import ON_THE_GRID, FirstRows, are_multiples
-from experiments.validation.subject import Subject
+from experiments.validation.subject import Counts, Subject
 from theory.models.base import is_timed
 from theory.results.trajectories import Sampling, Trajectories
 
@@ -71,6 +72,9 @@ class Recording:
         if uncounted := _index_cases_left_out(subject, first):
             note = "the cases so far start at 0, so they are taken to leave out the index cases"
             found = replace(found, uncounted=uncounted)._noting(note)
+        so_far = first.counts.get(CASES_SO_FAR)
+        if so_far is not None and not found._from_cases_so_far(so_far, first.counts):
+            found = found._noting("not tested: the cases so far")
         if clock is Clock.NONE:
             return found
         if (scale := _scale_of(subject, clock, named)) is None:
@@ -98,11 +102,11 @@ class Recording:
         if self.immune_in:
             counts[self.immune_in] = counts[self.immune_in] - subject.base.immune
         so_far, names = counts.pop(CASES_SO_FAR, None), subject.compartments
+        if so_far is not None:
+            counts |= self._from_cases_so_far(so_far, counts)
         missing = [name for name in names if name not in counts]
         if subject.at_risk is not None and counts and len(missing) == 1:
             counts[missing[0]] = subject.at_risk - np.sum([*counts.values()], axis=0, dtype=int)
-        elif subject.at_risk and so_far is not None and subject.ever_infected == set(names[1:]):
-            counts[names[0]] = subject.at_risk - so_far - self.uncounted
         if not counts:
             raise ValueError(
                 "the cases so far can be tested only in a population of a given size, where no one "
@@ -114,6 +118,18 @@ class Recording:
             times = np.where(np.abs(times - nearest) <= ON_THE_GRID * dt, nearest, times)
         ordered = {name: counts[name] for name in names if name in counts}
         return Trajectories(times, ordered, rows.begins, self.sampling or "grid")
+
+    def _from_cases_so_far(self, so_far: NDArray, counts: Counts) -> Counts:
+        """A compartment that they give, and that the others do not."""
+        subject, (susceptible, *others) = self.subject, self.subject.compartments
+        missing = [name for name in others if name not in counts]
+        if subject.ever_infected != set(others) or not missing:
+            return {}
+        # Beside the active cases, a count from 0 could as well be of those that have ended.
+        are_past = missing[0] not in subject.infected and not subject.starts[missing[0]].any()
+        if len(others) == 2 and len(missing) == 1 and are_past and not self.uncounted:
+            return {missing[0]: so_far - counts[min(subject.infected)]}
+        return {susceptible: subject.at_risk - so_far - self.uncounted} if subject.at_risk else {}
 
     def _with_sampling(self, rows: FirstRows) -> Recording:
         dt, gaps = self.subject.dt, rows.gaps

@@ -79,6 +79,9 @@ class Schedule:
         unfinished = ends.times[~are_over(self.subject, ends.counts)]
         first_stop = float(unfinished.min(initial=math.inf))
         if self.sampling == "events":
+            others_go_on = 2 * first_stop < ends.times.max(initial=0)
+            if others_go_on and first_stop < self.subject.life:
+                return 0.0  # such early counts could hide even a gross error
             return first_stop * _BEFORE_THE_LAST_EVENT
         all_stop_together = len(ends) > 1 and np.ptp(ends.times) <= self.tolerance
         return float(ends.times[0]) if all_stop_together else first_stop

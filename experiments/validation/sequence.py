@@ -17,6 +17,7 @@ from experiments.validation.evidence import ROWS_AT_ONCE
 from experiments.validation.judging import Judge, Round, placeholder
 from experiments.validation.result import Validation
 from experiments.verdicts.causes import Diagnosis
+from experiments.verdicts.censoring import could_hide_an_error, with_common_limit_pooled
 from experiments.verdicts.inputs import MIN_RUNS
 from experiments.verdicts.sequential import Decision, StoppingRule
 
@@ -55,6 +56,7 @@ class SequentialTest:
         self._reading: list[str] = []
         self._of_one_row: bool | None = None
         self._questions: list[Asked] = []
+        self._planned: dict[Asked, int | None] = {}
 
     def validation(self) -> Validation:
         self.caller.limit = self.limits.runs or sys.maxsize
@@ -144,8 +146,9 @@ class SequentialTest:
         if r0_error and found.compared:
             judge.activity.show("Planning the runs")
             checks = len(found.compared) + own
+            self._planned = _reach_of_answers(found) or dict.fromkeys(found.compared)
             enough = judge.expected.runs_to_catch(
-                r0_error, self._questions, found.sampled, judge.alpha, checks
+                r0_error, self._planned, found.sampled, judge.alpha, checks
             )
         if not (found.compared or own):
             runs = self._runs  # more of the same would answer nothing
@@ -159,8 +162,16 @@ class SequentialTest:
             placeholder(q, found.skipped[q], runs) for q in self._questions if q in found.skipped
         ]
         checks = [*evidence.invariants(), *found.checks(), *lost]
-        decision = rule.look(runs, checks, evidence.histories)
+        decision = rule.look(runs, checks, evidence.histories, self._is_as_planned(found))
         return _Look(found, decision, self.judge.diagnosis(decision.checks, found))
+
+    def _is_as_planned(self, found: Round) -> bool:
+        reach = _reach_of_answers(found)
+        return all(
+            asked in reach and (reach[asked] or math.inf) >= (limit or math.inf)
+            for asked, limit in self._planned.items()
+            if asked in found.compared
+        )
 
     def _cut_short(self) -> Validation:
         """The clock favours quick runs, which are the small ones, so tallies are not judged."""
@@ -182,3 +193,12 @@ class SequentialTest:
                     "one seed gave two different runs, so this result cannot be replayed"
                 )
                 return
+
+
+def _reach_of_answers(found: Round) -> dict[Asked, int | None]:
+    """The questions whose power can be planned, each with the count at which runs are stopped."""
+    return {
+        asked: with_common_limit_pooled(comparison.observed).max_count
+        for asked, comparison in found.compared.items()
+        if not could_hide_an_error(comparison.observed)
+    }

@@ -19,6 +19,7 @@ from theory.results.tally import Tally
 
 _SEED = 0x5EED_CE45  # the same outcomes always get the same verdict
 _CUTS_TRIED = 256
+_LOST_IN_THE_NOISE = 0.25  # of the root of the runs: half a standard error, at most
 
 
 def with_common_limit_pooled(tally: Tally) -> Tally:
@@ -28,6 +29,15 @@ def with_common_limit_pooled(tally: Tally) -> Tally:
         return tally
     size = int(stopped.values[0, 0])
     return cut_at(tally, size - 1) if size > tally.values.max(initial=0) else tally
+
+
+def could_hide_an_error(tally: Tally) -> bool:
+    """Whether runs that were stopped at various sizes are so many that the reason matters.
+
+    Those still going at a set time are no fair sample, and that bias can cancel an error in r0.
+    """
+    stopped = with_common_limit_pooled(tally).at_least
+    return stopped is not None and stopped.runs > _LOST_IN_THE_NOISE * tally.runs**0.5
 
 
 def finished_at_random(cells: Cells) -> Cells:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments.verdicts import causes, power, remarks
+from experiments.verdicts.censoring import could_hide_an_error
 from experiments.verdicts.inputs import Expected, Observed, as_expected, as_sample
 from experiments.verdicts.judgement import Censoring, Judgement, checked_censoring, judge
 from experiments.verdicts.splits import MAX_GROUPS, Splits
@@ -134,13 +135,18 @@ class Comparison:
         """For "differ": the simple mistakes under which the outcomes earn "agree", if any."""
         return self._diagnosis.likely_cause
 
+    @property
+    def _leans_on_censored_runs(self) -> bool:
+        return self._judgement.censoring == "any" and could_hide_an_error(self.observed)
+
     @cached_property
     def detectable_r0_error(self) -> float | None:
         """The smallest relative excess in r0 that these runs would catch 90% of the time.
 
-        None if the law has no r0 to vary, takes seconds to compute, or hardly depends on r0.
+        None if the law has no r0 to vary, takes seconds to compute, or hardly depends on r0; or
+        if many runs were censored, for reasons that are not known.
         """
-        if isinstance(self.expected, Tally):
+        if isinstance(self.expected, Tally) or self._leans_on_censored_runs:
             return None
         cells = self._judgement.cells
         return power.detectable_r0_error(self.expected, cells, self._splits, self.alpha)
@@ -172,7 +178,8 @@ class Comparison:
         worth = f"a shift of {self.detectable:.2g} in probability"
         if self.detectable_r0_error is not None:
             worth = f"an r0 too high by {100 * self.detectable_r0_error:.2g}%, or {worth},"
-        return [f"{worth} would have been caught 90% of the time"]
+        proviso = ", if only their size stopped the censored runs" * self._leans_on_censored_runs
+        return [f"{worth} would have been caught 90% of the time{proviso}"]
 
     def departures(self) -> list[str]:
         """The outcomes that are furthest over or under, a line each.

@@ -7,11 +7,15 @@ Its unit is half a second, as theory forecasts it.
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.models.base import with_r0_scaled
 from theory.questions.question import DISTRIBUTIONS, Question
 
+CHAIN_LENGTH = "chain_length"  # no question of theory's, but it follows from extinction's
+_LONGEST_CHAIN = 200  # generations; longer ones are one outcome
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick
 _SECONDS_A_UNIT = 0.5
@@ -26,10 +30,18 @@ class NotTried(Exception):
 
 def largest_affordable_population(question: Question) -> int:
     """The N whose exact law costs one unit."""
-    return question.largest_population_within(_SECONDS_A_UNIT, _LARGEST_SEARCHED)
+    return _of_theory(question).largest_population_within(_SECONDS_A_UNIT, _LARGEST_SEARCHED)
+
+
+def _of_theory(question: Question, max_count: int | None = None) -> Question:
+    if question.name != CHAIN_LENGTH:
+        return question
+    longest = min(max_count or _LONGEST_CHAIN, _LONGEST_CHAIN)
+    return replace(question, name="extinction_probability", at=longest)
 
 
 def _cost(question: Question, max_count: int | None) -> float:
+    question = _of_theory(question, max_count)
     if question.population is not None:
         return question.work().seconds / _SECONDS_A_UNIT or 1.0  # an engine may give no forecast
     cells = (max_count or 0) ** (2 if question.name == "active_and_completed" else 1)
@@ -64,6 +76,11 @@ def law_for(question: Question, max_count: int | None = None) -> Distribution:
     """The answer to any question as a law: a chance is that of the outcome 1."""
     if question.name in DISTRIBUTIONS:
         return question.distribution(max_count)
+    if question.name == CHAIN_LENGTH:
+        extinction = _of_theory(question, max_count)
+        ended = extinction.regime().extinction(np.arange(extinction.moment + 1.0))
+        # The curve rises, so a step down is rounding error in its last digit.
+        return Distribution(np.maximum(np.diff(ended, prepend=0), 0), max(1 - ended[-1], 0))
     return yes_or_no(min(question.chance(), 1.0))
 
 

@@ -79,9 +79,16 @@ class StoppingRule:
         return (1 - _LAST_LOOKS_SHARE) / len(earlier)
 
     def look(
-        self, runs: int, checks: Sequence[Check], histories: HistoryJudge | None = None
+        self,
+        runs: int,
+        checks: Sequence[Check],
+        histories: HistoryJudge | None = None,
+        as_planned: bool = True,
     ) -> Decision:
-        """Decide from the checks of the first `runs` runs, and from the same runs' histories."""
+        """Decide from the checks of the first `runs` runs, and from the same runs' histories.
+
+        `as_planned` is false if censoring hides something that `enough` counted on.
+        """
         share = self.share_at(runs)
         family = [replace(c, pvalue=float(np.minimum(c.pvalue / share, 1))) for c in checks]
         detectable = None
@@ -92,22 +99,31 @@ class StoppingRule:
             detectable = histories.detectable_r0_error(level)
         family = as_family(family, self.alpha, share=share, with_causes=False)
         verdict = verdict_of_family(family)
-        stop, reason = self._reason(runs, verdict, detectable)
+        stop, reason = self._reason(runs, verdict, detectable, as_planned)
         return Decision(stop, verdict, family, reason, runs)
 
-    def _reason(self, runs: int, verdict: str, detectable: float | None) -> tuple[bool, str]:
+    def _reason(
+        self, runs: int, verdict: str, detectable: float | None, as_planned: bool
+    ) -> tuple[bool, str]:
         if verdict == "differ":
             return True, "stopped at the first look that showed a difference"
         wanted = abs(self.r0_error or 0)
-        if wanted and self.enough and runs >= self.enough:
+        are_enough = bool(wanted and self.enough and runs >= self.enough)
+        if are_enough and as_planned:
             detectable = min(wanted, detectable or wanted)
-        worth = "the runs are too few to rule out the error in r0 that was asked for"
+        hindrance = "the runs are too few to rule out" if as_planned else "censored runs may hide"
+        worth = f"{hindrance} the error in r0 that was asked for"
         if detectable is not None:
             worth = f"an r0 wrong by {100 * detectable:.2g}% would have been caught 90% of the time"
             if verdict == "agree" and detectable <= wanted:
                 return True, f"stopped once {worth}"
         last = runs == self.looks[-1]
-        limit = "stopped at the most runs allowed" if last else "more runs would tell more"
+        end = (
+            "stopped at the runs that were planned"
+            if are_enough
+            else "stopped at the most runs allowed"
+        )
+        limit = end if last else "more runs would tell more"
         return last, f"{limit}; {worth}" if wanted or detectable else limit
 
 

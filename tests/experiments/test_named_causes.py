@@ -73,7 +73,7 @@ def test_a_step_that_is_no_short_decimal_is_found_and_can_be_typed(rng, only, pa
 
 def test_every_cause_has_a_planted_mistake():
     causes = {cause.name for cause in (*diagnosis.BARE_CAUSES, *diagnosis.CAUSES)}
-    assert {cause for cause, _ in MISTAKES} == causes | {"chain lengths from 0"}
+    assert {cause for cause, _ in MISTAKES} == causes
 
 
 @pytest.mark.parametrize(("cause", "output"), MISTAKES)

@@ -1,5 +1,6 @@
 """A verdict claims no more than was tested, and a cause no more than it earned."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import experiments
+import sim
 import theory
 
 SEIR, SIR = theory.SEIR(0.6, 0.5, 0.3), theory.SIR(0.6, 0.3)
@@ -67,12 +69,13 @@ def test_a_loop_that_forgets_the_exposed_is_refused():
 @pytest.mark.parametrize(
     ("count", "limit"), [("size", 6), ("r", 2), ("r", 4), ("events", 3), ("events", 9), ("t", 8)]
 )
-def test_runs_stopped_at_a_set_limit_agree_and_the_headline_counts_them(count, limit):
+def test_runs_stopped_at_a_set_limit_are_judged_and_the_headline_counts_them(count, limit):
     runs = many(seir, goes_on=lambda **state: state.get(count, 0) < limit)
     runs = runs.query(f"t < {limit}") if count == "t" else runs
     result = experiments.validate(runs, SEIR, **SETTING)
     share = runs.groupby("run").tail(1).eval("E + I > 0").mean()
-    assert result.verdict == "agree"
+    # These stop some runs so soon that only moves can be judged, and there are too few.
+    assert result.verdict == ("inconclusive" if count in ("r", "events") else "agree")
     assert headline(result).endswith(f"; {share:.0%} of the runs are unfinished")
 
 
@@ -136,3 +139,98 @@ def test_another_dispersion_is_named(k, claimed, only):
     assert cause.startswith("another dispersion")
     fitted = theory.parse_model(cause.partition("agree with ")[2])
     assert getattr(fitted, "k", np.inf) == pytest.approx(k, rel=0.25)
+
+
+def generations(seed, r0=0.8, k=np.inf, last=np.inf, counted=1):
+    rng, rows = np.random.default_rng(seed), [(0, 1, 1)]
+    while rows[-1][1] and rows[-1][0] < last:
+        generation, active, size = rows[-1]
+        new = rng.poisson(r0 * active if np.isinf(k) else rng.gamma(k * active, r0 / k))
+        rows.append((generation + 1, new, size + counted * new))
+    return pd.DataFrame(rows, columns=["generation", "active", "size"])
+
+
+def test_the_first_moments_alone_earn_no_agreement():
+    rows = many(sir, speed=1.2).eval("cum_cases = 12 - S")[["run", "t", "cum_cases"]]
+    assert experiments.validate(rows, SIR, **SETTING).verdict == "inconclusive"
+
+
+def test_the_headline_says_if_only_the_start_was_tested():
+    rows = many(steps, order="usual").eval("cum_cases = 12 - S").query("t <= 1")
+    result = experiments.validate(
+        rows[["run", "t", "cum_cases"]], theory.Stepped(SIR, 1), **SETTING
+    )
+    assert re.fullmatch("agree.*nothing after time 1 was tested", headline(result))
+    assert "would have been caught" in str(result)
+
+
+@pytest.mark.parametrize(("counted", "verdict"), [(1, "agree"), (2, "differ")])
+def test_cases_so_far_beside_the_active_ones_give_the_final_size(only, counted, verdict):
+    only()
+    result = experiments.validate(many(generations, counted=counted), theory.Poisson(0.8))
+    assert result.checks.set_index("name").verdict["final size"] == verdict
+
+
+@pytest.mark.parametrize("name", ["I_final", "I_end", "I at end", "done", "completed"])
+def test_a_column_of_unfinished_runs_is_not_passed_over(name):
+    is_count = name.startswith("I")
+    runs = pd.DataFrame(
+        {"final_size": [2, 3, 3, 9], name: [0, 1, 2, 0] if is_count else [1, 0, 0, 1]}
+    )
+    if is_count:
+        assert "50% of the runs are unfinished" in headline(
+            experiments.validate(runs, SIR, **SETTING)
+        )
+    else:
+        with pytest.raises(ValueError, match="not censored"):
+            experiments.validate(runs, SIR, **SETTING)
+
+
+def test_no_error_in_r0_is_ruled_out_by_runs_stopped_at_a_time():
+    def stopped(seed):
+        end = generations(seed, 1.5, last=8).iloc[-1]
+        return {"size": end["size"], "censored": end["active"] > 0}
+
+    model = theory.Poisson(1.5)
+    result = experiments.validate(stopped, model, r0_error=0.3, workers=1, rng=1)
+    assert "censored runs may hide" in str(result)
+    assert "caught" not in str(result)
+    runs = pd.DataFrame(map(stopped, range(200)))
+    tally, law = sim.Tally.of(runs["size"], censored=runs["censored"]), theory.final_size(model)
+    assert experiments.compare(tally, law).detectable_r0_error is None
+    assert experiments.compare(tally, law, censoring="by_size").detectable_r0_error > 0
+
+
+def test_runs_stopped_at_a_size_are_planned_by_what_they_show():
+    def capped(seed):
+        rng, size, active = np.random.default_rng(seed), 1, 1
+        while active and size < 10:
+            active = rng.binomial(200 - size, -np.expm1(-2 * active / 200))
+            size += active
+        return {"size": min(size, 10), "censored": size >= 10}
+
+    model = theory.Poisson(2)
+    result = experiments.validate(capped, model, population=200, r0_error=0.2, workers=1, rng=1)
+    shown = theory.final_size(model, population=200, max_count=9)
+    assert result.verdict == "agree"
+    assert result.runs >= experiments.runs_needed(shown, r0_error=0.2)
+
+
+def test_chain_lengths_beside_the_sizes_take_part_in_the_cause(only):
+    only("another dispersion")
+    ends = many(generations, 600, k=0.3).groupby("run").last()
+    runs = ends.rename(columns={"generation": "length"})[["size", "length"]]
+    assert "another dispersion" in experiments.validate(runs, theory.Poisson(0.8)).likely_cause
+
+
+@pytest.mark.parametrize("unit", [24, 86_400, 1 / 365])
+def test_a_unit_of_time_is_found_however_far_off(only, unit):
+    only("another unit of time")
+    cause = experiments.validate(many(sir, speed=1 / unit), SIR, **SETTING).likely_cause
+    assert float(re.search(r"every rate is (\S+) times", cause)[1]) == pytest.approx(1 / unit, 0.1)
+
+
+def test_steps_that_are_written_in_another_unit_are_named(only):
+    only("another unit of time")
+    rows = many(steps, order="usual").eval("t = 7 * t")
+    assert "dt=7.0" in experiments.validate(rows, theory.Stepped(SIR, 1), **SETTING).likely_cause

@@ -121,7 +121,7 @@ def test_events_that_are_rounded_down_to_a_day_are_not_taken_for_groups():
 
 
 def test_chain_lengths_from_zero_are_named(only):
-    only()
+    only("chain lengths from 0")
     rng, lengths = np.random.default_rng(1), np.zeros(300, int)
     active = np.ones_like(lengths)
     while (active := rng.poisson(0.8 * active)).any():

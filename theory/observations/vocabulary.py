@@ -169,6 +169,8 @@ STILL_ACTIVE = (
     rf"^{_NUMBER_OF}((final|last|still|remaining|currently) )?(active|prevalence)"
     r"( (cases|infections|count))?( (at )?(end|stop))?$"
     r"|^(still|remaining|currently) (infected|infectious)$"
+    r"|^(e|exposed|i|infectious|infectives) (at )?(end|stop|final|last|left|remaining)$"
+    r"|^(end|final|last) (e|exposed|i|infectious|infectives)$"
 )
 UNNAMED_VALUES = r"^(|x|v1|0|data)$"  # what R and pandas call a bare list
 # Each line has the usual names of one compartment.
@@ -210,8 +212,8 @@ CENSORED = Headers(
 ENDED = Headers(
     plain=NOTHING,
     hints=r"^(not |un|non )censored$"
-    r"|^((is|has|went|cluster|chain|outbreak) )?(complete|ended|finished|over|closed|resolved"
-    r"|extinct|extinction|extinguished|(died|faded|burn(ed|t)) ?out)$",
+    r"|^((is|has|went|cluster|chain|outbreak) )?(completed?|done|ended|finished|over|closed"
+    r"|resolved|extinct|extinction|extinguished|(died|faded|burn(ed|t)) ?out)$",
 )
 
 # Signs of what a row is

@@ -7,23 +7,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from experiments.defaults import SEED
-from experiments.files.runs.shapes import output_in
 from experiments.studies.evidence.simulators import Infections, by_events, by_steps, escaping
-from experiments.validation.evidence import Evidence
-from experiments.validation.expected import Expected
-from experiments.validation.judging import Judge
-from experiments.validation.subject import Subject
-from experiments.verdicts.causes import Answer, Diagnosis, Failure, Setting, diagnose
-from experiments.verdicts.checks import FAMILY_ALPHA, Check, as_family
+from experiments.verdicts.causes import Answer, Failure, Setting
 from experiments.verdicts.histories import HistoryJudge
-from experiments.verdicts.neighbours import law_for
-from theory import SIR, ChainBinomial, Distribution, MixedPoisson, Model, Poisson, Stepped
-from theory.observations.frames import table_of
+from experiments.verdicts.neighbours import CHAIN_LENGTH, law_for
+from theory import SIR, ChainBinomial, Distribution, MixedPoisson, Poisson, Stepped
 from theory.questions.question import Question
 from theory.results.tally import Tally
 from theory.results.trajectories import Trajectories
@@ -33,7 +24,10 @@ Simulator = Callable[[Generator, int], Trajectories]
 
 
 class Mistake(NamedTuple):
-    """Final sizes are asked for, and active infections at the time `at` if there is one."""
+    """Final sizes are asked for, and active infections at the time `at` if there is one.
+
+    So are chain lengths, if there is a `lone_cases_length` to count them from.
+    """
 
     cause: str
     claimed: Setting
@@ -41,17 +35,9 @@ class Mistake(NamedTuple):
     at: float | None = None
     with_histories: bool = False
     with_final_sizes: bool = True
+    lone_cases_length: int | None = None
 
-    def diagnosis(self, rng: Generator, runs: int) -> Diagnosis | None:
-        """None if the runs do not differ."""
-        failure = self._failure(rng, runs)
-        checks = [Check.tested("", pvalue, 0, 0, "", True) for pvalue in failure.pvalues.values()]
-        if isinstance(failure.histories, HistoryJudge):
-            checks += failure.histories.checks(FAMILY_ALPHA)
-        differs = any(check.verdict == "differ" for check in as_family(checks))
-        return diagnose(failure) if differs else None
-
-    def _failure(self, rng: Generator, runs: int) -> Failure:
+    def failure(self, rng: Generator, runs: int, alpha: float) -> Failure:
         rows, claimed = self.simulate(rng, runs), self.claimed
         last = np.append(rows.begins[1:], True)
         asked: list[tuple[str, float | None, NDArray]] = []
@@ -61,6 +47,9 @@ class Mistake(NamedTuple):
             reached = rows.times <= self.at
             latest = reached & (last | ~np.append(reached[1:], False))
             asked.append(("active_infections", self.at, rows.counts["I"][latest]))
+        if self.lone_cases_length is not None:
+            generations = np.add.reduceat(rows.counts["I"] > 0, np.flatnonzero(rows.begins))
+            asked.append((CHAIN_LENGTH, None, generations - 1 + self.lone_cases_length))
         answers = []
         for name, at, outcomes in asked:
             question = claimed.asked(Question(name, claimed.model, at))
@@ -69,23 +58,7 @@ class Mistake(NamedTuple):
         if self.with_histories:
             judge = HistoryJudge(claimed.model, claimed.population or 0)
             judge.add(rows)
-        return Failure(answers, FAMILY_ALPHA, judge, claimed)
-
-
-class MistakeInATable(NamedTuple):
-    """One that only `validate` can name, from a row a run."""
-
-    cause: str
-    claimed: Model
-    simulate: Callable[[Generator, int], pd.DataFrame]
-
-    def diagnosis(self, rng: Generator, runs: int) -> Diagnosis | None:
-        """None if the runs do not differ."""
-        subject = Subject.of(self.claimed, population=None, initial=1, immune=0)
-        judge = Judge(Evidence(subject, {}), Expected(subject, SEED), FAMILY_ALPHA)
-        judged = judge.of_output(output_in(table_of(self.simulate(rng, runs)), subject.wanted({})))
-        differs = judged.validation.verdict == "differ"
-        return judge.diagnosis(judged.checks, judged.found) if differs else None
+        return Failure(answers, alpha, judge, claimed)
 
 
 @cache
@@ -180,19 +153,11 @@ def _superspreading(rng: Generator) -> Callable[[NDArray, NDArray], NDArray]:
     return lambda s, i: rng.binomial(s, -np.expm1(-rng.gamma(0.5 * i, 4) / N))
 
 
-def _lengths_from_zero(rng: Generator, runs: int) -> pd.DataFrame:
-    """Of Poisson(0.8) chains, without the index case's generation."""
-    lengths, active = np.zeros(runs, dtype=int), np.ones(runs, dtype=int)
-    while (active := rng.poisson(0.8 * active)).any():
-        lengths += active > 0
-    return pd.DataFrame({"length": lengths})
-
-
-_FROM_TALLIES: list[Mistake | MistakeInATable] = [
+_FROM_TALLIES = [
     Mistake("repeated runs", _POISSON, _each_run_eight_times),
     Mistake("index cases left out", _POISSON, _changed(_generations(2), _without_the_index_case)),
     Mistake("one step off", _STEPPED, _ROWS_LATE, at=3),
-    MistakeInATable("chain lengths from 0", Poisson(0.8), _lengths_from_zero),
+    Mistake("chain lengths from 0", _POISSON, _generations(2), lone_cases_length=0),
     Mistake("small outbreaks left out", _POISSON, _changed(_generations(2), _only_the_large)),
     Mistake(
         "another number of index cases",

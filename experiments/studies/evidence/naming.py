@@ -7,10 +7,12 @@ from numpy.random import Generator
 from experiments.design.experiment import Experiment, Findings, Tables, Tallies
 from experiments.design.sources import Measure, Trials
 from experiments.figures import panels, style
-from experiments.studies.evidence.mistakes import MISTAKES, Mistake, MistakeInATable
+from experiments.studies.evidence.mistakes import MISTAKES, Mistake
 from experiments.studies.evidence.planted import LADDER
 from experiments.studies.evidence.sampling import at_least, at_most
-from experiments.verdicts.causes import Diagnosis
+from experiments.verdicts.causes import Diagnosis, Failure, diagnose
+from experiments.verdicts.checks import FAMILY_ALPHA, Check, as_family
+from experiments.verdicts.histories import HistoryJudge
 from experiments.verdicts.inputs import share_of
 from theory.results.tally import Estimate
 
@@ -20,13 +22,20 @@ _SAMPLES_AN_ATTEMPT = 400
 _PALE_BLUE = (style.BLUE, 0.4)
 
 
-def first_diagnosis(rng: Generator, mistake: Mistake | MistakeInATable) -> Diagnosis:
+def first_diagnosis(rng: Generator, mistake: Mistake) -> Diagnosis:
     """Double the runs until they differ, and are not too few to confirm a cause."""
     for runs in LADDER[1:]:
-        diagnosis = mistake.diagnosis(rng, runs)
-        if diagnosis is not None and not diagnosis.wants_more_runs:
+        failure = mistake.failure(rng, runs, FAMILY_ALPHA)
+        if _differs(failure) and not (diagnosis := diagnose(failure)).wants_more_runs:
             return diagnosis
     return Diagnosis([], [])
+
+
+def _differs(failure: Failure) -> bool:
+    checks = [Check.tested("", pvalue, 0, 0, "", True) for pvalue in failure.pvalues.values()]
+    if isinstance(failure.histories, HistoryJudge):
+        checks += failure.histories.checks(FAMILY_ALPHA)
+    return any(check.verdict == "differ" for check in as_family(checks))
 
 
 def name_the_cause(rng: Generator, cause: str, output: str) -> dict[str, int]:

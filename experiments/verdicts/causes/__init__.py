@@ -4,8 +4,7 @@ A cause is a row of `CAUSES`: a function that proposes hypotheses, simplest firs
 it only if the runs earn "agree" under one of them, on everything that was asked.
 """
 
-from experiments.verdicts.causes.counting import raised
 from experiments.verdicts.causes.diagnosis import Diagnosis, Named, diagnose
 from experiments.verdicts.causes.failure import Answer, Failure, Setting
 
-__all__ = ["Answer", "Diagnosis", "Failure", "Named", "Setting", "diagnose", "raised"]
+__all__ = ["Answer", "Diagnosis", "Failure", "Named", "Setting", "diagnose"]

@@ -11,6 +11,7 @@ from experiments.verdicts import repeats
 from experiments.verdicts.causes.failure import Answer, Setting
 from experiments.verdicts.causes.hypothesis import Hypothesis, Unanswerable
 from experiments.verdicts.causes.trial import Trial
+from experiments.verdicts.neighbours import CHAIN_LENGTH
 from theory import Distribution, Offspring
 from theory.models.base import is_timed
 from theory.questions.question import Question
@@ -41,7 +42,7 @@ def index_cases_left_out(trial: Trial) -> Iterator[Hypothesis]:
             f"{left_out} left out of the count",
             failure.given,
             recounted=lambda each: replace(
-                each, observed=raised(each.observed, _index_cases_in(each))
+                each, observed=_raised(each.observed, _index_cases_in(each))
             ),
         )
 
@@ -58,13 +59,22 @@ def _index_cases_in(answer: Answer) -> int:
     return question.index_cases * counted
 
 
-def raised(tally: Tally, cases: int) -> Tally:
+def chain_lengths_from_zero(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
+    def recounted(answer: Answer) -> Answer:
+        return replace(answer, observed=_raised(answer.observed, int(answer.name == CHAIN_LENGTH)))
+
+    if any(answer.name == CHAIN_LENGTH for answer in trial.failure.answers):
+        text = "chain lengths are counted from 0, and need 1 added to each"
+        yield Hypothesis(text, given, recounted=recounted)
+
+
+def _raised(tally: Tally, cases: int) -> Tally:
     """With more cases in each count, or in the completed one of a pair."""
     return replace(
         tally,
         values=tally.values + cases * (np.arange(tally.ndim) == tally.ndim - 1),
         max_count=None if tally.max_count is None else tally.max_count + cases,
-        at_least=tally.at_least and raised(tally.at_least, cases),
+        at_least=tally.at_least and _raised(tally.at_least, cases),
     )
 
 

@@ -46,6 +46,7 @@ BARE_CAUSES = (
 )
 CAUSES = (
     Cause("one step off", counting.one_step_off),
+    Cause("chain lengths from 0", counting.chain_lengths_from_zero),
     Cause("small outbreaks left out", counting.small_outbreaks_left_out),
     Cause("another number of index cases", starts.other_index_cases),
     Cause("a random number of index cases", starts.random_index_cases),

@@ -1,7 +1,7 @@
 """Rates that are not the model's."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -12,11 +12,14 @@ from experiments.verdicts.causes.hypothesis import Hypothesis
 from experiments.verdicts.causes.trial import Trial
 from experiments.verdicts.moves import Rate
 from experiments.verdicts.moves.channels import Channel, Route, routes_of
-from theory import Controlled, Offspring
+from experiments.verdicts.moves.factor import REACH
+from theory import Controlled, Offspring, Stepped
 from theory.models.base import limit_of, pgf_of, with_rates_scaled
 from theory.models.scheme import Phase, Transition
 
 LOG_FACTORS = (-3, -2, -1, -0.3, -0.05, 0, 0.05, 0.3, 1, 2, 3)
+# One measurement reaches a factor of 20, so seconds written for days take four.
+_NEAR_THE_REACH, _MORE_MEASUREMENTS = 0.9 * REACH, 5
 _MOST_ROUTES_FITTED = 3  # one by one, where no histories say which is wrong
 
 
@@ -36,13 +39,16 @@ def _measured(trial: Trial) -> dict[Channel, Rate]:
     return dict(zip(histories.ledgers, histories.rates(trial.failure.alpha), strict=True))
 
 
+def _shared_factor(rates: Collection[Rate]) -> float:
+    return float(np.average([r.factor for r in rates], weights=[r.moves for r in rates]))
+
+
 def _best(
     trial: Trial, measured: Sequence[Rate], build: Callable[[float], Hypothesis]
 ) -> Iterator[Hypothesis]:
     """With the factor that these rates share, or else the one that best fits the tallies."""
     if any(rate.moves for rate in measured):
-        moves = [rate.moves for rate in measured]
-        yield build(float(np.average([rate.factor for rate in measured], weights=moves)))
+        yield build(_shared_factor(measured))
     elif (found := trial.fitted(lambda x: build(math.exp(x)), LOG_FACTORS)) is not None:
         yield build(math.exp(found))
 
@@ -83,9 +89,23 @@ def other_unit_of_time(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
         text = f"another unit of time: every rate is {factor:.4g} times the model's"
         return Hypothesis(text, given.with_disease(model), 1)
 
-    measured = _measured(trial)
-    if given.scheme and (len(measured) > 1 or (_shows_time(trial) and not measured)):
-        yield from _best(trial, list(measured.values()), build)
+    scheme, measured = given.scheme, list(_measured(trial).values())
+    if scheme is None:
+        return
+    spacing, model = trial.failure.row_spacing, given.disease
+    if isinstance(model, Stepped) and spacing and spacing != model.dt:
+        slower = with_rates_scaled(model.model, lambda move, phase: model.dt / spacing)
+        text = f"another unit of time: each step of {model.dt:g} is written as {spacing:g}"
+        yield Hypothesis(text, given.with_disease(Stepped(slower, spacing)))
+    if len(measured) > 1 and any(rate.moves for rate in measured):
+        factor = still_off = _shared_factor(measured)
+        for _ in range(_MORE_MEASUREMENTS):
+            if abs(math.log(still_off)) > _NEAR_THE_REACH:
+                still_off = _shared_factor(trial.rates_under(build(factor)))
+                factor *= still_off
+        yield build(factor)
+    elif _shows_time(trial) and not measured:
+        yield from _best(trial, [], build)
 
 
 def other_rates(trial: Trial, given: Setting) -> Iterator[Hypothesis]:

@@ -12,7 +12,7 @@ from experiments.verdicts.causes.fitting import least_from_the_middle, misfit_of
 from experiments.verdicts.causes.hypothesis import Hypothesis, Periods
 from experiments.verdicts.cells import cut_at
 from experiments.verdicts.judgement import judge
-from experiments.verdicts.moves import MoveStream
+from experiments.verdicts.moves import MoveStream, Rate
 from experiments.verdicts.moves.channels import Channel
 from experiments.verdicts.moves.stays import Stays
 from experiments.verdicts.moves.stream import TransitionEvidence
@@ -214,6 +214,12 @@ class Trial:
         if again and not (hypothesis.contacts or periods):
             outcome.misfits |= {c.name: ledger.surprise for c, ledger in again.ledgers.items()}
         return not lost or lowest > failure.alpha
+
+    def rates_under(self, hypothesis: Hypothesis) -> list[Rate]:
+        """The factors by which its rates are still wrong."""
+        histories = self.failure.histories
+        again = histories and self._judged_again(hypothesis, histories.on_kept_rows)
+        return again.rates(self.failure.alpha) if again else []
 
     def _judged_again(self, hypothesis: Hypothesis, given: MoveStream) -> MoveStream | None:
         periods, rows = hypothesis.periods, given.kept

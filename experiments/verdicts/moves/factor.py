@@ -82,8 +82,10 @@ class Likelihoods:
         error = self._slope_and_information(self.peak)[1] ** -0.5
         edges = np.clip(self.peak[:, None] + error[:, None] * _CELL_EDGES, -REACH, REACH)
         logs = _evaluated(self._series, (edges[:, 1:] + edges[:, :-1]) / 2)
+        prior = np.diff(_prior_up_to(edges))
+        logs[prior == 0] = -np.inf  # cells past the reach, beside which all others could underflow
         highest = logs.max(axis=1)
-        mean = (np.diff(_prior_up_to(edges)) * np.exp(logs - highest[:, None])).sum(axis=1)
+        mean = (prior * np.exp(logs - highest[:, None])).sum(axis=1)
         return highest + np.log(mean)
 
     def interval(self, alpha: float) -> Interval:
