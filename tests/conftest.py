@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -21,6 +22,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 threadpool_limits(1, "blas")  # the tests already use every core
 _epipgf.collect_garbage_seldom()
+# Containers often set this, and each process that a test starts would compile every module anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # A background job starts with Ctrl-C ignored, and so would every process that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

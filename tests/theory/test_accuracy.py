@@ -209,3 +209,9 @@ def test_sis_loses_no_mass_however_long_it_lasts(population, at):
         SIS(2, 1), at, population=population, initial=population // 2
     )
     assert found == pytest.approx(float(-mpmath.expm1(-at / mean)), abs=1e-11)
+
+
+def test_the_first_generation_of_a_power_law_is_that_law():
+    law = theory.active_infections(stats.zipf(3, loc=-1), 1)
+    exact = np.arange(1.0, len(law.pmf) + 1) ** -3 / float(mpmath.zeta(3))
+    np.testing.assert_allclose(law.pmf, exact, rtol=0, atol=1e-14)

@@ -131,3 +131,8 @@ def test_sis_leaves_out_only_the_states_that_cannot_come_back(beta):
     assert question.regime_up_to(80).max_active < 150
     expected = question.regime().active_and_completed(7 / beta, 80)
     np.testing.assert_allclose(question.distribution(80).pmf, expected.pmf, rtol=0, atol=1e-15)
+
+
+def test_an_epidemic_of_sis_past_the_longest_law_is_refused_by_its_population():
+    with pytest.raises(theory.NoExactLaw, match="lower the population"):
+        theory.epidemic_probability(SIS(2, 1), population=32_000_000)

@@ -177,6 +177,15 @@ class _KnownByPmf(_MaybeHeavyTailed):
     def survival_noise(self) -> float:
         return 0.0 if self._tail else super().survival_noise
 
+    def compose(self, inner: NDArray) -> NDArray:
+        """A line starts from y or from 1, where a long table would be summed at every point."""
+        max_count = len(inner) - 1
+        if np.array_equal(inner, series.monomial(0, max_count)):
+            return inner
+        if max_count and np.array_equal(inner, series.monomial(1, max_count)):
+            return self.pmf(np.arange(len(inner)))
+        return super().compose(inner)
+
     def exceeds(self, counts: NDArray) -> NDArray:
         within = super().exceeds(counts)
         if self._tail is None:

@@ -71,6 +71,11 @@ class MasterEquation(FiniteRegime):
             return self
         if at is None and self.model.gamma == 0:
             return replace(self, max_count=max_count)
+        if at is None and not self.immunity and max_count > _SIS_FINAL_SIZE.limit:
+            raise NoExactLaw(
+                f"SIS's exact final sizes reach {_SIS_FINAL_SIZE.limit:,} cases, and this needs "
+                f"{max_count:,}; {self._remedy(at)}"
+            )
         if at is None and (generations := self._as_generations()):
             small_sizes = generations.up_to(question, at, max_count)
             return self if small_sizes is generations else small_sizes

@@ -113,15 +113,18 @@ class Distribution(Summaries):
             return self._origin
         return self._origin if self._cut_by_default and self._origin.mean() != math.inf else None
 
+    def _without_tail(self) -> Distribution:
+        return Distribution(self.pmf / (self.pmf.sum() or 1), float(not self.pmf.any()))
+
     def _lengthened(self, origin: Origin, what: str) -> Distribution:
         """The law so far out that doubling it no longer moves its variance.
 
         It must also account for the exact mean, which shows up any weight that lies further off.
         """
-        exact, law = origin.mean(), Distribution(self.pmf)
+        exact, law = origin.mean(), self._without_tail()
         for _ in range(_DOUBLINGS):
             try:
-                shorter, law = law, Distribution(origin.distribution(2 * len(law.pmf)).pmf)
+                shorter, law = law, origin.distribution(2 * len(law.pmf))._without_tail()
             except ValueError:  # past the longest law that can be computed
                 break
             if math.isclose(law.var(), shorter.var(), rel_tol=_SETTLED) and (

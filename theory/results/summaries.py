@@ -201,7 +201,8 @@ class Summaries(ABC):
         Parameters
         ----------
         q
-            A number from 0 to 1, or an array of them. 0 gives the least possible count.
+            A number from 0 to 1, or an array of them. 0 and 1 give the first and last counts that
+            hold any weight; an exact law has none where the chance is far below its accuracy.
 
         Examples
         --------
