@@ -193,7 +193,7 @@ def test_a_population_may_be_unlimited(epipgf, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "mark", ["imported", "Imported", "Index case", "Primary case", "imported case"]
+    "mark", ["imported", "Imported.", "Index case", "Primary case", "imported case"]
 )
 @pytest.mark.parametrize("second", ["1", None])
 def test_an_index_case_whose_mark_could_be_a_header_is_data(read, mark, second):

@@ -31,6 +31,7 @@ class Ids:
         for mark in (cells.id_text(given).lower() for given in no_link):
             is_blank = mark == _WORD_FOR_BLANK or mark in vocabulary.BLANK
             self._marks |= dict.fromkeys(vocabulary.BLANK if is_blank else [mark], NO_LINK)
+        self._marks |= {f"{m}.": code for m, code in self._marks.items() if m[-1:].isalpha()}
         self._codes: dict[str, int] = {}
 
     def code(self, cell: str) -> int:
