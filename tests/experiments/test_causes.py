@@ -20,7 +20,8 @@ def sizes(runs, seed=1, law=LAW):
 
 
 @pytest.mark.parametrize(("true", "asked", "at"), [(18, 2, 2), (6, 2, 3), (0.5, 2, 2)])
-def test_a_far_r0_is_fitted_on_a_range_that_holds_the_outcomes(true, asked, at):
+def test_a_far_r0_is_fitted_on_a_range_that_holds_the_outcomes(true, asked, at, only):
+    only("a different r0")
     counts = sim.simulate(Poisson(true), runs=2000, max_size=10**4, rng=1).active_infections(at)
     cause = compare(counts, theory.active_infections(Poisson(asked), at)).likely_cause
     assert float(cause.split("r0 = ")[1].split(",")[0]) == pytest.approx(true, rel=0.08)

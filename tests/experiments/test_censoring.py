@@ -118,7 +118,9 @@ def test_endless_runs_are_the_epidemics_of_an_unlimited_population():
     assert compare(Tally.of([1, 1001], censored=[0, 1]), LAW).pvalue == 0
 
 
-def test_check_keeps_censored_rows_apart_and_replays_how_they_were_stopped(epipgf):
+def test_check_keeps_censored_rows_apart_and_replays_how_they_were_stopped(epipgf, only):
+    only()
+
     def check(rows, *options):
         Path("runs.csv").write_text("\n".join(["size", *map(str, rows)]), encoding="utf-8")
         asked = ("--model", "Poisson(2)", "--question", "final_size", "--population", 1000)

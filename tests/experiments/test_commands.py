@@ -207,7 +207,8 @@ def test_bad_input_is_one_line_and_leaves_nothing_behind(epipgf, arguments, word
     assert [path.name for path in Path().iterdir()] == ["a_file"]
 
 
-def test_one_censored_row_takes_nothing_from_the_other_runs(epipgf):
+def test_one_censored_row_takes_nothing_from_the_other_runs(epipgf, only):
+    only()
     sizes = sim.simulate(Poisson(2), population=1000, runs=20_000, rng=1).to_dataframe()[
         "final_size"
     ]

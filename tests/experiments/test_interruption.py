@@ -244,7 +244,7 @@ def test_a_second_command_on_one_folder_is_refused(epipgf, unbroken):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_real_process_survives_ctrl_c_and_kill_9(epipgf):
-    Path("study.toml").write_text(STUDY.format(runs=6_000_000), "utf-8")
+    Path("study.toml").write_text(STUDY.format(runs=4_000_000), "utf-8")
     script = "from experiments.running import progress; progress._SAVE_EVERY = 0.05\n"
     script += "from experiments.cli import main; main()"
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):

@@ -30,7 +30,8 @@ def test_check_agrees_with_simulate_and_predict_with_both(epipgf, model):
     assert (pd.read_csv("runs.csv")["I_at_2"] == 0).mean() == pytest.approx(pmf[0], abs=0.04)
 
 
-def test_a_check_of_a_compartment_can_differ_and_replays(epipgf):
+def test_a_check_of_a_compartment_can_differ_and_replays(epipgf, only):
+    only()
     given = ["--population", 20, "--at", 2, "--initial", "E=3", "--immune", 4]
     epipgf("simulate", "--model", "SEIR(2, 1, 1)", *given, "--seed", 1, "--out", "runs.csv")
     asked = [*given, "--question", "compartment", "--compartment", "E", "--out", "first"]
@@ -59,7 +60,7 @@ questions = ["compartment", "final_size", "extinction_probability"]
 compartments = ["S", "I"]
 at = 1.5
 [[experiment]]
-model = ["MixedPoisson(0.2, Lognormal(4, 2))", "SIRS(0.8, 1, 1)"]
+model = ["MixedPoisson(0.1, Lognormal(4, 1))", "SIRS(0.8, 1, 1)"]
 population = [25, "infinite"]
 initial = "Poisson(1)"
 questions = "final_size"

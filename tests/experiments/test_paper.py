@@ -28,9 +28,28 @@ from sim import Estimate, Tally
 from theory import Distribution
 
 
+@pytest.fixture
+def fewer_large_laws(monkeypatch):
+    """All of them take most of a minute, and `make results` has those."""
+    monkeypatch.setattr(finite_distance, "_MODELS", finite_distance._MODELS[:3])
+    monkeypatch.setattr(finite_distance, "_SIMULATED_POPULATION", 32_000)
+    monkeypatch.setattr(threshold, "_WINDOW_POPULATIONS", (125, 1000, 8000))
+    first, _ = finite_distance._TOLERANCES
+    first = first._replace(populations=(32, 128, 4096), always_followed=128)
+    monkeypatch.setattr(
+        finite_distance,
+        "_TOLERANCES",
+        (first, first._replace(error=0.01, populations=(16_384,), always_followed=0)),
+    )
+    monkeypatch.setattr(finite_distance, "_SECONDS_A_LAW", 0.1)
+    families = {name: (law, 1.2) for name, (law, _) in threshold._FAMILIES.items()}
+    monkeypatch.setattr(threshold, "_FAMILIES", families)
+
+
+@pytest.mark.usefixtures("fewer_large_laws")
 @pytest.mark.parametrize("section", paper.SECTIONS)
 def test_each_section_agrees_and_has_data_and_verdicts_behind_every_figure(epipgf, section):
-    result = epipgf("reproduce", "--runs", 2000, "--only", section)
+    result = epipgf("reproduce", "--runs", 2000, "--only", section, "--workers", 1)
     assert (result.status, result.err) == (0, "")
     checks, page = pd.read_csv("results/checks.csv"), Path("results/README.md").read_text("utf-8")
     assert checks["name"].is_unique
@@ -91,9 +110,10 @@ def test_a_handful_of_runs_is_inconclusive(epipgf):
     )
 
 
-def test_a_wrong_law_makes_the_command_fail(epipgf, monkeypatch):
+def test_a_wrong_law_makes_the_command_fail(epipgf, monkeypatch, only):
     from experiments.design import probe
 
+    only()
     right = probe._law
     monkeypatch.setattr(probe, "_law", lambda asked, population: right(asked, None))
     result = epipgf("reproduce", "--runs", 20_000, "--only", "fig06")

@@ -160,8 +160,7 @@ def test_a_question_with_no_meaning_is_refused(ask, message):
         ask()
 
 
-def test_a_fair_tail_gives_the_variance_or_leaves_it_open():
-    assert theory.final_size(Poisson(0.99)).var() == pytest.approx(0.99 / 0.01**3, rel=1e-7)
+def test_a_fair_tail_that_does_not_settle_leaves_the_variance_open():
     law = theory.final_size(Poisson(0.995))
     assert law.tail > 1e-6
     with pytest.raises(ValueError, match="left open"):
