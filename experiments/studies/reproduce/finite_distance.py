@@ -112,7 +112,7 @@ def _draw_distances(tables: Tables) -> Figure:
     for ax, table in panels.by_panel(tables[""], axes):
         ends = []
         for marker, (model, rows) in zip(
-            style.MARKERS, table.groupby("model", sort=False), strict=True
+            style.MARKERS[: len(_MODELS)], table.groupby("model", sort=False), strict=True
         ):
             (line,) = ax.loglog(rows["population"], rows["distance"], marker=marker, label=model)
             ends.append((rows["distance"].iloc[-1], rows["order"].iloc[-1], line.get_color()))
