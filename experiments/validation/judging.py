@@ -153,7 +153,7 @@ class Judge:
         whole = [c for c in found.compared.values() if not could_hide_an_error(c.observed)]
         if shift := min((c.detectable for c in whole if c.verdict == "agree"), default=None):
             return f"a shift of about {shift:.2g} in the chances of what was tested {_CAUGHT}"
-        return "censored runs may hide an error in r0" if found.compared else ""
+        return "censored runs may hide an error in r0" if len(whole) < len(found.compared) else ""
 
     def result(
         self,
