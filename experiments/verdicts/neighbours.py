@@ -14,7 +14,8 @@ from theory import Distribution
 from theory.models.base import with_r0_scaled
 from theory.questions.question import DISTRIBUTIONS, Question
 
-CHAIN_LENGTH = "chain_length"  # no question of theory's, but it follows from extinction's
+# Taken from the curve of extinction, since `theory.chain_length` has no population.
+CHAIN_LENGTH = "chain_length"
 _LONGEST_CHAIN = 200  # generations; longer ones are one outcome
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick

@@ -118,12 +118,8 @@ class StoppingRule:
             if verdict == "agree" and detectable <= wanted:
                 return True, f"stopped once {worth}"
         last = runs == self.looks[-1]
-        end = (
-            "stopped at the runs that were planned"
-            if are_enough
-            else "stopped at the most runs allowed"
-        )
-        limit = end if last else "more runs would tell more"
+        end = "the runs that were planned" if are_enough else "the most runs allowed"
+        limit = f"stopped at {end}" if last else "more runs would tell more"
         return last, f"{limit}; {worth}" if wanted or detectable else limit
 
 

@@ -98,14 +98,20 @@ def other_unit_of_time(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
         text = f"another unit of time: each step of {model.dt:g} is written as {spacing:g}"
         yield Hypothesis(text, given.with_disease(Stepped(slower, spacing)))
     if len(measured) > 1 and any(rate.moves for rate in measured):
-        factor = still_off = _shared_factor(measured)
-        for _ in range(_MORE_MEASUREMENTS):
-            if abs(math.log(still_off)) > _NEAR_THE_REACH:
-                still_off = _shared_factor(trial.rates_under(build(factor)))
-                factor *= still_off
-        yield build(factor)
+        yield build(_however_far_off(trial, _shared_factor(measured), build))
     elif _shows_time(trial) and not measured:
         yield from _best(trial, [], build)
+
+
+def _however_far_off(trial: Trial, factor: float, build: Callable[[float], Hypothesis]) -> float:
+    """A factor at the end of what moves can measure is measured again, from there."""
+    still_off = factor
+    for _ in range(_MORE_MEASUREMENTS):
+        if abs(math.log(still_off)) <= _NEAR_THE_REACH:
+            break
+        still_off = _shared_factor(trial.rates_under(build(factor)))
+        factor *= still_off
+    return factor
 
 
 def other_rates(trial: Trial, given: Setting) -> Iterator[Hypothesis]:
