@@ -295,6 +295,6 @@ def test_each_bet_on_the_spread_is_fair_or_worse(people, chance):
 
 
 def test_evidence_for_a_factor_past_the_reach_does_not_underflow():
-    # Poisson counts: 100,000 moves where 1000 were due.
-    at_nodes = 1e5 * factor.NODES - 1e3 * np.expm1(factor.NODES)
+    # Poisson counts: a million moves where 10 were due.
+    at_nodes = 1e6 * factor.NODES - 10 * np.expm1(factor.NODES)
     assert factor.Likelihoods(at_nodes[None]).log_evidence[0] > 1e5
