@@ -287,6 +287,17 @@ def test_an_interval_that_reaches_the_edge_of_the_search_is_open():
     assert "k has no lower limit" in " ".join(fit.notes)
 
 
+@pytest.mark.parametrize(("population", "counts"), [(3, [60, 82_500]), (25, [11, 9900])])
+def test_a_ridge_that_still_rises_at_the_largest_r0_has_no_peak_just_short_of_it(
+    population, counts
+):
+    # All or nothing: the chance of a size in between falls to 0 only as r0 grows without end.
+    data = {"sizes": [1, population], "counts": counts, "population": population}
+    fit = theory.fit(**data)
+    assert fit.r0.estimate == math.inf
+    assert fit.log_likelihood == pytest.approx(theory.fit(**data, r0=1e6).log_likelihood, abs=1e-7)
+
+
 @st.composite
 def awkward_data(draw):
     """Few clusters, from no law in particular, gathered in any of the ways that `fit` knows."""
@@ -303,8 +314,10 @@ def awkward_data(draw):
     }
     if statistic == "size":
         others = [{}, {}, {"seen": 0.6}, {"given_extinction": True}, {"index_cases": least}]
+        others.append({"population": max(data["sizes"]) + 1})
         data |= draw(st.sampled_from(others))
-    if statistic != "offspring" and "given_extinction" not in data and draw(st.integers(0, 5)) == 5:
+    may_never_end = statistic != "offspring" and not {"given_extinction", "population"} & {*data}
+    if may_never_end and draw(st.integers(0, 5)) == 5:
         data["sizes"][0] = math.inf
     return data
 

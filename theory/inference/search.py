@@ -57,7 +57,10 @@ class Search:
         else:
             profile = np.array([self._best_r0(k).height for k in K.scan])
             k = peaks(lambda k: self._best_r0(k).height, profile, K)[0].at
-        return self._best_r0(math.inf if k == K.high else k)
+        top = self._best_r0(math.inf if k == K.high else k)
+        # The scan's last step is not refined, so a ridge that rises through it has a false peak.
+        is_on_last_step = self.r0_range is R0 and r0 is None and R0.scan[-2] < top.r0 < R0.high
+        return self._best_k(R0.high) if is_on_last_step else top
 
     def _best_r0(self, k: float) -> Point:
         if (r0 := self._same_r0_for_every_k) is not None:
