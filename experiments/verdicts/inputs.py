@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 
 
 def as_sample(observed: Observed, name: str = "observed") -> Sample:
-    table, remarks = reading_of(observed, name)
+    table, remarks, _ = reading_of(observed, name)
     if isinstance(observed, Estimate):
         sample = Sample(Tally.of([0, 1], [observed.runs - observed.successes, observed.successes]))
     elif table is not None:

@@ -10,6 +10,7 @@ import pytest
 import theory
 from experiments import compare
 from sim import Tally
+from theory.results.tables import reading_of
 
 MERS = {1: 42, 2: 7, 3: 2, 5: 2, 10: 1, 22: 1}
 LAW = theory.final_size(theory.Poisson(0.6))
@@ -130,6 +131,64 @@ def test_counts_under_an_unknown_name_are_never_a_table_in_silence(sizes):
 def test_a_rough_hill_of_frequencies_is_still_a_table():
     counts = pd.Series([1, 2, 2, 2, 2, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 6, 7, 7]).value_counts()
     assert compare(counts, LAW).runs == 18
+
+
+def cluster_sizes(rng, clusters):
+    law = theory.final_size(theory.NegativeBinomial(rng.uniform(0.4, 0.9), 0.4), max_count=500)
+    return rng.choice(len(law.pmf), clusters, p=law.pmf / law.pmf.sum())
+
+
+NUMBERINGS = {
+    "serial": lambda rng, sizes: np.arange(len(sizes)),
+    "largest first": lambda rng, sizes: np.argsort(np.argsort(-sizes)),
+    "some left out": lambda rng, sizes: rng.choice(2 * len(sizes), len(sizes), replace=False),
+    "codes": lambda rng, sizes: 1000 + rng.choice(90_000, len(sizes), replace=False),
+    "by first case": lambda rng, sizes: np.cumsum(sizes) - sizes,
+}
+
+
+@pytest.mark.parametrize("numbering", NUMBERINGS)
+def test_cases_counted_by_ids_of_any_kind_are_sizes(numbering):
+    rng = np.random.default_rng(0)
+    for name in ["cl", None] * 3:
+        sizes = cluster_sizes(rng, 200)
+        ids = pd.Series(np.repeat(NUMBERINGS[numbering](rng, sizes), sizes), name=name)
+        counted = ids.value_counts()
+        for given in (counted, counted.reset_index()["count"], ids.groupby(ids).size()):
+            assert reading_of(given, "sizes").table is None
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        theory.final_size(theory.Poisson(2), population=5),
+        theory.final_size(theory.Poisson(2), population=20),
+        theory.final_size(theory.Poisson(2), population=500),
+        theory.final_size(theory.Poisson(0.6), initial=10),
+        theory.final_size(theory.Categorical([0.6, 0, 0.4])),
+        theory.active_infections(theory.Poisson(3), 1),
+    ],
+)
+def test_counted_outcomes_of_any_shape_are_a_table(law):
+    rng = np.random.default_rng(0)
+    for runs in (50, 300, 5000) * 2:
+        outcomes = pd.Series(rng.choice(len(law.pmf), runs, p=law.pmf / law.pmf.sum()), name="z")
+        assert reading_of(outcomes.value_counts(), "sizes").table.runs == runs
+
+
+def test_counts_that_could_as_well_be_sizes_bring_a_warning():
+    # Six clusters numbered from the largest down, or the sizes of 18.
+    numbers = pd.Series(np.repeat([1, 2, 3, 4, 5, 6], [9, 4, 2, 1, 1, 1]))
+    with pytest.warns(UserWarning, match="read as a table.*to_numpy") as caught:
+        found = theory.log_likelihood(theory.Poisson(0.5), numbers.value_counts())
+    assert found == pytest.approx(theory.log_likelihood(theory.Poisson(0.5), numbers))
+    assert caught[0].filename == __file__
+    for sizes in (
+        numbers.rename("cluster").value_counts(),
+        numbers.value_counts().reset_index()["count"],
+        numbers.to_frame("cl").groupby("cl").size(),
+    ):
+        assert theory.fit(sizes, family="poisson").r0.estimate == pytest.approx(12 / 18)
 
 
 def test_a_counter_of_ids_is_no_table_in_silence(sizes):

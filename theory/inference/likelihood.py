@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import reduce
 from typing import NamedTuple, Protocol, TypedDict
@@ -199,7 +200,10 @@ class Likelihood:
         usual_minimum = 0 if statistic == "offspring" else 1
         self.min_size = usual_minimum if min_size is None else arguments.whole("min_size", min_size)
         smallest = 0 if self.seen < 1 and self.min_size == 0 else usual_minimum
-        self.remarks = list(reading_of(sizes, "sizes").remarks)  # on how the input was read
+        reading = reading_of(sizes, "sizes")
+        self.remarks = list(reading.remarks)  # on how the input was read
+        if reading.may_be_sizes:  # a note may go unread, and a bare likelihood has none
+            warnings.warn(reading.remarks[0], stacklevel=3)
         if is_data_frame(sizes):
             from theory.observations.frames import read_frame
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from theory.results.counted import log_odds_of_table
 from theory.results.labels import is_series, numbers_the_rows
 from theory.results.tally import Tally
 
@@ -37,9 +39,7 @@ _LOWEST_PEAK = 4  # smaller values have no shape to speak of
 _FEWEST_FOR_A_CURVE = 5
 _SMOOTH = 0.65  # steps between neighbours, as a share of those that a random order would have
 _TOO_LONG_FOR_NO_SHAPE = 50  # a table with so many rows shows that it is one
-_FEWEST_IDS = 5  # fewer outcomes run unbroken by chance too often
-_LONE_OUTCOMES_WITH_NO_GAP = 4  # where outcomes come up once each, others do not come up at all
-_WIDEST_ROUGH_HILL = 20  # it takes enough runs to fill a wider one that it comes out smooth
+_LIKELY, _SURE = math.log(10), math.log(1000)  # as log odds
 _COUNTER_REMEDY = (
     "give dict(counter) if its keys are the outcomes, or list(counter.values()) if they are ids"
 )
@@ -57,10 +57,14 @@ class _Kind(Enum):
 
 
 class Reading(NamedTuple):
-    """`table` is None for an outcome a run. `remarks` say so where either was possible."""
+    """`table` is None for an outcome a run. `remarks` say so where either was possible.
+
+    `may_be_sizes` marks a table whose counts could well be the sizes of numbered clusters.
+    """
 
     table: Tally | None
     remarks: tuple[str, ...] = ()
+    may_be_sizes: bool = False
 
 
 def reading_of(given: object, name: str) -> Reading:
@@ -111,7 +115,8 @@ def _reading_of_series(series: pd.Series, name: str) -> Reading:
     if kind in (_Kind.TABLE, _Kind.OUTCOMES):
         return Reading(table)
     taken = "a table of counts" if is_table else "an outcome a row, not as a table of counts"
-    return Reading(table, (f"The Series {name!r} is read as {taken}; to say which, {_REMEDY}.",))
+    remark = f"The Series {name!r} is read as {taken}; to say which, {_REMEDY}."
+    return Reading(table, (remark,), may_be_sizes=is_table and _log_odds(series) < _SURE)
 
 
 def _kind_by_names(series: pd.Series) -> _Kind | None:
@@ -140,35 +145,24 @@ def _kind_of_counts(series: pd.Series) -> _Kind:
     """Counts of something that no name explains: of outcomes, or of the cases under each id."""
     if series.index.nlevels > 1:
         return _Kind.LIKELY_TABLE if _words(*series.index.names) else _Kind.TABLE
-    if _is_indexed_by_ids(series):
+    odds, like_frequencies = _log_odds(series), _runs_like_frequencies(series)
+    # People count outcomes more often than unnamed ids, so a table has the benefit of the doubt.
+    like_sizes = (series == 1).mean() >= 1 / 2 and not like_frequencies
+    if odds < -(_LIKELY if like_sizes else _SURE):
         return _Kind.LIKELY_OUTCOMES
-    may_be_ids = _runs_unbroken(series.index) and (series == 1).sum() > 1
-    is_plain = _runs_like_frequencies(series) and not (may_be_ids or _words(series.index.name))
+    is_plain = odds > _LIKELY and like_frequencies and not _words(series.index.name)
     return _Kind.TABLE if is_plain else _Kind.LIKELY_TABLE
 
 
-def _is_indexed_by_ids(series: pd.Series) -> bool:
-    """Ids run unbroken, and the sizes beside them do not fall away as frequencies do."""
-    is_countable = series.dtype.kind in "iuf" and not series.hasnans and series.index.nlevels == 1
-    if not is_countable or len(series) < _FEWEST_IDS or not _runs_unbroken(series.index):
-        return False
-    in_order = series.sort_index()
-    if in_order.min() < 1:
-        return False  # an id is there because a case has it
-    singles = (in_order == 1).sum()
-    mostly_single = 2 * singles > len(series)
-    if mostly_single and singles > _LONE_OUTCOMES_WITH_NO_GAP:
-        return True
-    if in_order.is_monotonic_decreasing or _runs_like_frequencies(in_order):
-        return False
-    if mostly_single or len(series) > _WIDEST_ROUGH_HILL:
-        return True
-    # What has no name is more often a simulator's outcomes than ids.
-    return series.index.name is not None and not _may_be_a_short_table(series)
-
-
-def _runs_unbroken(index: pd.Index) -> bool:
-    return bool(np.all(np.diff(np.sort(np.array(index, dtype=float))) == 1))
+def _log_odds(series: pd.Series) -> float:
+    """Of a table, against sizes by id; nan unless it has whole counts by whole labels."""
+    if series.dtype.kind not in "iuf" or series.index.nlevels > 1:
+        return math.nan
+    both = np.array([series.index, series.to_numpy(float, na_value=np.nan)], dtype=float)
+    labels, counts = both[:, both[0].argsort()]
+    if not (np.all((both == both.round()) & (abs(both) < 2**53)) and np.any(counts > 0)):
+        return math.nan
+    return log_odds_of_table(labels[counts > 0].astype(np.int64), counts[counts > 0])
 
 
 def _kind_by_values(series: pd.Series) -> _Kind:
@@ -176,14 +170,15 @@ def _kind_by_values(series: pd.Series) -> _Kind:
     like_frequencies = _runs_like_frequencies(series)
     if numbers_the_rows(series.index):
         named_as_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
-        if (
-            named_as_counts and like_frequencies and series.iloc[-1] < series.max()
-        ):  # tables tail off
+        if named_as_counts and like_frequencies and _log_odds(series) > _LIKELY:
             return _Kind.EITHER
         in_doubt = named_as_counts or like_frequencies or _may_be_a_short_table(series)
         return _Kind.LIKELY_OUTCOMES if in_doubt else _Kind.OUTCOMES
-    if series.index.name is not None and _is_indexed_by_ids(series):
+    if (odds := _log_odds(series)) < -_LIKELY:
         return _Kind.LIKELY_OUTCOMES
+    if series.index.name is not None and not math.isnan(odds):
+        is_table = odds > _SURE or (odds > 0 and like_frequencies)
+        return _Kind.EITHER if is_table else _Kind.LIKELY_OUTCOMES
     reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
     perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))
     if perhaps_frequencies and reordered:  # as `value_counts` leaves them, the commonest first
