@@ -129,6 +129,7 @@ def _ask_one(asked: dict[str, Any], settings: dict[str, Any], request: _Request)
         use=request.use,
         sheet=request.sheet,
         max_count=request.max_count,
+        has_population=asked["population"] is not None,
     )
     first, *others = files_at(request.paths)
     try:

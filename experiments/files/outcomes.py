@@ -82,6 +82,13 @@ def add_active_cases(table: Table, choice: Choice, others: Sequence[int] = ()) -
     return roles
 
 
+def allow_for_epidemics(table: Table, choice: Choice) -> None:
+    """In a finite population, a run that is not "extinct" may be an epidemic that has ended."""
+    choice.classes = [i for i in headed(table, vocabulary.STAYED_SMALL) if i in choice.flags]
+    choice.flags = [i for i in choice.flags if i not in choice.classes]
+    choice.doubts = [(role, i) for role, i in choice.doubts if i not in choice.classes]
+
+
 def are_unfinished(rows: Rows, active: Sequence[Role]) -> NDArray[np.bool_]:
     """A run that still has cases is not finished, whatever its size is called."""
     return np.any([rows.censored, *(rows[role] > 0 for role in active)], axis=0)
@@ -96,6 +103,7 @@ def read_outcomes(
     use: Mapping[str, str] | None = None,
     sheet: str | None = None,
     max_count: int | None = None,
+    has_population: bool = False,
 ) -> Outcomes:
     """A row a run, or a value and a count. `use` maps roles to columns."""
     use, wanted = use or {}, outcome_roles(question, at, compartment)
@@ -106,6 +114,8 @@ def read_outcomes(
     if has_censoring and given_for(CENSORED, use) != NONE:
         named_i = [column for column, name in enumerate(table.names or ()) if name == "I"]
         active = add_active_cases(table, choice, named_i)
+    if has_population:
+        allow_for_epidemics(table, choice)
     reader = Reader(table, choice)
     tally = Tally.of(np.zeros((0, len(wanted)), dtype=int))
     for rows in reader.chunks():

@@ -67,6 +67,7 @@ class Subject:
             active=active if alone else None,
             in_generations=not is_timed(self.model),
             one_index_case=one,
+            has_population=self.population is not None,
         )
 
     # Compartments.

@@ -253,3 +253,39 @@ def test_a_count_of_active_cases_is_not_dropped(save, header):
     with pytest.raises(ValueError, match="--use censored="):
         values(path)
     assert values(path, use={"censored": header}) == "1 2 7+ 9"
+
+
+def final_sizes(path, **options):
+    tally, reading = read_outcomes(path, "final_size", None, **options)
+    assert tally.at_least is None
+    return tally.values[:, 0].repeat(tally.frequencies).tolist(), " ".join(reading)
+
+
+def test_in_a_population_a_run_that_is_not_extinct_may_be_a_whole_epidemic(save):
+    path = save("size,extinct / 1,1 / 790,0 / 3,1 / 812,0")
+    sizes, reading = final_sizes(path, has_population=True)
+    assert sizes == [1, 3, 790, 812]
+    assert "if they were stopped, give --use ended=extinct" in reading
+    with pytest.raises(ValueError, match="--use ended=extinct"):
+        final_sizes(path)
+
+
+@pytest.mark.parametrize(
+    "rows", ["1,1 / 500,0 / 3,1 / 500,0", "1,1 / 790,1 / 35,0 / 812,0", "35,0 / 410,0"]
+)
+def test_runs_stopped_at_a_size_or_a_time_are_no_whole_epidemics(save, rows):
+    with pytest.raises(ValueError, match="--use ended=extinct"):
+        final_sizes(save(f"size,extinct / {rows}"), has_population=True)
+
+
+def test_a_population_is_not_taken_for_counts(save):
+    path = save("N,final size / 1000,790 / 1000,812 / 1000,801")
+    with pytest.raises(ValueError, match="--use count=none"):
+        final_sizes(path)
+    assert final_sizes(path, use={"count": "none"})[0] == [790, 801, 812]
+
+
+def test_a_flag_of_completed_runs_is_not_their_size(save):
+    with pytest.raises(ValueError, match="--use size="):
+        final_sizes(save("x,completed / 4,1 / 1,1 / 1,1"))
+    assert final_sizes(save("x,completed / 4,2 / 1,1 / 1,1"))[0] == [1, 1, 2]

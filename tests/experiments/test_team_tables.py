@@ -224,6 +224,42 @@ def test_a_cluster_may_have_total_in_its_name(read):
     assert read("outbreak,cases / A,1 / B,3 / Total Fitness,2 / C,1 / D,4")[0] == "1 1 2 3 4"
 
 
+def test_a_name_that_is_on_many_rows_may_be_beside_a_sum_by_chance(read):
+    rows = "home,1 / home,1 / Total Gym,2 / bar,5 / Total Gym,1 / bar,1 / Total Gym,3 / home,9"
+    assert read(f"setting,cases / {rows}")[0] == "1 1 1 1 2 3 5 9"
+
+
+@pytest.mark.parametrize("name", ["Total Fitness", "Sum"])
+def test_a_row_that_only_looks_like_a_total_is_kept_by_the_option_offered(read, name):
+    text = f"outbreak,cases / A,1 / B,3 / {name},4"
+    assert read(text, "size", offered(read, text))[0] == "1 3 4"
+    with pytest.raises(ValueError, match="only for --use total=none"):
+        read(text, "size", {"total": "outbreak"})
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("ward,count / 1,4 / 2,1 / 3,2", "1 2 4"),
+        ("region,count / 1,4 / 2,1 / 5,2", "1 2 4"),
+        ("cl,count / 104,1 / 230,9 / 377,1 / 502,4 / 640,3 / 811,1 / 950,6", "1 1 1 3 4 6 9"),
+    ],
+)
+def test_cases_counted_by_a_numbered_group_are_no_frequencies(read, text, sizes):
+    assert read(text, "size", offered(read, text))[0] == sizes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "case,Freq / 1,9 / 2,3 / 3,1 / 7,1",
+        "infected,source,clusters / 1,WHO,9 / 2,WHO,3 / 3,WHO,1 / 7,WHO,1",
+    ],
+)
+def test_a_table_of_counts_may_have_headers_like_those_of_ids(read, text):
+    assert read(text)[0] == "1 " * 9 + "2 2 2 3 7"
+
+
 def test_a_households_size_is_not_taken_for_its_cases(read):
     rows = " / A,4,1 / B,5,2 / C,3,3"
     use = offered(read, "household,size,cases" + rows)

@@ -71,6 +71,22 @@ class UnusedFlag:
                     f"{table.use(role.name, self.column)}, or {table.options.use(role.name, NONE)}",
                 )
 
+    def as_a_class(self) -> list[str]:
+        """A no under "extinct" is an epidemic if it is beside just the largest, and at no cap."""
+        table, large, small = self.table, self._spans[False], self._spans[True]
+        if not large.rows:
+            return []
+        as_ended = table.use(ENDED.name, self.column)
+        if not small.rows or large.least <= small.most or (large.rows > 1 and not large.varies):
+            raise table.unclear(
+                f"{table.label(self.column)} may say {ENDED.says}",
+                f"{as_ended}, or {table.options.use(ENDED.name, NONE)}",
+            )
+        return [
+            f"Runs with no under {table.label(self.column)} are taken for epidemics that ran their "
+            f"course; if they were stopped, give {as_ended}."
+        ]
+
     def _sets_apart(self, marked: _Span, others: _Span) -> bool:
         if not (marked.rows and others.rows) or marked.least <= others.least:
             return False

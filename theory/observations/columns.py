@@ -13,15 +13,18 @@ from theory.observations.contents import (
     cells_bear_out,
     headed,
     holds_only,
+    is_population,
     is_serial,
     is_surely_serial,
+    log_odds_of_counts,
     may_count_cases,
     numbers_within_groups,
     rises_within_groups,
 )
-from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, TOTAL, Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.vocabulary import words_of
+from theory.results import counted
 
 NONE = "none"
 
@@ -69,13 +72,16 @@ class Choice:
     """Each role's column.
 
     `doubts` are unused columns whose headers hint at a role. `flags` are unused columns of yes and
-    no, while nothing says which rows are censored. `remarks` name choices that could be otherwise.
+    no, while nothing says which rows are censored. `classes` are those such as "extinct", which
+    may only tell small outbreaks from epidemics. `remarks` name choices that could be otherwise.
     """
 
     columns: dict[Role, int] = field(default_factory=dict)
     basis: dict[Role, Basis] = field(default_factory=dict)
     doubts: list[tuple[Role, int]] = field(default_factory=list)
     flags: list[int] = field(default_factory=list)
+    may_have_totals: bool = True
+    classes: list[int] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
 
@@ -103,6 +109,7 @@ def choose(
     The last is for a table that shows none of the `signs`. `otherwise` ends a refusal's remedy with
     the options that would read the table as another kind.
     """
+    totals = may_have_totals(table, use)
     refuse_unknown_roles(table, roles, {n: c for n, c in use.items() if c.lower() != NONE})
     chooser = _Chooser(table, roles, use, otherwise)
     chooser.take_given()
@@ -114,7 +121,14 @@ def choose(
     if COUNT in chooser.open_roles:
         chooser.settle_counts()
     columns = {role: chooser.columns[role] for role in roles if role in chooser.columns}
-    return Choice(columns, chooser.basis, chooser.doubts(), chooser.flags())
+    return Choice(columns, chooser.basis, chooser.doubts(), chooser.flags(), totals)
+
+
+def may_have_totals(table: Table, use: Use) -> bool:
+    if (given := given_for(TOTAL, use)) not in (None, NONE):
+        only = table.options.use(TOTAL.name, NONE)
+        raise ValueError(f"{table.source}: remove any totals; their role is only for {only}")
+    return given is None
 
 
 def refuse_unknown_roles(table: Table, roles: Sequence[Role], use: Use) -> None:
@@ -169,7 +183,8 @@ def _suits(table: Table, role: Role, column: int) -> bool:
         return any(found) and not all(map(cells.looks_like_date, filter(None, found)))
     if role.holds is Holds.FLAGS and role.check_cells:
         return any(found) and all(cells.yes_or_no(cell, role.words) is not None for cell in found)
-    return column in table.numeric
+    is_flag = ENDED.is_hinted(table.words[column]) and holds_only(table, column, ("0", "1"))
+    return column in table.numeric and not (is_flag and role.may_be_censored)
 
 
 def _is_taken(table: Table, role: Role, column: int, basis: Basis) -> bool:
@@ -216,7 +231,7 @@ class _Chooser:
         spare = self._could_hold(role) if role.holds is not Holds.IDS else []
         shown = [(sign, found) for sign in signs if (found := self._showing(sign.pattern))]
         if len(missing) == len(spare) == 1 and not self._numbers_the_rows(column := spare[0]):
-            by_cells = cells_bear_out(table, role, column)
+            by_cells = self._is_borne_out(role, column)
             if by_cells or not shown or role.is_hinted(table.words[column]):
                 if self.columns.get(COUNT) == column:
                     del self.columns[COUNT]
@@ -231,6 +246,13 @@ class _Chooser:
         elif len(spare) > 1 and COUNT in self.roles:
             remedy += f", and {table.options.use(COUNT.name)} if another column says how many"
         raise table.unclear(problem, remedy if shown else remedy + self.otherwise)
+
+    def _is_borne_out(self, role: Role, column: int) -> bool:
+        """Whether a header such as "case" is plainly over values, listed or with frequencies."""
+        table, counts = self.table, self.columns.get(COUNT, column)
+        may_name = counts != column and re.search(role.headers.if_cells_agree, table.words[column])
+        is_counted = may_name and log_odds_of_counts(table, column, counts) > counted.LIKELY
+        return bool(is_counted) or cells_bear_out(table, role, column)
 
     def _showing(self, pattern: str) -> list[int]:
         """The columns under such a header, but for a "case" that counts cases."""
@@ -253,7 +275,7 @@ class _Chooser:
             return table.numeric  # a lone column called "count" holds the values themselves
         if not spare and len(table.filled) == 1 and not self.columns:
             spare = [] if headed(table, role.headers.never) else table.filled
-        return [i for i in spare if cells_bear_out(table, role, i) or not self._is_another(i)]
+        return [i for i in spare if self._is_borne_out(role, i) or not self._is_another(i)]
 
     def _is_another(self, column: int) -> bool:
         """Whether its header says that it holds no outcomes, as "age" does, or "extinct"."""
@@ -304,7 +326,9 @@ class _Chooser:
             constant = len(set(table.first_cells(column))) == 1
             if repeats and (constant or is_serial(table, column)):
                 del self.columns[COUNT]
-            elif repeats or is_surely_serial(table, column):
+            elif (
+                repeats or is_surely_serial(table, column) or is_population(table, column, keys[0])
+            ):
                 raise unclear("cannot tell whether counts are in", [column])
 
     def _could_be_counts(self, column: int) -> bool:

@@ -1,5 +1,6 @@
 """What a column's first cells show of it, whatever its header says."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Container
@@ -10,6 +11,7 @@ import numpy as np
 from theory.observations import cells, vocabulary
 from theory.observations.roles import Role
 from theory.observations.text_table import Table
+from theory.results.counted import log_odds_of_table
 
 _SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
 _FEWEST_GROUPS = 4  # fewer sizes are too often 1, 2, 3 by chance
@@ -90,6 +92,21 @@ def is_shaped_like_sizes(table: Table, column: int) -> bool:
     """Single cases are the commonest clusters, and sizes have gaps that ids and codes lack."""
     rows = Counter(_as_sizes(table, column))
     return bool(rows) and rows[1] == max(rows.values()) and len(rows) < max(rows)
+
+
+def log_odds_of_counts(table: Table, values: int, counts: int) -> float:
+    """That one column holds values and the other their frequencies, and not ids and their sizes."""
+    found = (np.array(table.first_cells(i), dtype=object) for i in (values, counts))
+    labels, frequencies = map(cells.plain_numbers, found)
+    if labels is None or frequencies is None:
+        return math.nan
+    return log_odds_of_table(labels, frequencies)
+
+
+def is_population(table: Table, column: int, values: int) -> bool:
+    """As "N" may be: the same on every row, and no less than any value."""
+    people, sizes = set(_as_sizes(table, column)), _as_sizes(table, values)
+    return len(sizes) >= _SHORTEST_SERIES and len(people) == 1 and max(people) >= max(sizes)
 
 
 def _as_sizes(table: Table, column: int) -> list[float]:

@@ -9,7 +9,14 @@ from collections import Counter
 from theory.observations import vocabulary
 from theory.observations.clock import is_unbroken
 from theory.observations.columns import NONE, Basis, Choice, given_for
-from theory.observations.contents import all_differ, cells_bear_out, headed, numbers_groups, repeats
+from theory.observations.contents import (
+    all_differ,
+    cells_bear_out,
+    headed,
+    log_odds_of_counts,
+    numbers_groups,
+    repeats,
+)
 from theory.observations.request import (
     CASE,
     CLUSTER,
@@ -22,6 +29,7 @@ from theory.observations.request import (
 )
 from theory.observations.roles import COUNT
 from theory.observations.text_table import Table
+from theory.results import counted
 
 _BEYOND_CHANCE = 1000  # odds against every size s coming up a multiple of s times
 _SHORTEST_TABLE = 3  # two values are in rising order half of the time
@@ -56,9 +64,28 @@ def refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> Non
     of_each_case = value is LENGTH and basis is Basis.POSSIBLE and of_people
     if of_each_case and not cells_bear_out(table, value, column):
         raise two_readings(table, request, column, "cases", table.options.use("cluster"))
-    are_groups = vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column)
-    if basis is Basis.LEFT_OVER and COUNT not in choice.columns and are_groups:
+    if basis is not Basis.LEFT_OVER:
+        return
+    if COUNT in choice.columns:
+        _refuse_ids_beside_sizes(table, request, choice)
+    elif vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column):
         raise two_readings(table, request, column, "cases", table.use("cluster", column))
+
+
+def _refuse_ids_beside_sizes(table: Table, request: Request, choice: Choice) -> None:
+    """Under "ward,count", the count is of each ward's cases, and not of wards."""
+    value = request.value
+    column, counts = choice.columns[value], choice.columns[COUNT]
+    if choice.basis[COUNT] is Basis.GIVEN or value.is_hinted(table.words[column]):
+        return
+    are_groups = column in headed(table, f"{vocabulary.GROUP.plain}|{vocabulary.REGISTER}")
+    if are_groups or log_odds_of_counts(table, column, counts) < -counted.SURE:
+        as_ids = f"{table.use(value.name, counts)} {table.options.use(COUNT.name, NONE)}"
+        raise table.unclear(
+            f"{table.label(column)} may hold ids, with the {value.label} of each in "
+            f"{table.label(counts)}",
+            f"{as_ids} if so, or else {table.use(value.name, column)}",
+        )
 
 
 def _names_cases(table: Table, column: int) -> bool:

@@ -129,6 +129,9 @@ class _Ends:
         """Counts repeat and may be 0, and only in pairs do infectors repeat."""
         if "0" in self.targets or repeats(self.table, self.infectees.first):
             return False
+        are_names = self.infectors.first not in self.table.numeric and not self._some_are_both()
+        if are_names and self.infectors.basis is Basis.LIKELY:
+            return False  # such as a "source" that is a reference
         if repeats(self.table, self.infectors.first):
             return True
         raise self.or_values_in(self.infectees.first)

@@ -13,7 +13,7 @@ from theory.observations.cells import Number
 from theory.observations.censoring import UnusedFlag, on_ongoing
 from theory.observations.columns import NONE, Basis, Choice
 from theory.observations.ids import Ids
-from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, TOTAL, Holds, Role
 from theory.observations.text_table import Table
 from theory.observations.times import Calendar, as_numbers
 from theory.observations.totals import TotalRows
@@ -68,6 +68,7 @@ class Reader:
     calendar: Calendar | None = None
     reads_notes: bool = False
     ongoing: str | None = field(default=None, init=False)
+    on_classes: list[str] = field(default_factory=list, init=False)
     rows: int = field(default=0, init=False)
     comments: int = field(default=0, init=False)
 
@@ -90,19 +91,22 @@ class Reader:
             lines.append(f"Passed over above the data: {title[:_LONGEST_TITLE]}.")
         if self.comments:
             lines.append(f"Passed over {counted(self.comments, 'comment row')}.")
-        return lines + table.on_encoding
+        return lines + self.on_classes + table.on_encoding
 
     def chunks(self) -> Iterator[Rows]:
         ids = [column for role, column in self.columns.items() if role.holds is Holds.IDS]
         value = next((role for role in self.columns if role.may_be_censored), None)
         flags = [UnusedFlag(self.table, i) for i in self.choice.flags if i in self.unused]
         doubts = [(role, column) for role, column in self.choice.doubts if column in self.unused]
-        total = TotalRows(self.table, self.unused + ids)
+        classes = [UnusedFlag(self.table, i) for i in self.choice.classes if i in self.unused]
+        labels = self.unused + ids if self.choice.may_have_totals else []
+        total = TotalRows(self.table, labels)
         for frame in self.table.chunks():
             frame = self._without_gaps(frame) if self.table.has_gaps else frame
             for column in self.unused + ids:
-                self._refuse_summaries(frame[column])
                 self._refuse_joined_rows(frame[column])
+            for column in labels:
+                self._refuse_summaries(frame[column])
             for column in ids:
                 self._refuse_second_header(frame, column)
             if 0 in ids and len(self.table.filled) > 1 and frame[0].dtype == object:
@@ -113,7 +117,7 @@ class Reader:
             if value is not None:
                 exact &= (rows[value] != cells.ENDLESS) & (rows.or_ones(COUNT) > 0)
                 total.add(frame, rows[value])
-                for flag in flags:
+                for flag in flags + classes:
                     flag.add(frame[flag.column][exact], rows[value][exact])
             for role, column in doubts:
                 # A row that is censored or endless already has nothing more to lose.
@@ -125,6 +129,7 @@ class Reader:
         total.refuse()
         for flag in flags:
             flag.refuse_if_it_marks_the_largest()
+        self.on_classes = [remark for flag in classes for remark in flag.as_a_class()]
 
     def whole(self) -> Rows:
         return Rows.joined(list(self.chunks()))
@@ -197,7 +202,10 @@ class Reader:
 
     def _refuse_summaries(self, column: pd.Series) -> None:
         if len(found := column[column.isin(_SUMMARIES)]):
-            cause = f"{found.iloc[0]!r} marks a summary, not data; remove the row"
+            cause = (
+                f"{found.iloc[0]!r} marks a summary, not data; remove the row, or give "
+                f"{self.table.options.use(TOTAL.name, NONE)} if it is data"
+            )
             raise self.table.error(found.index[0], cause)
 
     def _refuse_joined_rows(self, column: pd.Series) -> None:

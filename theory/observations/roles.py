@@ -73,6 +73,8 @@ class Role:
 
 
 COUNT = Role(("count",), "count", vocabulary.COUNT, default=1)
+# No column is read for this. Giving it none says that every row is data, whatever it is called.
+TOTAL = Role(("total",), "total", Headers(vocabulary.NOTHING), default=0)
 CENSORED = Role(
     ("censored",),
     "censored",

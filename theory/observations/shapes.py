@@ -49,7 +49,7 @@ from theory.observations.request import (
     SIZE,
     Request,
 )
-from theory.observations.roles import CENSORED, ENDED
+from theory.observations.roles import CENSORED, ENDED, TOTAL
 from theory.observations.text_table import Table
 
 
@@ -62,7 +62,7 @@ class Shape(Enum):
 
 def shape_of(table: Table, request: Request) -> Shape:
     """By the user's word, or else by the headers. If two readings are plausible, it is an error."""
-    roles = [*request.value_roles, *request.id_roles, GENERATION, INFECTED]
+    roles = [*request.value_roles, *request.id_roles, GENERATION, INFECTED, TOTAL]
     refuse_unknown_roles(table, roles, request.use)
     sizes_of_cases = request.value is SIZE and request.names(CASE) and not request.names(CLUSTER)
     if request.names(request.value):

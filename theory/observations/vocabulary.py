@@ -78,7 +78,7 @@ SIZE = Headers(
     likely=_SIZES,
     possible=rf"{_CASES}|^cases? count$|^value$",
     hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b"
-    r"|^(patients|ill|sick|affected|fae?lle|casos|taille)$",
+    r"|^(patients|ill|sick|affected|fae?lle|casos|taille|grosse|tamano)$",
     if_cells_agree=rf"{ID_OR_COUNT}|^{_NUMBER_OF}(people|persons|members|individuals)$|^n$",
     never=rf"{_FRACTIONS}|secondary|offspring|length|contacts|household",
 )
@@ -209,6 +209,8 @@ CENSORED = Headers(
     r"|^(aborted|cut off|timed out|not (extinct|ended|over))$"
     rf"|{STILL_ACTIVE}",
 )
+# Among a finite number of people, these are also said of an outbreak that was no epidemic.
+STAYED_SMALL = r"\b(extinct|extinction|(died|faded) ?out)$"
 ENDED = Headers(
     plain=NOTHING,
     hints=r"^(not |un|non )censored$"

@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+LIKELY, SURE = math.log(10), math.log(1000)  # as log odds
+
+_LARGEST = 2**53
 _LABELS_WEIGHED = 300  # enough to settle it, and the work grows as their square
 # From one outcome to the next, the expected frequency is multiplied by about one of these.
 _TRENDS, _CHANCE_OF_TREND = np.array([[0.3], [1.0], [3.0]]), np.array([[0.3], [0.6], [0.1]])
@@ -24,15 +27,19 @@ _CHANCE_OF_IDS_BY_SIZE = 0.03  # numbered from the largest cluster down
 
 
 def log_odds_of_table(labels: NDArray, counts: NDArray) -> float:
-    """For different whole labels in rising order, each with a count of at least 1.
+    """Against sizes by id. It is nan unless all are whole numbers, and the labels differ.
 
     >>> log_odds_of_table(np.array([1, 2, 3, 5, 22]), np.array([42, 7, 2, 2, 1])) > 0
     True
     >>> log_odds_of_table(np.array([101, 230, 231, 470, 502]), np.array([1, 9, 1, 4, 1])) > 0
     False
     """
-    labels, counts = labels[:_LABELS_WEIGHED], counts[:_LABELS_WEIGHED]
-    gaps = np.diff(labels)
+    both = np.array([labels, counts], dtype=float)[:, np.argsort(labels)]
+    are_whole = np.all((both == both.round()) & (abs(both) < _LARGEST))
+    if not (are_whole and np.all(np.diff(both[0]) > 0) and np.any(both[1] > 0)):
+        return math.nan
+    labels, counts = both[:, both[1] > 0][:, :_LABELS_WEIGHED]
+    gaps = np.diff(labels).astype(np.int64)
     gaps //= max(np.gcd.reduce(gaps), 1)  # with 0 or 2 offspring, every size is odd
     return float(_as_table(gaps, counts) - _as_ids(gaps) - _as_sizes(counts))
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from theory.results.counted import log_odds_of_table
+from theory.results.counted import LIKELY, SURE, log_odds_of_table
 from theory.results.labels import is_series, numbers_the_rows
 from theory.results.tally import Tally
 
@@ -39,7 +39,6 @@ _LOWEST_PEAK = 4  # smaller values have no shape to speak of
 _FEWEST_FOR_A_CURVE = 5
 _SMOOTH = 0.65  # steps between neighbours, as a share of those that a random order would have
 _TOO_LONG_FOR_NO_SHAPE = 50  # a table with so many rows shows that it is one
-_LIKELY, _SURE = math.log(10), math.log(1000)  # as log odds
 _COUNTER_REMEDY = (
     "give dict(counter) if its keys are the outcomes, or list(counter.values()) if they are ids"
 )
@@ -116,7 +115,7 @@ def _reading_of_series(series: pd.Series, name: str) -> Reading:
         return Reading(table)
     taken = "a table of counts" if is_table else "an outcome a row, not as a table of counts"
     remark = f"The Series {name!r} is read as {taken}; to say which, {_REMEDY}."
-    return Reading(table, (remark,), may_be_sizes=is_table and _log_odds(series) < _SURE)
+    return Reading(table, (remark,), may_be_sizes=is_table and _log_odds(series) < SURE)
 
 
 def _kind_by_names(series: pd.Series) -> _Kind | None:
@@ -148,21 +147,16 @@ def _kind_of_counts(series: pd.Series) -> _Kind:
     odds, like_frequencies = _log_odds(series), _runs_like_frequencies(series)
     # People count outcomes more often than unnamed ids, so a table has the benefit of the doubt.
     like_sizes = (series == 1).mean() >= 1 / 2 and not like_frequencies
-    if odds < -(_LIKELY if like_sizes else _SURE):
+    if odds < -(LIKELY if like_sizes else SURE):
         return _Kind.LIKELY_OUTCOMES
-    is_plain = odds > _LIKELY and like_frequencies and not _words(series.index.name)
+    is_plain = odds > LIKELY and like_frequencies and not _words(series.index.name)
     return _Kind.TABLE if is_plain else _Kind.LIKELY_TABLE
 
 
 def _log_odds(series: pd.Series) -> float:
-    """Of a table, against sizes by id; nan unless it has whole counts by whole labels."""
     if series.dtype.kind not in "iuf" or series.index.nlevels > 1:
         return math.nan
-    both = np.array([series.index, series.to_numpy(float, na_value=np.nan)], dtype=float)
-    labels, counts = both[:, both[0].argsort()]
-    if not (np.all((both == both.round()) & (abs(both) < 2**53)) and np.any(counts > 0)):
-        return math.nan
-    return log_odds_of_table(labels[counts > 0].astype(np.int64), counts[counts > 0])
+    return log_odds_of_table(np.array(series.index, float), series.to_numpy(float, na_value=np.nan))
 
 
 def _kind_by_values(series: pd.Series) -> _Kind:
@@ -170,14 +164,14 @@ def _kind_by_values(series: pd.Series) -> _Kind:
     like_frequencies = _runs_like_frequencies(series)
     if numbers_the_rows(series.index):
         named_as_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
-        if named_as_counts and like_frequencies and _log_odds(series) > _LIKELY:
+        if named_as_counts and like_frequencies and _log_odds(series) > LIKELY:
             return _Kind.EITHER
         in_doubt = named_as_counts or like_frequencies or _may_be_a_short_table(series)
         return _Kind.LIKELY_OUTCOMES if in_doubt else _Kind.OUTCOMES
-    if (odds := _log_odds(series)) < -_LIKELY:
+    if (odds := _log_odds(series)) < -LIKELY:
         return _Kind.LIKELY_OUTCOMES
     if series.index.name is not None and not math.isnan(odds):
-        is_table = odds > _SURE or (odds > 0 and like_frequencies)
+        is_table = odds > SURE or (odds > 0 and like_frequencies)
         return _Kind.EITHER if is_table else _Kind.LIKELY_OUTCOMES
     reordered = series.is_monotonic_decreasing and not series.index.is_monotonic_increasing
     perhaps_frequencies = _PERHAPS_FREQUENCY_NAME.fullmatch(str(series.name))

@@ -37,7 +37,7 @@ from theory.observations.request import (
     INFECTOR,
     Request,
 )
-from theory.observations.roles import CENSORED, ENDED
+from theory.observations.roles import CENSORED, ENDED, TOTAL
 from theory.observations.text_table import Table
 
 ROLES = (CLUSTER, CASE, INFECTOR, INFECTEE, INFECTED, GENERATION, INDEX_FLAG)
@@ -93,7 +93,7 @@ def _column_of_runs(table: Table, wanted: Wanted) -> int | None:
 
 def cases_in(table: Table, wanted: Wanted, whole_file: bool) -> Output:
     """`whole_file` says that a table with no column of runs is one run."""
-    roles = (*ROLES, CENSORED, ENDED)
+    roles = (*ROLES, CENSORED, ENDED, TOTAL)
     use = {n: c for n, c in wanted.use.items() if any(r.answers_to(n) for r in roles)}
     if (runs := _column_of_runs(table, wanted)) is not None:
         use = {n: c for n, c in use.items() if not CLUSTER.answers_to(n)}

@@ -10,7 +10,7 @@ from experiments.files.runs import names
 from experiments.files.runs.output import CASES_SO_FAR, RUN, TIME, Clock, Wanted
 from theory.observations import cells, vocabulary
 from theory.observations.clock import is_clock
-from theory.observations.columns import NONE, Basis, Choice, find, given_for
+from theory.observations.columns import NONE, Basis, Choice, find, given_for, may_have_totals
 from theory.observations.contents import headed
 from theory.observations.roles import Holds, Role
 from theory.observations.text_table import Table
@@ -107,7 +107,8 @@ class _Finder:
         columns = {role: column for role, column in found.items() if column is not None}
         if len(set(columns.values())) < len(columns):
             raise ValueError(f"{self.table.source}: one column cannot play two parts")
-        choice = Choice(columns, dict.fromkeys(columns, Basis.GIVEN))
+        totals = may_have_totals(self.table, self.wanted.use)
+        choice = Choice(columns, dict.fromkeys(columns, Basis.GIVEN), may_have_totals=totals)
         return Layout(choice, clock, self.calendar if timed else None, parts, self.labels)
 
     def _labels(self) -> dict[str, list[str]]:

@@ -6,7 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments.files.outcomes import NOT_RUNS, SIZE, add_active_cases, are_unfinished
+from experiments.files.outcomes import (
+    NOT_RUNS,
+    SIZE,
+    add_active_cases,
+    allow_for_epidemics,
+    are_unfinished,
+)
 from experiments.files.runs.layout import column_for, count_role, wide_counts
 from experiments.files.runs.output import (
     CHAIN_LENGTH,
@@ -25,7 +31,7 @@ from theory.observations.cells import ENDLESS
 from theory.observations.clock import is_clock
 from theory.observations.columns import NONE, Basis, Choice, RowsAreTimes, choose, find, given_for
 from theory.observations.reader import Reader
-from theory.observations.roles import CENSORED, COUNT, ENDED, Role
+from theory.observations.roles import CENSORED, COUNT, ENDED, TOTAL, Role
 from theory.observations.text_table import Table
 
 LENGTH = replace(
@@ -34,13 +40,13 @@ LENGTH = replace(
     label="chain length",
     headers=vocabulary.Headers(vocabulary.CHAIN_LENGTHS),
 )
-ROLES = (SIZE, LENGTH, COUNT, CENSORED, ENDED)
+ROLES = (SIZE, LENGTH, COUNT, CENSORED, ENDED, TOTAL)
 _AT = re.compile(r"(.+)_at_(\d[\d.e+-]*)")  # as `epipgf simulate` writes them
 
 
 def outcomes_in(table: Table, wanted: Wanted) -> Output:
     asked = _eventual(table, wanted)
-    roles = [*asked, COUNT, CENSORED, ENDED]
+    roles = [*asked, COUNT, CENSORED, ENDED, TOTAL]
     use = {n: c for n, c in wanted.use.items() if any(role.answers_to(n) for role in roles)}
     at_times, compartments = _at_times(table, wanted), wide_counts(table, wanted)
     if (at_times or len(compartments) > 1) and not find(table, COUNT, use):
@@ -57,6 +63,8 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
         asked[role], choice.columns[role], choice.basis[role] = question, column, Basis.GIVEN
     infected = [i for name in compartments if name in wanted.infected for i in compartments[name]]
     active = add_active_cases(table, choice, infected)
+    if wanted.has_population:
+        allow_for_epidemics(table, choice)
     reader = Reader(table, choice)
 
     def pieces() -> Iterator[Outcomes]:

@@ -41,6 +41,7 @@ class Wanted(NamedTuple):
     in_generations: bool = False
     one_index_case: bool = True
     a_run_each: bool = False
+    has_population: bool = False
 
     @property
     def cases(self) -> str:
