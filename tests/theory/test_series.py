@@ -6,10 +6,13 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import theory
 from experiments import compare
 from sim import Tally
+from theory.results.counted import log_odds_of_table
 from theory.results.tables import reading_of
 
 MERS = {1: 42, 2: 7, 3: 2, 5: 2, 10: 1, 22: 1}
@@ -25,7 +28,7 @@ def sizes():
 def test_frequencies_that_nothing_names_are_refused_with_the_remedy(sizes):
     grouped = sizes.to_frame("s").groupby("s").size()
     for series in (pd.Series(MERS), grouped, pd.Series({1: 9, 2: 3, 3: 1})):
-        for read in (theory.fit, lambda given: compare(given, LAW)):
+        for read in (theory.fit, lambda observed: compare(observed, LAW)):
             with pytest.raises(ValueError, match="to_dict.*to_numpy"):
                 read(series)
     assert theory.fit(pd.Series(MERS).to_dict()).r0.estimate == pytest.approx(49 / 104)
@@ -154,8 +157,8 @@ def test_cases_counted_by_ids_of_any_kind_are_sizes(numbering):
         sizes = cluster_sizes(rng, 200)
         ids = pd.Series(np.repeat(NUMBERINGS[numbering](rng, sizes), sizes), name=name)
         counted = ids.value_counts()
-        for given in (counted, counted.reset_index()["count"], ids.groupby(ids).size()):
-            assert reading_of(given, "sizes").table is None
+        for series in (counted, counted.reset_index()["count"], ids.groupby(ids).size()):
+            assert reading_of(series, "sizes").table is None
 
 
 @pytest.mark.parametrize(
@@ -174,6 +177,16 @@ def test_counted_outcomes_of_any_shape_are_a_table(law):
     for runs in (50, 300, 5000) * 2:
         outcomes = pd.Series(rng.choice(len(law.pmf), runs, p=law.pmf / law.pmf.sum()), name="z")
         assert reading_of(outcomes.value_counts(), "sizes").table.runs == runs
+
+
+@given(
+    st.dictionaries(st.integers(0, 10**15), st.integers(1, 10**15), min_size=1), st.integers(1, 8)
+)
+def test_the_odds_of_a_table_are_finite_and_ignore_the_labels_order_and_unit(table, unit):
+    labels, counts = np.array(list(table)), np.array(list(table.values()))
+    odds = log_odds_of_table(labels, counts)
+    assert np.isfinite(odds)
+    assert log_odds_of_table(unit * labels[::-1] + 7, counts[::-1]) == odds
 
 
 def test_counts_that_could_as_well_be_sizes_bring_a_warning():

@@ -15,6 +15,7 @@ from scipy import special
 LIKELY, SURE = math.log(10), math.log(1000)  # as log odds
 
 _LARGEST = 2**53
+_HUGE = 10**10  # past this, the chances below would lose their digits
 _LABELS_WEIGHED = 300  # enough to settle it, and the work grows as their square
 # From one outcome to the next, the expected frequency is multiplied by about one of these.
 _TRENDS, _CHANCE_OF_TREND = np.array([[0.3], [1.0], [3.0]]), np.array([[0.3], [0.6], [0.1]])
@@ -41,6 +42,7 @@ def log_odds_of_table(labels: NDArray, counts: NDArray) -> float:
     labels, counts = both[:, both[1] > 0][:, :_LABELS_WEIGHED]
     gaps = np.diff(labels).astype(np.int64)
     gaps //= max(np.gcd.reduce(gaps), 1)  # with 0 or 2 offspring, every size is odd
+    gaps, counts = gaps.clip(max=_HUGE), counts.clip(max=_HUGE)
     return float(_as_table(gaps, counts) - _as_ids(gaps) - _as_sizes(counts))
 
 

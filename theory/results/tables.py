@@ -156,7 +156,7 @@ def _kind_of_counts(series: pd.Series) -> _Kind:
 def _log_odds(series: pd.Series) -> float:
     if series.dtype.kind not in "iuf" or series.index.nlevels > 1:
         return math.nan
-    return log_odds_of_table(np.array(series.index, float), series.to_numpy(float, na_value=np.nan))
+    return log_odds_of_table(np.array(series.index, float), np.array(series.astype(float)))
 
 
 def _kind_by_values(series: pd.Series) -> _Kind:
