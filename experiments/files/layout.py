@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from theory.observations.cells import is_comment, looks_numeric, tidy, yes_or_no
-from theory.observations.vocabulary import MAY_BE_DATA
+from theory.observations.vocabulary import INDEX_NAME, MAY_BE_DATA, words_of
 
 WHITESPACE = r"\s+"
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the least likely to be inside a cell first
@@ -117,6 +117,9 @@ def _two_names(words: list[str], is_header: IsHeader) -> list[str] | None:
 
 def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     """The last row above the data that names a wanted column, or else the last that could."""
+    top = next((i for i, row in enumerate(rows) if any(row)), None)
+    if top is not None and _is_numbered_header(rows[top], rows[top + 1 :], is_header):
+        return top
     numbers = [frozenset(i for i, cell in enumerate(row) if looks_numeric(cell)) for row in rows]
     commonest = Counter(filter(None, reversed(numbers))).most_common(1)
     numeric = commonest[0][0] if commonest else frozenset([0])
@@ -149,6 +152,21 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     if named:  # in a comment, as NumPy writes it
         return named[-1]
     return text[0] if text else None
+
+
+def _is_numbered_header(row: list[str], below: Rows, is_header: IsHeader) -> bool:
+    """pandas calls a column with no name 0, beside the name of its index or a blank."""
+    labels = [cells[0] for cells in below if any(cells)]
+    is_an_index = all(labels) and len(set(labels)) == len(labels)
+    match row:
+        case [*_, "0"] if is_header("0"):
+            return True
+        case ["", "0"]:
+            return is_an_index
+        case [name, "0"] if not (_BAD_DATUM.fullmatch(name) or name.lower() in MAY_BE_DATA):
+            is_name = re.search(INDEX_NAME, words_of(name)) or _mostly_numbers(labels)
+            return is_an_index and bool(is_name)
+    return False
 
 
 def _could_be_names(row: list[str], numeric: frozenset[int], is_header: IsHeader) -> bool:

@@ -13,7 +13,8 @@ from experiments.files.loading import read_table
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
 from theory.observations.columns import NONE, Basis, Choice, Sign, choose, given_for, is_header
-from theory.observations.contents import headed
+from theory.observations.contents import headed, numbers_groups
+from theory.observations.lookalikes import refuse_ids_beside_sizes
 from theory.observations.reader import Reader, Rows
 from theory.observations.roles import CENSORED, COUNT, ENDED, Holds, Role
 from theory.observations.text_table import Table
@@ -35,6 +36,7 @@ NOT_RUNS = (
     Sign(vocabulary.PERSON.plain, "a row a case"),
     Sign(vocabulary.OFFSPRING.plain, "a row a case"),
 )
+_AS_CASES = "the command without --question if each row is a case"
 
 
 class Outcomes(NamedTuple):
@@ -94,6 +96,17 @@ def are_unfinished(rows: Rows, active: Sequence[Role]) -> NDArray[np.bool_]:
     return np.any([rows.censored, *(rows[role] > 0 for role in active)], axis=0)
 
 
+def _refuse_ids_as_sizes(table: Table, choice: Choice) -> None:
+    refuse_ids_beside_sizes(table, SIZE, choice)
+    column = choice.columns[SIZE]
+    is_guess = choice.basis[SIZE] is Basis.LEFT_OVER and COUNT not in choice.columns
+    if is_guess and numbers_groups(table, column):
+        raise table.unclear(
+            f"{table.label(column)} may number the runs",
+            f"{_AS_CASES}, with {table.use('run', column)}, or else {table.use(SIZE.name, column)}",
+        )
+
+
 def read_outcomes(
     path: Path,
     question: str,
@@ -109,8 +122,11 @@ def read_outcomes(
     use, wanted = use or {}, outcome_roles(question, at, compartment)
     has_censoring = wanted == [SIZE]
     roles = [*wanted, COUNT, *([CENSORED, ENDED] if has_censoring else [])]
+    signs = [sign._replace(remedy=_AS_CASES) for sign in NOT_RUNS]
     table = read_table(path, partial(is_header, roles=roles, use=use), MAX_BYTES, sheet)
-    choice, active = choose(table, roles, use, NOT_RUNS), []
+    choice, active = choose(table, roles, use, signs), []
+    if has_censoring:
+        _refuse_ids_as_sizes(table, choice)
     if has_censoring and given_for(CENSORED, use) != NONE:
         named_i = [column for column, name in enumerate(table.names or ()) if name == "I"]
         active = add_active_cases(table, choice, named_i)

@@ -18,7 +18,7 @@ from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.questions.question import question_behind
 from theory.results import display
-from theory.results.tables import reading_of
+from theory.results.tables import as_series, reading_of
 from theory.results.tally import Tally
 from theory.wording import counted
 
@@ -287,7 +287,7 @@ def compare(
     tally, order, on_reading = as_sample(observed)
     law = as_expected(expected, tally.runs)
     if isinstance(law, Tally):
-        on_reading += reading_of(expected, "expected").remarks
+        on_reading += reading_of(as_series(expected), "expected").remarks
     found = judge(tally, law, alpha, checked_censoring(censoring))
     return Comparison(
         verdict=found.verdict,

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from theory import Distribution, Offspring, arguments
 from theory.models.base import ModelLike, pgf_of
 from theory.regimes.truncation import MAX_COUNT, cut
-from theory.results.tables import reading_of
+from theory.results.tables import as_series, reading_of
 from theory.results.tally import Estimate, Tally
 
 Observed: TypeAlias = Tally | Estimate | ArrayLike | Iterable[object]
@@ -36,6 +36,7 @@ class Sample(NamedTuple):
 
 
 def as_sample(observed: Observed, name: str = "observed") -> Sample:
+    observed = as_series(observed)
     table, remarks, _ = reading_of(observed, name)
     if isinstance(observed, Estimate):
         sample = Sample(Tally.of([0, 1], [observed.runs - observed.successes, observed.successes]))
@@ -83,6 +84,7 @@ def as_expected(expected: Expected, runs: int | None = None) -> Distribution | T
             return as_tally(expected, "expected")
         return _law_by_count(expected)
 
+    expected = as_series(expected)
     given = np.asarray(expected)
     if _is_sample(given, runs):
         return as_tally(expected if isinstance(expected, pd.Series) else given, "expected")

@@ -289,3 +289,21 @@ def test_a_flag_of_completed_runs_is_not_their_size(save):
     with pytest.raises(ValueError, match="--use size="):
         final_sizes(save("x,completed / 4,1 / 1,1 / 1,1"))
     assert final_sizes(save("x,completed / 4,2 / 1,1 / 1,1"))[0] == [1, 1, 2]
+
+
+BY_RUN = (f"{run},{size}" for run, size in enumerate([1, 1, 5, 1, 2, 1, 9, 1, 3, 1, 2, 14, 1], 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("sim,id / 1,1 / 1,2 / 2,1 / 3,1", "--use size="),
+        ("lauf,id / 1,1 / 2,1 / 2,2 / 3,1 / 4,1", "without --question.*--use run=lauf"),
+        ("sim,id,infector / 1,1,NA / 1,2,1", "without --question"),
+        ("Var1,Freq / " + " / ".join(BY_RUN), "--use size=Freq --use count=none"),
+        ("size,run / 1,60 / 2,18 / 3,8 / 4,1 / 5,1", "--use count=run"),
+    ],
+)
+def test_run_numbers_and_frequencies_are_no_final_sizes(save, text, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        final_sizes(save(text))

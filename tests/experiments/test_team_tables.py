@@ -281,3 +281,66 @@ def test_contacts_show_by_their_cells_under_any_header(read, header, yes, no):
     text = f"person_id,cluster,{header} / 1,a,{yes} / 2,a,{no} / 3,a,{yes} / 4,b,{yes} / 5,b,{no}"
     use = {"case": "person_id"}
     assert read(text, "size", use | offered(read, text, "size", use))[0] == "1 2"
+
+
+@pytest.mark.parametrize(
+    ("text", "statistic", "values"),
+    [
+        ("PatientID,OutbreakID / P1,101 / P2,101 / P3,102", "size", "1 2"),
+        ("CASEID,CLUSTERID / P1,101 / P2,101 / P3,102", "size", "1 2"),
+        ("ID,SourceID / 1,0 / 2,1 / 3,1 / 4,3", "offspring", "0 0 1 2"),
+        (",0 / 0,1 / 1,1 / 2,4", "size", "1 1 4"),
+        (",0 / 0,1 / 1,0 / 2,4", "offspring", "0 1 4"),
+        ("cluster,0 / A,1 / B,1 / C,4", "size", "1 1 4"),
+        ("A,0 / B,1 / C,4", "offspring", "0 1 4"),
+        ("n,nn / 1,3 / 2,2 / 3,1", "size", "1 1 1 2 2 3"),
+        ("case,cluster total / Ann,1 / Bo,3 / Cy,1", "size", "1 1 3"),
+    ],
+)
+def test_headers_as_programs_write_them(read, text, statistic, values):
+    assert read(text, statistic)[0] == values
+
+
+@pytest.mark.parametrize(
+    ("text", "statistic", "values"),
+    [
+        ("name,grp / P1,101 / P2,101 / P3,102", "size", "1 2"),
+        ("id,cluster,cases / 1,A,1 / 2,A,1 / 3,B,1", "size", "1 2"),
+        ("size,cluster_id / 1,6 / 2,3 / 3,1 / 7,1", "size", "1 1 1 1 1 1 2 2 2 3 7"),
+        ("household,infector,infectee / 1,1,2 / 1,1,3 / 2,1,2", "size", "2 3"),
+        ("cluster,cases / A,3 / B,2 / Sporadic,4", "size", "1 1 1 1 2 3"),
+        ("case,infector,infector2 / 1,, / 2,1, / 3,1,2", "size", "3"),
+        ("0 / 1 / 1 / 4", "size", "1 1 4"),
+        ("0" + " / 1 / 2" * 10, "offspring", " ".join("1" * 10 + "2" * 10)),
+        ("id,von / 1,0 / 2,0 / 3,0 / 4,0 / 5,4 / 6,4 / 7,6", "offspring", "0 0 0 0 0 1 2"),
+    ],
+)
+def test_exports_that_pass_for_values_are_read_by_the_option_offered(read, text, statistic, values):
+    assert read(text, statistic, offered(read, text, statistic))[0] == values
+
+
+@pytest.mark.parametrize(
+    ("text", "statistic", "option"),
+    [
+        ("ID,linked_to / 1,0 / 2,1 / 3,1 / 4,3", "offspring", "infector="),
+        ("index_case,contact / 1,2 / 1,3 / 4,5", "size", "infector="),
+        ("id,cluster,infected / 1,A,1 / 2,A,2 / 3,B,1", "size", "cluster=cluster"),
+        ("case,cluster,seed / 1,A,True / 2,A,True / 3,A,False", "size", "index=seed"),
+        ("id,days in hospital / 1,3 / 2,4 / 3,7", "size", "size="),
+    ],
+)
+def test_links_marks_and_durations_are_no_values(read, text, statistic, option):
+    with pytest.raises(ValueError, match=f"--use {option}"):
+        read(text, statistic)
+
+
+def test_a_cluster_with_no_name_or_a_repeated_one_is_remarked_on(read):
+    text = "cluster,size / A,3 / B,2 / NA,4"
+    values, said = read(text)
+    assert values == "2 3 4"
+    assert "--use cluster=cluster --use count=size --no-link blank" in said
+    summed = read(text, use={"cluster": "cluster", "count": "size"}, no_link=("blank",))
+    assert summed[0] == "1 1 1 1 2 3"
+    assert "'cluster' repeats" in read("cluster,size / A,2 / B,1 / A,4")[1]
+    with pytest.raises(ValueError, match="over 1,000,000 cases are in no cluster"):
+        read("cluster,n / A,3 / none,2000000", use={"cluster": "cluster", "count": "n"})

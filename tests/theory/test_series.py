@@ -235,3 +235,28 @@ def test_series_with_other_labels_are_matched_by_place_or_refused():
     ]:
         with pytest.raises(ValueError, match="by label.*by place"):
             Tally.of(outcomes, counts)
+
+
+def test_a_frame_of_counts_is_a_table_on_either_side(sizes):
+    counts = sizes.rename("size").value_counts()
+    for frame in (counts.to_frame(), counts.reset_index(), sizes.to_frame()):
+        assert compare(frame, LAW).runs == 2000
+        assert compare(sizes, frame).distance == 0
+
+
+def test_outcomes_counted_as_text_in_bins_or_in_batches_are_refused(sizes):
+    named = sizes.rename("size")
+    for counts in (
+        sizes.astype(str).value_counts(),
+        named.astype(str).value_counts(),
+        sizes.clip(upper=10).astype(str).replace("10", "10+").value_counts(),
+        pd.cut(sizes, [0, 1, 3, 100]).value_counts(),
+        pd.concat([named[::2].value_counts(), named[1::2].value_counts()]),
+    ):
+        with pytest.raises(ValueError, match="dict of outcome to frequency"):
+            theory.fit(counts)
+
+
+def test_cases_counted_by_their_infector_are_offspring():
+    counts = pd.Series([1, 1, 1, 2, 2, 3], name="infected_by").value_counts()
+    assert theory.fit(counts, statistic="offspring", k=1).r0.estimate == pytest.approx(2)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,9 +14,6 @@ from theory import arguments
 from theory.observations.roles import MAX_SIZE
 from theory.results.tables import reading_of
 from theory.results.tally import Tally
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A value for each cluster, a table of how many clusters had each value, or a data frame.
 Observed = ArrayLike | Mapping[int, int] | Mapping[float, int] | Tally
@@ -144,7 +140,7 @@ class _Columns(NamedTuple):
 
 def _columns_of(table: Tally) -> _Columns:
     if table.ndim != 1:
-        raise ValueError("sizes must be single counts, got a tally of pairs")
+        raise ValueError("sizes must be single counts, got a tally of pairs; count the sizes alone")
     bounds = table.at_least or Tally.of([])
     sizes = np.r_[table.values[:, 0], bounds.values[:, 0], (table.max_count or 0) + 1, math.inf]
     counts = np.r_[table.frequencies, bounds.frequencies, table.tail, table.endless]
@@ -160,11 +156,6 @@ def _refuse_columns_beside_a_table(
             "sizes is a table of counts, which takes no counts, no censored, and one number for "
             "index_cases; give sizes as a list to use those"
         )
-
-
-def is_data_frame(given: object) -> TypeGuard[pd.DataFrame]:
-    pandas = sys.modules.get("pandas")  # whoever has a data frame has imported it
-    return pandas is not None and isinstance(given, pandas.DataFrame)
 
 
 def _floats(name: str, given: object) -> NDArray:

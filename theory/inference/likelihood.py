@@ -21,7 +21,6 @@ from theory.inference.data import (
     Observed,
     Rows,
     by_population,
-    is_data_frame,
     joined,
 )
 from theory.inference.laws import Laws, NegativeBinomials, OneLaw
@@ -30,7 +29,7 @@ from theory.inference.offspring import OffspringCounts
 from theory.inference.sizes import PartlySeenSizes, Sizes
 from theory.models.base import Model, ModelLike, pgf_of
 from theory.regimes.finite import USE_THE_PGF, require_affordable
-from theory.results.labels import in_order_of
+from theory.results.labels import in_order_of, is_data_frame
 from theory.results.tables import reading_of
 from theory.work import Work, announced
 

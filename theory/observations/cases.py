@@ -20,7 +20,7 @@ from theory.observations.request import (
     INFECTED,
     POPULATION,
 )
-from theory.observations.roles import Role
+from theory.observations.roles import MAX_SIZE, Role
 from theory.observations.text_table import SAMPLE_ROWS
 
 Integers = NDArray[np.int64]
@@ -120,10 +120,14 @@ def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
     refuse_blank(reader, rows.numbers[rows[CLUSTER] == BLANK], CLUSTER, "such cases stand alone")
     refuse_joint_clusters(reader, rows)
     alone = rows[CLUSTER] == NO_LINK
-    cases = rows.or_ones(CASES_IN_ROW)
-    if np.any(several := alone & (cases != 1)):
+    # A row of several cases that are in no cluster is so many clusters of one.
+    copies = np.where(alone, rows.or_ones(CASES_IN_ROW), 1)
+    cases = np.where(alone, 1, rows.or_ones(CASES_IN_ROW))
+    if np.any(pooled := copies > 1) and copies[pooled].sum(dtype=float) > MAX_SIZE:
         raise reader.table.error(
-            rows.numbers[several], "a case in no cluster needs a row of its own"
+            rows.numbers[pooled],
+            f"over {MAX_SIZE:,} cases are in no cluster; remove the rows, and give their number "
+            f"as in {reader.table.options.set('unlinked', MAX_SIZE)}",
         )
     clusters = numbered(rows[CLUSTER], np.where(alone, rows.numbers, 0))
     cases = cases * rows.or_ones(INFECTED)
@@ -141,7 +145,7 @@ def clusters_of_cases(reader: Reader, statistic: str) -> Groups:
     if statistic == "length":
         _refuse_missing_generations(reader, rows)
         values = largest(rows[GENERATION] * (cases > 0), clusters) - rows[GENERATION].min() + 1
-    kept = sizes > 0
+    kept = np.repeat(np.arange(len(sizes)), largest(copies, clusters) * (sizes > 0))
     populations = _populations(reader, rows, clusters, sizes)[kept] if POPULATION in rows else None
     censored = totals(rows.censored, clusters) > 0
     ids = largest(rows[CLUSTER], clusters)

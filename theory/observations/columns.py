@@ -11,6 +11,7 @@ from theory.observations.clock import is_clock
 from theory.observations.contents import (
     all_differ,
     cells_bear_out,
+    has_frequencies_of,
     headed,
     holds_only,
     is_population,
@@ -29,6 +30,8 @@ from theory.results import counted
 NONE = "none"
 
 Use = Mapping[str, str]  # the user's word: from the name of a role to a column, or to "none"
+
+_FEWEST_WITH_NO_ZERO = 20
 
 
 class RowsAreTimes(ValueError):
@@ -93,11 +96,18 @@ def given_for(role: Role, use: Use) -> str | None:
     return next((NONE if column.lower() == NONE else column for column in given), None)
 
 
+def _is_a_place(name: str) -> bool:
+    """Columns are numbered from 1, so "0" can only be a name; pandas gives it to a bare list."""
+    return name.isdecimal() and int(name) > 0
+
+
 def is_header(cell: str, roles: Sequence[Role], use: Use) -> bool:
     """Whether a cell is the name of a column that is wanted."""
     words = words_of(cell)
     given = (given_for(role, use) for role in roles)
-    asked_for = {words_of(name) for name in given if name and name != NONE and not name.isdecimal()}
+    asked_for = {
+        words_of(name) for name in given if name and name != NONE and not _is_a_place(name)
+    }
     return bool(words) and (words in asked_for or any(role.headers.name(words) for role in roles))
 
 
@@ -116,6 +126,7 @@ def choose(
     chooser.take_named()
     if missing := [role for role in roles if role.required and role not in chooser.columns]:
         chooser.take_left_over(missing, signs)
+    chooser.refuse_zero_as_header()
     if COUNT in roles:
         chooser.refuse_time_series()
     if COUNT in chooser.open_roles:
@@ -290,6 +301,20 @@ class _Chooser:
         has_groups = not all(all_differ(table, i) for i in table.filled)
         return is_surely_serial(table, column) and has_groups and not has_counts
 
+    def refuse_zero_as_header(self) -> None:
+        """pandas writes 0 above a list that has no name."""
+        table, role = self.table, self.roles[0]
+        if table.names or not role.may_be_censored or self.columns.get(role) != table.columns[-1]:
+            return
+        first, *others = table.first_cells(self.columns[role])
+        is_rare = len(others) >= _FEWEST_WITH_NO_ZERO and self.basis[role] is not Basis.GIVEN
+        if first == "0" and others and "0" not in others and (role.minimum > 0 or is_rare):
+            otherwise = "mend it" if role.minimum else table.use(role.name, self.columns[role])
+            raise table.unclear(
+                "the first row is the only 0, so it may be a header, as pandas writes one",
+                f"{table.options.use(role.name, '0')} if it is, or else {otherwise}",
+            )
+
     def refuse_time_series(self) -> None:
         """Beside a clock, "cases" or "R" is a curve, unless the user or its header says not."""
         table, role = self.table, self.roles[0]
@@ -339,6 +364,8 @@ class _Chooser:
         is_other = is_other or any(
             role.is_hinted(words) for role in self.roles if not role.required
         )
+        if has_frequencies_of(table, column, self.columns[self.roles[0]]):
+            return True
         return figures and not is_other and not is_surely_serial(table, column)
 
     @property
@@ -365,14 +392,16 @@ class _Chooser:
         unsettled = [r for r in self.open_roles if not r.required and r not in self.columns]
         if self.censoring_is_settled:
             unsettled = [role for role in unsettled if role not in (CENSORED, ENDED)]
-        return [
-            (role, column)
-            for role in unsettled
-            for column in self.free
-            if role.is_hinted(table.words[column])
-            or (role.words and vocabulary.STATUS.name(table.words[column]))
-            or (role.shown_by_words and holds_only(table, column, role.words))
-            if not (
-                role.holds is Holds.FLAGS and all_differ(table, column) and column in table.numeric
-            )
-        ]
+        return [(role, i) for role in unsettled for i in self.free if _may_hold(table, role, i)]
+
+
+def _may_hold(table: Table, role: Role, column: int) -> bool:
+    """Whether a column that was not taken for a role has a header or cells that suggest it."""
+    words = table.words[column]
+    if role.holds is Holds.FLAGS and all_differ(table, column) and column in table.numeric:
+        return False
+    if re.search(role.headers.if_cells_agree, words):  # "seed" is more often over numbers
+        return not any(map(str.isdecimal, table.first_cells(column)))
+    by_status = bool(role.words) and vocabulary.STATUS.name(words)
+    by_cells = role.shown_by_words and holds_only(table, column, role.words)
+    return role.is_hinted(words) or by_status or by_cells

@@ -17,6 +17,8 @@ _SHORTEST_SERIES = 3  # a column that reads 1, 2 does so by chance too often
 _FEWEST_GROUPS = 4  # fewer sizes are too often 1, 2, 3 by chance
 _FEWEST_SINGLE_CASES = 3  # two may be one id on a repeated row
 _LEAST_SHARE_SINGLE = 0.25  # at least 1 / e is expected for r0 up to 1, and samples vary
+_LEAST_CODE = 100  # sizes so large do not run 101, 101, 102 by chance
+_LEAST_LIKE_AN_ID = 4  # most offspring counts are smaller
 _ONES_IN_A_GROUP = 2  # where cases are numbered, few groups have more than one that is first
 
 
@@ -56,9 +58,36 @@ def is_surely_serial(table: Table, column: int) -> bool:
 def numbers_groups(table: Table, column: int) -> bool:
     """Groups are numbered as they first appear, and unlike sizes do not get rarer as they rise."""
     rows = Counter(table.first_cells(column))
-    in_order = list(rows) == [str(number + 1) for number in range(len(rows))]
+    start = int(first) if (first := next(iter(rows))).isdecimal() else 0
+    in_order = list(rows) == [str(start + number) for number in range(len(rows))]
     rises = any(earlier < later for earlier, later in pairwise(rows.values()))
-    return len(table.filled) > 1 and len(rows) >= _FEWEST_GROUPS and in_order and rises
+    like_ids = len(rows) > 1 if start >= _LEAST_CODE else len(rows) >= _FEWEST_GROUPS and rises
+    return len(table.filled) > 1 and start > 0 and in_order and like_ids
+
+
+def names_earlier_rows(table: Table, column: int) -> bool:
+    """As infectors do: each is the id of a row above, and they are too large to be counts."""
+    found = table.first_cells(column)
+    named = {row: cell for row, cell in enumerate(found) if cell not in ("0", "-1", "")}
+
+    def are_among(ids: int) -> bool:
+        rows = {cell: row for row, cell in enumerate(table.first_cells(ids))}
+        return all(rows.get(cell, row) < row for row, cell in named.items())
+
+    numbers = [int(cell) for cell in named.values() if cell.isdecimal()]
+    are_large = numbers and np.median(numbers) >= max(_LEAST_LIKE_AN_ID, len(found) / 8)
+    return bool(are_large) and any(are_among(i) for i in table.filled if all_differ(table, i))
+
+
+def has_frequencies_of(table: Table, column: int, values: int) -> bool:
+    """`groupby("size").count()` leaves them under the name of whatever it counted."""
+    sizes, counts = table.first_cells(values), _as_sizes(table, column)
+    if len(counts) < _SHORTEST_SERIES or not all(map(str.isdecimal, sizes)):
+        return False
+    sizes_rise = all(int(a) < int(b) for a, b in pairwise(sizes))
+    like_counts = counts[0] == max(counts) or repeats(table, column)
+    vary = max(counts) >= 2 * min(counts)  # unlike years
+    return sizes_rise and like_counts and vary and log_odds_of_counts(table, values, column) > 0
 
 
 def numbers_within_groups(table: Table, column: int) -> bool:

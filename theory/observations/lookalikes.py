@@ -4,9 +4,9 @@ or remarked on if it is only doubtful.
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
-from theory.observations import vocabulary
+from theory.observations import cells, vocabulary
 from theory.observations.clock import is_unbroken
 from theory.observations.columns import NONE, Basis, Choice, given_for
 from theory.observations.contents import (
@@ -14,6 +14,7 @@ from theory.observations.contents import (
     cells_bear_out,
     headed,
     log_odds_of_counts,
+    names_earlier_rows,
     numbers_groups,
     repeats,
 )
@@ -27,7 +28,7 @@ from theory.observations.request import (
     SIZE,
     Request,
 )
-from theory.observations.roles import COUNT
+from theory.observations.roles import COUNT, Role
 from theory.observations.text_table import Table
 from theory.results import counted
 
@@ -66,15 +67,19 @@ def refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> Non
         raise two_readings(table, request, column, "cases", table.options.use("cluster"))
     if basis is not Basis.LEFT_OVER:
         return
+    refuse_ids_beside_sizes(table, value, choice)
     if COUNT in choice.columns:
-        _refuse_ids_beside_sizes(table, request, choice)
-    elif vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column):
+        return
+    if vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column):
         raise two_readings(table, request, column, "cases", table.use("cluster", column))
+    if names_earlier_rows(table, column):
+        raise two_readings(table, request, column, "pairs", table.use("infector", column))
 
 
-def _refuse_ids_beside_sizes(table: Table, request: Request, choice: Choice) -> None:
+def refuse_ids_beside_sizes(table: Table, value: Role, choice: Choice) -> None:
     """Under "ward,count", the count is of each ward's cases, and not of wards."""
-    value = request.value
+    if choice.basis[value] is not Basis.LEFT_OVER or COUNT not in choice.columns:
+        return
     column, counts = choice.columns[value], choice.columns[COUNT]
     if choice.basis[COUNT] is Basis.GIVEN or value.is_hinted(table.words[column]):
         return
@@ -109,12 +114,8 @@ def on_breakdowns(table: Table, request: Request, choice: Choice) -> list[str]:
         return []
     column, taken = choice.columns[value], choice.columns.values()
     as_values = table.use(value.name, column)
-    clusters = [i for i in headed(table, CLUSTER.headers.plain) if i not in taken]
-    if clusters and value is SIZE:
-        return [
-            f"Each row is taken for a cluster, though {table.label(clusters[0])} repeats; to sum "
-            f"the rows of each, give {to_sum(table, clusters[0], column)}."
-        ]
+    if value is SIZE and set(headed(table, CLUSTER.headers.plain)) - set(taken):
+        return []  # `on_clusters_named` speaks for these
     strata = [i for i in headed(table, vocabulary.STRATUM) if i not in taken]
     if not strata or len({tuple(row[i] for i in strata) for row in table.sample}) < len(
         table.sample
@@ -134,6 +135,49 @@ def on_breakdowns(table: Table, request: Request, choice: Choice) -> list[str]:
         f"Each row's {table.label(column)} is taken for one {value.label}. If it counts cases by "
         f"{table.labels(strata)}, the fit means nothing; if not, {as_values} says so."
     ]
+
+
+def on_clusters_named(table: Table, request: Request, choice: Choice) -> list[str]:
+    """Beside sizes, a cluster's name may come again, or may stand for the cases in no cluster.
+
+    Refuses if a row plainly pools such cases, and otherwise gives a remark.
+    """
+    named = headed(table, f"{CLUSTER.headers.plain}|{CLUSTER.headers.likely}")
+    named = [i for i in named if i not in choice.columns.values()]
+    is_settled = choice.basis.get(SIZE, Basis.GIVEN) is Basis.GIVEN or COUNT in choice.columns
+    if is_settled or not named or given_for(CLUSTER, request.use):
+        return []
+    clusters, sizes = named[0], choice.columns[SIZE]
+    summed, remarks = to_sum(table, clusters, sizes), []
+    if all(repeats(table, i) for i in named):
+        remarks.append(
+            f"Each row is taken for a cluster, though {table.label(clusters)} repeats; to sum "
+            f"the rows of each, give {summed}."
+        )
+    for name in _names_of_one_large_row(table, clusters, sizes):
+        if name.lower() in vocabulary.POOLED_CASES:
+            raise table.unclear(
+                f"the row {cells.quoted(name)} may count cases that are in no cluster",
+                f"{summed} if it does, or else {table.use(SIZE.name, sizes)}",
+            )
+        row = cells.quoted(name) if name else "with no name"
+        remarks.append(
+            f"The row {row} is taken for one cluster; if its cases are in none, give {summed} "
+            f"{table.options.set('no_link', 'blank')}."
+        )
+    return remarks
+
+
+def _names_of_one_large_row(table: Table, clusters: int, sizes: int) -> list[str]:
+    """Words for no cluster that are on just one row, with more than one case."""
+    words = vocabulary.POOLED_CASES | vocabulary.BLANK
+    found: defaultdict[str, list[str]] = defaultdict(list)
+    for chunk in table.chunks():
+        said = [cell for cell in chunk[clusters].unique() if str(cell).strip().lower() in words]
+        for name, size in chunk.loc[chunk[clusters].isin(said), [clusters, sizes]].to_numpy():
+            if size := cells.as_text(size).strip():
+                found[cells.as_text(name).strip()].append(size)
+    return [name for name, its in found.items() if len(its) == 1 and its != ["1"]]
 
 
 def to_sum(table: Table, clusters: int, cases: int) -> str:

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from theory.observations import cells, vocabulary
-from theory.observations.columns import Basis, Match, find, given_for, spare_numbers
-from theory.observations.contents import has_blanks, may_count_cases, repeats
+from theory.observations.columns import NONE, Basis, Choice, Match, find, given_for, spare_numbers
+from theory.observations.contents import has_blanks, headed, may_count_cases, repeats
 from theory.observations.lookalikes import two_readings
-from theory.observations.request import INFECTEE, INFECTOR, OFFSPRING, SIZE, Request
+from theory.observations.request import CLUSTER, INFECTEE, INFECTOR, OFFSPRING, SIZE, Request
 from theory.observations.text_table import Table
 
 
@@ -29,6 +29,33 @@ def has_pairs(table: Table, request: Request, stated: Match | None) -> bool:
     if ends.are_outranked_by(stated):
         return False
     raise ends.or_values_in(stated.first)
+
+
+def refuse_other_links(table: Table, request: Request, choice: Choice) -> None:
+    """An unused column may hold a second infector, or the group within which ids start again."""
+    unused = [i for i in table.filled if i not in choice.columns.values()]
+    infectors, infectees = choice.columns[INFECTOR], choice.columns[INFECTEE]
+    others = [i for i in headed(table, vocabulary.OTHER_INFECTOR) if i in unused]
+    for column in [] if request.names(INFECTOR) else others:
+        for chunk in table.chunks():
+            second = chunk[column].map(cells.as_text).str.strip().str.lower()
+            if len(rows := chunk.index[~second.isin(vocabulary.BLANK | vocabulary.NO_LINK)]):
+                raise table.error(
+                    rows,
+                    f"the case has a second infector, under {table.label(column)}; keep one, or "
+                    f"give {table.use(INFECTOR.name, infectors)}",
+                )
+    if CLUSTER in choice.columns or given_for(CLUSTER, request.use):
+        return
+    groups = f"{vocabulary.CLOSED_GROUP}|{vocabulary.RUN.plain}|{vocabulary.REGISTER}"
+    for column in (i for i in headed(table, groups) if i in unused):
+        listed = {(row[infectees], row[column]) for row in table.sample if row[infectees]}
+        if len(dict(listed)) < len(listed):
+            raise table.unclear(
+                f"one infectee is in more than one {table.label(column)}, so ids may start again",
+                f"{table.use(CLUSTER.name, column)} if they do, or else "
+                f"{table.options.use(CLUSTER.name, NONE)}",
+            )
 
 
 def _has_empty_infectors(table: Table, request: Request) -> bool:

@@ -149,7 +149,14 @@ class Trees:
         if len(torn := listed[self.infector[targets[listed]] != self.sources[listed]]):
             self._refuse_two_infectors(np.flatnonzero(targets == targets[torn[0]]), infectors)
         if repeats := len(listed) - int(np.sum(self.row != _NOBODY)):
-            self.remarks.append(f"Passed over {counted(repeats, 'row')} with another's pair.")
+            remedy = "" if CLUSTER in rows else f"; give {self._for_ids_by_chain}"
+            self.remarks.append(
+                f"Passed over {counted(repeats, 'row')} with another's pair{remedy}."
+            )
+
+    @property
+    def _for_ids_by_chain(self) -> str:
+        return f"{self.table.options.use('cluster')} if ids start again in each chain"
 
     def _refuse_two_infectors(self, positions: Integers, infectors: Integers) -> None:
         ids = self.reader.ids
@@ -160,9 +167,7 @@ class Trees:
         case = ids.quoted(self.rows[INFECTEE][positions[0]])
         cause = f"the case {case} has two infectors, {second} and {first}; keep one"
         if CLUSTER not in self.rows:
-            cause += (
-                f", or give {self.table.options.use('cluster')} if ids start again in each chain"
-            )
+            cause += f", or give {self._for_ids_by_chain}"
         cause += or_if_it_counts(self.reader, INFECTEE)
         raise self.table.error(self.rows.numbers[positions], cause)
 

@@ -27,6 +27,7 @@ from theory.observations.contents import (
 )
 from theory.observations.lookalikes import (
     on_breakdowns,
+    on_clusters_named,
     on_sizes_of_groups,
     refuse_ids_as_numbers,
     settle_copied_sizes,
@@ -34,7 +35,7 @@ from theory.observations.lookalikes import (
     to_sum,
     two_readings,
 )
-from theory.observations.pair_columns import has_pairs
+from theory.observations.pair_columns import has_pairs, refuse_other_links
 from theory.observations.request import (
     CASE,
     CASES_IN_ROW,
@@ -49,7 +50,7 @@ from theory.observations.request import (
     SIZE,
     Request,
 )
-from theory.observations.roles import CENSORED, ENDED, TOTAL
+from theory.observations.roles import CENSORED, COUNT, ENDED, TOTAL
 from theory.observations.text_table import Table
 
 
@@ -68,6 +69,9 @@ def shape_of(table: Table, request: Request) -> Shape:
     if request.names(request.value):
         return Shape.SIZES_OF_CASES if sizes_of_cases else Shape.VALUES
     stated = _column_of_values(table, request)
+    counts = find(table, COUNT, request.use) if request.names(COUNT) else None
+    if stated and counts and stated.columns == counts.columns:
+        stated = None
     if stated and request.value is SIZE and _says_who_is_a_case(table, stated.first):
         stated = None
     if request.names(INFECTOR) or has_pairs(table, request, stated):
@@ -82,7 +86,9 @@ def shape_of(table: Table, request: Request) -> Shape:
 def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     if shape is Shape.PAIRS:
         roles = [INFECTEE, INFECTOR, CLUSTER, CENSORED, ENDED, INFECTED]
-        return choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
+        choice = choose(table, roles + request.named(INDEX_FLAG, GENERATION), request.use)
+        refuse_other_links(table, request, choice)
+        return choice
     if shape is Shape.CASES:
         roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED, INFECTED]
         choice = choose(table, roles + request.size_roles, request.use)
@@ -91,7 +97,13 @@ def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
     roles = request.value_roles + request.named(CLUSTER if shape is Shape.VALUES else CASE)
     choice = choose(table, roles, request.use, _signs(table, request), _other_kinds(table, request))
     refuse_ids_as_numbers(table, request, choice)
-    looks = (settle_copied_sizes, settle_counts_of_infectors, on_breakdowns, on_sizes_of_groups)
+    looks = (
+        settle_copied_sizes,
+        settle_counts_of_infectors,
+        on_breakdowns,
+        on_sizes_of_groups,
+        on_clusters_named,
+    )
     for second_look in looks:
         choice.remarks += second_look(table, request, choice)
     return choice
@@ -160,7 +172,10 @@ def _values_are_of_clusters(
     if in_parts and request.value is SIZE:
         summed = to_sum(table, cluster, stated.first)
         raise two_readings(table, request, stated.first, "parts of clusters, to be summed", summed)
-    if (one_value_each and ids["most"].max() > 1) or in_parts:
+    # Ones alone mark each row as a case, and surveys write 1 and 2 for yes and no.
+    marks = {"1", "2"} if INFECTED.is_hinted(table.words[stated.first]) else {"1"}
+    are_marks = stated.basis is Basis.POSSIBLE and set(table.first_cells(stated.first)) <= marks
+    if (one_value_each and ids["most"].max() > 1) or in_parts or are_marks:
         raise two_readings(table, request, stated.first, "cases", table.use("cluster", cluster))
     return False  # such as a column "outbreak" that names the disease
 
@@ -223,9 +238,10 @@ def _signs(table: Table, request: Request) -> Sequence[Sign]:
     }
     del signs[request.statistic]
     people = Sign(vocabulary.PERSON.plain, "a row a case", options.use("cluster"))
+    linked = f"{vocabulary.INFECTEE.plain}|{vocabulary.LINKED_CASE}"
     if request.value is OFFSPRING:  # a row is a case then anyway
-        return [*signs.values(), Sign(vocabulary.INFECTEE.plain, "a row a pair", pairs)]
-    either = f"{vocabulary.INFECTOR.plain}|{vocabulary.INFECTEE.plain}"
+        return [*signs.values(), Sign(linked, "a row a pair", pairs)]
+    either = f"{vocabulary.INFECTOR.plain}|{linked}"
     names = [] if table.numeric else [Sign("", "ids", f"{pairs}, or {people.remedy}")]
     return [*signs.values(), Sign(either, "a row a pair", pairs), people, *names]
 

@@ -8,6 +8,12 @@ from functools import lru_cache
 from theory.results.tables import GROUP_NAMES
 
 NOTHING = r"(?!)"
+_HAVE_IDS = (
+    "case|patient|person|subject|individual|index|contact|source|infector|infectee|parent|target"
+    f"|clust|cluster|outbreak|chain|tree|household|hh|run|sim|rep|{GROUP_NAMES}"
+)
+# The first part of a word such as "caseid".
+_RUN_TOGETHER = re.compile(rf"\b({_HAVE_IDS})(?=(id|no|nr|num|number|code|name)\b)|\by(?=n\b)")
 
 
 @lru_cache(maxsize=1024)  # a folder's files have the same headers
@@ -16,11 +22,13 @@ def words_of(header: str) -> str:
 
     >>> words_of("Häufigkeit"), words_of("clusterSize"), words_of("#_of.cases")
     ('haufigkeit', 'cluster size', 'number of cases')
+    >>> words_of("SampleID"), words_of("CLUSTERID"), words_of("index_yn")
+    ('sample id', 'cluster id', 'index y n')
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header.replace("#", " number "))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", header.replace("#", " number "))
     letters = unicodedata.normalize("NFKD", spaced).casefold().replace("%", " percent")
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", unaccented))
+    return _RUN_TOGETHER.sub(r"\g<0> ", " ".join(re.findall(r"[^\W_]+", unaccented)))
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,7 @@ SIZE = Headers(
     likely=_SIZES,
     possible=rf"{_CASES}|^cases? count$|^value$",
     hints=r"^(total|n|number|count)$|(^|clust\w* ?)size|\btotal.*\b(cases|infected)\b"
+    r"|^(cluster|outbreak|chain) total$"
     r"|^(patients|ill|sick|affected|fae?lle|casos|taille|grosse|tamano)$",
     if_cells_agree=rf"{ID_OR_COUNT}|^{_NUMBER_OF}(people|persons|members|individuals)$|^n$",
     never=rf"{_FRACTIONS}|secondary|offspring|length|contacts|household",
@@ -114,7 +123,19 @@ INFECTEE = Headers(
     possible=rf"{_CASE_ID}|^(id|name)$",
 )
 GENERATION = Headers(plain=r"^(generation|gen)( no| number)?$")
-INDEX_FLAG = Headers(plain=_INDEX_FLAG, hints=rf"{_INDEX_FLAG}|{_STARTS}|^(is )?seed case$")
+INDEX_FLAG = Headers(
+    plain=_INDEX_FLAG,
+    hints=rf"{_INDEX_FLAG}|{_STARTS}|^(is )?seed case$|^is seed$",
+    if_cells_agree=r"^seed$",
+)
+OTHER_INFECTOR = (
+    r"^(infector|infected by|source case|parent)( id)? ?(2|b)$"
+    r"|^(second|2nd|other|alt|alternative) (infector|source case|parent)( id)?$"
+)
+# One end of a pair, though not which
+LINKED_CASE = (
+    rf"^(contact|link|epi ?link|(linked|exposed) (to|by)|contact of|(infected|caught) from){_ID}$"
+)
 INFECTED = Headers(
     plain=r"^(is |was |got )?(infected|transmitted|transmission)( y n| flag)?$",
     hints=r"\b(pcr|results?|positive|diagnosis|serology|seroconverted)\b"
@@ -191,7 +212,7 @@ NOT_A_COMPARTMENT = (
 # Either
 _CAP = r"(the )?(size )?(cap|limit|max|maximum|threshold|cutoff)( size| cases)?"
 COUNT = Headers(
-    plain=r"^(counts?|freq|frequency|frequencies|occurrences?|anzahl|haufigkeit|effectif)$"
+    plain=r"^(counts?|freq|frequency|frequencies|occurrences?|nn|anzahl|haufigkeit|effectif)$"
     rf"|^(n|no|nr|num|number|count|frequency|total)( of)? {_THINGS}\b"
     rf"|^{_THINGS} (count|frequency)$",
     likely=r"^(?!.*(relative|cumulative)).*\bfreq|^count\b(?! of cases)",
@@ -239,6 +260,8 @@ ANY_GROUP = rf"{CLUSTER.plain}|{CLOSED_GROUP}"
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
 # A row that has one of these is a thing of its own, and no share of a total
 OWN_NAME = rf"{ANY_GROUP}|{CLUSTER.likely}|{_CASE_ID}|^(id|name)$|{RUN.plain}"
+# Those that no row of data would be called, as one might be "school"
+INDEX_NAME = rf"{CLUSTER.plain}|{_CASE_ID}|^id$|{RUN.plain}|^infector$|^(household|hh|family) id$"
 # Larger clusters have more of these, so a 1 may be beside the largest alone
 HARMS = (
     r"\b(deaths?|dead|deceased|fatal\w*|hospitali[sz]\w+|admissions?|admitted|icu|severe)\b|^died$"
@@ -252,7 +275,7 @@ LABEL = Headers(
     plain=r"^$|^unnamed"
     r"|\b(id|index|row|year|date|day|week|month|age|seed|time|code|name|pop|population)\b"
     r"|^(cluster|outbreak|chain|run|rep|replicate|simulation|trial|sample)( number| num| no| nr)?$"
-    rf"|duration|peak|generations|deaths|censor|{PERIOD}"
+    rf"|duration|delay|^(hours|days|weeks)\b|peak|generations|deaths|censor|{PERIOD}|{RUN.plain}"
 )
 # Not even as a table's only column
 NEVER_AN_OUTCOME = (
@@ -305,7 +328,7 @@ SAYS_TOTAL = r"^(all|overall|combined|gesamt|insgesamt|summe)\b|\b(totals?|sum)\
 
 # In place of an id: nothing is said; the case has no link; or either a case's name or no link.
 BLANK = {"", "n/a", "#n/a", "<na>", "n/k", "-", "--", "\u2013", "\u2014", ".", "?", "??", "-1"}
-BLANK |= _spellings(
+BLANK |= {"(blank)"} | _spellings(
     "na, nan, null, missing, unknown, unk, not known, unknown source, source unknown, unclear, "
     "undetermined, unidentified, not identified, untraced, not traced, not available, "
     "not applicable, not recorded, not reported, no data, under investigation, pending, tbd, "
@@ -316,6 +339,10 @@ NO_LINK = _spellings(
     "no cluster, non cluster, not clustered, non clustered, unclustered, not in cluster, "
     "not in a cluster, no outbreak, no chain, no infector, no source, unassigned, not assigned, "
     "unrelated, singleton, single, single case, isolated, isolated case, unique, stand alone, "
+    "imported, imported case, import, external, travel, community, zoonotic"
+)
+# Among clusters' names, those that stand for the cases in none. The rest may name one outbreak.
+POOLED_CASES = NO_LINK - _spellings(
     "imported, imported case, import, external, travel, community, zoonotic"
 )
 PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "primary case", "seed"}

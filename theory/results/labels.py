@@ -16,6 +16,11 @@ def is_series(given: object) -> TypeGuard[pd.Series]:
     return pandas is not None and isinstance(given, pandas.Series)
 
 
+def is_data_frame(given: object) -> TypeGuard[pd.DataFrame]:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(given, pandas.DataFrame)
+
+
 def numbers_the_rows(index: pd.Index) -> bool:
     """Whether it is the index that pandas gives a plain list."""
     import pandas as pd

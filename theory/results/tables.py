@@ -7,17 +7,19 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from enum import Enum, auto
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from theory.results.counted import LIKELY, SURE, log_odds_of_table
-from theory.results.labels import is_series, numbers_the_rows
+from theory.results.labels import is_data_frame, is_series, numbers_the_rows
 from theory.results.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Given = TypeVar("_Given")
 
 # What people call the groups that cases fall into, as an index or as a column of a file.
 GROUP_NAMES = (
@@ -30,11 +32,14 @@ _OUTCOME_WORD = re.compile(
 )
 _LABEL_WORD = re.compile(
     r"runs?|rep(licate|lication)?|seed|sim(ulation)?|trial|iteration"
-    rf"|case|infector|source|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
+    rf"|case|infector|source|parent|ancestor|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
 )
 # The name of a Series of frequencies; `value_counts` gives "count".
 _FREQUENCY_NAME = re.compile(r"counts?|freq(uency|uencies)?|runs", re.IGNORECASE)
+_COUNTS = re.compile(r"count|freq(uency)?", re.IGNORECASE)
 _PERHAPS_FREQUENCY_NAME = re.compile(r"n|num|number|tally|(n_?)?(clusters|runs)", re.IGNORECASE)
+_NEAR_A_NUMBER = re.compile(r"([<>]=?|≥)? ?\d+(\.0)? ?\+?|[(\[][-\d.]+, ([\d.]+|inf)[)\]]")
+_RANGE_MARK = re.compile(r"[<>≥+,]")
 _LOWEST_PEAK = 4  # smaller values have no shape to speak of
 _FEWEST_FOR_A_CURVE = 5
 _SMOOTH = 0.65  # steps between neighbours, as a share of those that a random order would have
@@ -50,6 +55,7 @@ _REMEDY = (
 class _Kind(Enum):
     TABLE = auto()
     LIKELY_TABLE = auto()
+    UNUSABLE_TABLE = auto()
     EITHER = auto()
     LIKELY_OUTCOMES = auto()
     OUTCOMES = auto()
@@ -82,6 +88,16 @@ def reading_of(given: object, name: str) -> Reading:
     return Reading(None)
 
 
+def as_series(given: _Given) -> _Given | pd.Series:
+    """A data frame's one column with its index, or its last by the others if that has counts."""
+    if not is_data_frame(given) or given.empty:
+        return given
+    *others, last = given.columns
+    if not others:
+        return given[last]
+    return given.set_index(others)[last] if _COUNTS.fullmatch(str(last)) else given
+
+
 def _reading_of_counter(counter: Counter, name: str) -> Reading:
     """As with `value_counts`, what was counted may be outcomes, or each case's cluster."""
     import pandas as pd
@@ -109,6 +125,12 @@ def _reading_of_series(series: pd.Series, name: str) -> Reading:
         raise ValueError(
             f"{name} is a Series that could be a table of counts, or an outcome a row: {_REMEDY}"
         )
+    if kind is _Kind.UNUSABLE_TABLE:
+        raise ValueError(
+            f"{name} is a Series that looks like a table of counts, but its index does not hold "
+            "different whole numbers: give a dict of outcome to frequency, or series.to_numpy() "
+            "if its values are the outcomes"
+        )
     is_table = kind in (_Kind.TABLE, _Kind.LIKELY_TABLE)
     table = Tally.of(series.index.tolist(), series.to_numpy()) if is_table else None
     if kind in (_Kind.TABLE, _Kind.OUTCOMES):
@@ -123,11 +145,14 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
     index_words = _words(*series.index.names)
     indexed_by_outcome = any(map(_OUTCOME_WORD.fullmatch, index_words))
     # Such as cases["cluster"].value_counts(), whose values are sizes.
-    indexed_by_label = "id" in index_words or (
+    indexed_by_label = not index_words.isdisjoint({"id", "by"}) or (
         any(map(_LABEL_WORD.fullmatch, index_words)) and not indexed_by_outcome
     )
-    if indexed_by_label or not _holds_different_numbers(series.index):
+    if indexed_by_label:
         return _Kind.OUTCOMES
+    if not _holds_different_numbers(series.index):
+        is_counts = _FREQUENCY_NAME.fullmatch(str(series.name)) or series.name is None
+        return _kind_of_near_numbers(series, indexed_by_outcome) if is_counts else _Kind.OUTCOMES
     if _FREQUENCY_NAME.fullmatch(str(series.name)) and not numbers_the_rows(series.index):
         # With no name on the index, only its order tells `value_counts()` from chosen rows.
         if not (index_words or series.is_monotonic_decreasing):
@@ -138,6 +163,18 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
     if not index_words and any(map(_OUTCOME_WORD.fullmatch, _words(series.name))):
         return _Kind.OUTCOMES
     return None
+
+
+def _kind_of_near_numbers(series: pd.Series, indexed_by_outcome: bool) -> _Kind:
+    """Counted outcomes may be text, bins, or repeated where two tables were joined."""
+    labels = [str(label) for label in series.index[:_TOO_LONG_FOR_NO_SHAPE]]
+    if series.index.nlevels > 1 or not all(map(_NEAR_A_NUMBER.fullmatch, labels)):
+        return _Kind.OUTCOMES
+    if indexed_by_outcome or any(map(_RANGE_MARK.search, labels)):
+        return _Kind.UNUSABLE_TABLE
+    if _log_odds(series.head(len(labels)).set_axis(list(map(float, labels)))) > LIKELY:
+        return _Kind.UNUSABLE_TABLE
+    return _Kind.OUTCOMES if series.name is None else _Kind.LIKELY_OUTCOMES
 
 
 def _kind_of_counts(series: pd.Series) -> _Kind:
