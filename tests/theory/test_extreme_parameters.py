@@ -97,3 +97,15 @@ def test_a_dense_matrix_is_not_taken_for_edges(nodes):
     for matrix in (complete, complete.tolist()):
         with pytest.raises(ValueError, match="csr_array"):
             theory.OnNetwork(theory.SIR(1, 1), matrix)
+
+
+@pytest.mark.parametrize(
+    "critical",
+    [
+        theory.Binomial(49, 1 / 49),
+        theory.Controlled(theory.Poisson(5), individual=0.8),
+        theory.FromPGF(lambda z: z + (1 - z) ** 1.5 / 1.5),
+    ],
+)
+def test_an_r0_that_is_1_but_for_rounding_has_no_mean_final_size(critical):
+    assert theory.mean_final_size(critical) == float("inf")

@@ -12,6 +12,8 @@ from theory.work import Work
 Start = TypeVar("Start")
 Starts = tuple[tuple[Start, float], ...]  # the ways that an outbreak can start, with their chances
 
+_ROUNDING_OF_ONE = 2**-50  # a mean of exactly 1, such as 49 * (1 / 49), may come out just under it
+
 
 class NoExactLaw(ValueError):
     """The model has no exact finite-population law, or none within the stated limits.
@@ -114,4 +116,4 @@ class Regime(ABC):
 
 def progeny_mean(offspring_mean: float) -> float:
     """The mean size of one case's whole outbreak, which is infinite from the threshold up."""
-    return 1 / (1 - offspring_mean) if offspring_mean < 1 else math.inf
+    return 1 / (1 - offspring_mean) if offspring_mean < 1 - _ROUNDING_OF_ONE else math.inf
