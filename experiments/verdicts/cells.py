@@ -66,6 +66,12 @@ def cut_at(tally: Tally, max_count: int | None) -> Tally:
     return tally + Tally(tally.values[:0], tally.frequencies[:0], 0, max_count)
 
 
+def largest_count(tally: Tally) -> int:
+    """That any run is known to have reached."""
+    stopped = largest_count(tally.at_least) if tally.at_least else 0
+    return max(int(tally.values.max(initial=0)), stopped)
+
+
 def align(observed: Tally, expected: Distribution | Tally) -> Cells:
     """Censored runs must be finished before two samples are aligned."""
     if isinstance(expected, Tally):

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments.verdicts import causes, power, remarks
+from experiments.verdicts.cells import largest_count
 from experiments.verdicts.censoring import could_hide_an_error
 from experiments.verdicts.inputs import Expected, Observed, as_expected, as_sample
 from experiments.verdicts.judgement import Censoring, Judgement, checked_censoring, judge
+from experiments.verdicts.neighbours import carried_further
 from experiments.verdicts.splits import MAX_GROUPS, Splits
 from theory import Distribution, arguments
 from theory.questions.question import question_behind
@@ -289,6 +291,8 @@ def compare(
     if isinstance(law, Tally):
         on_reading += reading_of(as_series(expected), "expected").remarks
     found = judge(tally, law, alpha, checked_censoring(censoring))
+    if found.pvalue > alpha and (longer := carried_further(law, largest_count(tally))):
+        law, found = longer, judge(tally, longer, alpha, censoring)
     return Comparison(
         verdict=found.verdict,
         pvalue=found.pvalue,

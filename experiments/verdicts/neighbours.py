@@ -5,6 +5,7 @@ Its unit is half a second, as theory forecasts it.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,12 @@ import numpy as np
 from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.models.base import with_r0_scaled
-from theory.questions.question import DISTRIBUTIONS, Question
+from theory.questions.question import DISTRIBUTIONS, Question, question_behind
 
 # Taken from the curve of extinction, since `theory.chain_length` has no population.
 CHAIN_LENGTH = "chain_length"
 _LONGEST_CHAIN = 200  # generations; longer ones are one outcome
+_ALL_BUT_RULED_OUT, _FURTHER = 1e-9, 3
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick
 _SECONDS_A_UNIT = 0.5
@@ -83,6 +85,19 @@ def law_for(question: Question, max_count: int | None = None) -> Distribution:
         # The curve rises, so a step down is rounding error in its last digit.
         return Distribution(np.maximum(np.diff(ended, prepend=0), 0), max(1 - ended[-1], 0))
     return yes_or_no(min(question.chance(), 1.0))
+
+
+def carried_further(law: object, largest: int) -> Distribution | None:
+    """A longer law, if this one is from theory and all but rules out an outcome in its tail.
+
+    Among very many runs, one in a tail of 1e-10 is not quite proof. One far beyond it is.
+    """
+    if not isinstance(law, Distribution) or (question := question_behind(law)) is None:
+        return None
+    if largest > law.max_count and law.tail < _ALL_BUT_RULED_OUT:
+        with suppress(NotTried, ValueError, ArithmeticError):
+            return Budget().law(question, _FURTHER * (law.max_count + 1))
+    return None
 
 
 def with_r0_times(question: Question, factor: float) -> Question:

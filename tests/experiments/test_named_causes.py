@@ -266,3 +266,26 @@ def test_the_sizes_that_epichains_gives_in_a_population_are_explained(shared):
     cause = compare(sizes, theory.final_size(Poisson(2), population=30)).likely_cause
     assert cause.startswith("contacts that never collide")
     assert cause.endswith("no epipgf model spells this")
+
+
+SMALL_OUTBREAKS = {1: 61, 2: 18, 3: 8, 4: 5, 5: 3, 6: 2, 8: 2, 12: 1}
+
+
+@pytest.mark.parametrize("runaway", [200, 10**6])
+def test_a_cause_must_explain_the_one_run_that_differs(only, runaway):
+    only("a different r0", "another dispersion")
+    result = compare(SMALL_OUTBREAKS | {runaway: 1}, theory.final_size(Poisson(0.5)))
+    assert (result.verdict, result.likely_cause) == ("differ", None)
+
+
+def test_more_runs_do_not_hide_a_runaway(rng):
+    law = theory.final_size(Poisson(0.5))
+    counts = dict(enumerate(rng.multinomial(10**6, law.pmf / law.pmf.sum())))
+    assert compare(counts, law).verdict == "agree"
+    assert compare(counts | {10**6: 1}, law).verdict == "differ"
+
+
+def test_runs_of_one_size_are_not_what_is_left_of_any_law(only):
+    only("small outbreaks left out")
+    result = compare([50] * 100, theory.final_size(Poisson(1.5), population=50))
+    assert (result.verdict, result.likely_cause) == ("differ", None)

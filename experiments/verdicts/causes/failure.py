@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from experiments.verdicts.cells import largest_count
 from experiments.verdicts.judgement import Censoring, judge
 from experiments.verdicts.moves import MoveStream
 from experiments.verdicts.moves.stream import TransitionEvidence
@@ -26,6 +27,7 @@ from theory.results.tally import Tally
 # A heavy tail puts a few runs beyond any law's reach. So a cause's law goes no further than this
 # many times the count that holds nearly all runs, and must hold that share of them.
 NEARLY_ALL, _BEYOND_NEARLY_ALL = 0.99, 4
+_FURTHEST_FINAL_SIZE = 10_000  # for the one test of the runs past that reach
 _DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(?:e-?\d+)?")
 # A step that is cut short, such as 0.333333, no longer divides the times that were asked about.
 _DECIMAL_BUT_A_STEP = re.compile(rf"(?<!dt=){_DECIMAL.pattern}")
@@ -151,6 +153,15 @@ class Answer:
             reach = max(reach, min(int(counts.max()), self.question.population))
         # Those in the tail must be told from counts that never came up.
         return max(reach, furthest) if observed.tail or observed.endless else reach
+
+    @property
+    def further_reaches(self) -> list[int]:
+        """Those of laws that test the rest of the outcomes too, the furthest first."""
+        given = self.law.max_count if isinstance(self.law, Distribution) else 0
+        is_final_size = self.question is not None and self.question.name == "final_size"
+        furthest = max(given, _FURTHEST_FINAL_SIZE * is_final_size, _BEYOND_NEARLY_ALL * self.reach)
+        reaches = {min(reach, largest_count(self.observed)) for reach in (given, furthest)}
+        return sorted((reach for reach in reaches if reach > self.reach), reverse=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 
 from experiments.verdicts.causes.failure import NEARLY_ALL, Answer, Failure
 from experiments.verdicts.causes.fitting import least_from_the_middle, misfit_of
 from experiments.verdicts.causes.hypothesis import Hypothesis, Periods
-from experiments.verdicts.cells import cut_at
-from experiments.verdicts.judgement import judge
+from experiments.verdicts.cells import cut_at, largest_count
+from experiments.verdicts.judgement import Judgement, judge
 from experiments.verdicts.moves import MoveStream, Rate
 from experiments.verdicts.moves.channels import Channel
 from experiments.verdicts.moves.stays import Stays
@@ -65,17 +66,16 @@ class Trial:
             question = hypothesis.reworded(question)
         return hypothesis.setting.asked(question)
 
-    def _law(self, hypothesis: Hypothesis, answer: Answer) -> Distribution | Tally:
+    def _law(self, hypothesis: Hypothesis, answer: Answer, reach: int = 0) -> Distribution | Tally:
         question, given = self._question(hypothesis, answer), answer.law
-        reaches = not (
-            question and isinstance(given, Distribution) and given.max_count < answer.reach
-        )
+        reach = reach or answer.reach
+        reaches = not (question and isinstance(given, Distribution) and given.max_count < reach)
         if given is not None and reaches and question == answer.question and not hypothesis.law:
             return given
         assert question is not None
-        key = (question, answer.reach, hypothesis.law)
+        key = (question, reach, hypothesis.law)
         if key not in self._laws:
-            self._laws[key] = (hypothesis.law or self.budget.law)(question, answer.reach)
+            self._laws[key] = (hypothesis.law or self.budget.law)(question, reach)
         return self._laws[key]
 
     def stays(self, periods: Periods | None) -> Stays | None:
@@ -162,8 +162,10 @@ class Trial:
             return
         observed = answer.observed
         judgement = judge(observed, law, self.failure.alpha, answer.censoring)
-        pvalue = judgement.finished_pvalue if answer.censoring == "any" else judgement.pvalue
+        pvalue = _pvalue_of(judgement)
         if isinstance(law, Distribution):
+            if pvalue > 0 and largest_count(observed) > law.max_count:
+                pvalue = min(pvalue, self._pvalue_further_out(hypothesis, answer))
             beyond = observed.frequencies[observed.values.max(axis=1) > law.max_count].sum()
             pvalue *= beyond <= (1 - NEARLY_ALL) * observed.runs
             if given is self.failure.final_sizes:
@@ -172,6 +174,14 @@ class Trial:
                 outcome.misfits[given] = _misfit(answer, law)
         self._note(outcome, pvalue, self.failure.pvalues[given])
         outcome.conclusive |= judgement.doubt is None
+
+    def _pvalue_further_out(self, hypothesis: Hypothesis, answer: Answer) -> float:
+        """The few runs past a law's usual reach may be the very ones that differ."""
+        for reach in answer.further_reaches:
+            with suppress(NotTried, ValueError, TypeError):
+                law = self._law(hypothesis, answer, reach)
+                return _pvalue_of(judge(answer.observed, law, self.failure.alpha, answer.censoring))
+        return 1.0
 
     def _law_or_sample(self, hypothesis: Hypothesis, answer: Answer) -> Distribution | Tally | None:
         try:
@@ -251,6 +261,10 @@ def _no_longer_judged(
     kept = {c.name: ledger.moves for c, ledger in again.ledgers.items()} if again else {}
     share = _MOST_MOVES if hypothesis.contacts else 0
     return [c for c, ledger in given.ledgers.items() if kept.get(c.name, -1) < share * ledger.moves]
+
+
+def _pvalue_of(judgement: Judgement) -> float:
+    return judgement.finished_pvalue if judgement.censoring == "any" else judgement.pvalue
 
 
 def _pvalues(evidence: Sequence[TransitionEvidence]) -> list[float]:
