@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from experiments.files.loading import read_table
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
-from theory.observations.columns import NONE, Basis, Choice, Sign, choose, given_for, is_header
+from theory.observations.choosing import choose
+from theory.observations.columns import NONE, Basis, Choice, Sign, given_for, is_header
 from theory.observations.contents import headed, numbers_groups
 from theory.observations.lookalikes import refuse_ids_beside_sizes
 from theory.observations.reader import Reader, Rows

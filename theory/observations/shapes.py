@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from theory.observations import cells, vocabulary
+from theory.observations.choosing import choose
 from theory.observations.columns import (
     Basis,
     Choice,
     Match,
     Sign,
-    choose,
     find,
     given_for,
     refuse_unknown_roles,

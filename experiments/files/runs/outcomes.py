@@ -28,8 +28,9 @@ from experiments.files.runs.output import (
 )
 from theory.observations import vocabulary
 from theory.observations.cells import ENDLESS
+from theory.observations.choosing import choose
 from theory.observations.clock import is_clock
-from theory.observations.columns import NONE, Basis, Choice, RowsAreTimes, choose, find, given_for
+from theory.observations.columns import NONE, Basis, Choice, RowsAreTimes, find, given_for
 from theory.observations.reader import Reader
 from theory.observations.roles import CENSORED, COUNT, ENDED, TOTAL, Role
 from theory.observations.text_table import Table
