@@ -144,4 +144,4 @@ def read_outcomes(
         tally += Tally.of(outcomes, rows.or_ones(COUNT), max_count, censored=censored)
     if tally.runs == 0:
         raise ValueError(f"{path} holds no runs")
-    return Outcomes(tally, reader.describe())
+    return Outcomes(tally, reader.describe() + reader.on_flags)

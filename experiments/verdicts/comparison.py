@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 GROUPS_SHOWN = 24
 _IMPOSSIBLE_LISTED, _DEPARTURES_LISTED = 5, 6
-_LEAST_DEPARTURE = 2  # standard deviations
+_LEAST_DEPARTURE, _PLAIN_DEPARTURE = 2, 5  # standard deviations
 _FINE_STANDS_OUT = 1.5  # the ratio of largest residuals from which the fine groups are listed
 
 
@@ -193,15 +193,22 @@ class Comparison:
         over at 0: 82 runs, 50.0 expected (+6.4 sd)
         """
         lines = [*self._impossible_outcomes(), *self._departing_groups()]
-        if lines:
-            return lines
-        cells = self._judgement.finished  # one rare outcome was lost in its pooled cell
+        cells = self._judgement.finished  # one rare outcome may be lost in its pooled cell
         due = self.runs * cells.reference
         worst = np.argmax((cells.observed - due) / np.sqrt(due + 1e-9))
+        is_runaway = due[worst:].sum() < self.alpha and not cells.two_samples
+        if lines and not (is_runaway and self._groups_are_unremarkable):
+            return lines
         return [
             f"over at {self._label(cells.values[[worst]])}: "
-            f"{counted(cells.observed[worst], 'run')}, {due[worst]:.2g} expected"
+            f"{counted(cells.observed[worst], 'run')}, {due[worst]:.2g} expected",
+            *lines,
         ]
+
+    @property
+    def _groups_are_unremarkable(self) -> bool:
+        is_possible = not self._judgement.cells.impossible.runs
+        return is_possible and self.to_dataframe().residual.abs().max() < _PLAIN_DEPARTURE
 
     def _impossible_outcomes(self) -> Iterator[str]:
         barred = self._judgement.cells.impossible

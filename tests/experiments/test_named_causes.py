@@ -282,7 +282,9 @@ def test_more_runs_do_not_hide_a_runaway(rng):
     law = theory.final_size(Poisson(0.5))
     counts = dict(enumerate(rng.multinomial(10**6, law.pmf / law.pmf.sum())))
     assert compare(counts, law).verdict == "agree"
-    assert compare(counts | {10**6: 1}, law).verdict == "differ"
+    result = compare(counts | {10**6: 1}, law)
+    assert result.verdict == "differ"
+    assert "+: 1 run," in result.departures()[0]
 
 
 def test_runs_of_one_size_are_not_what_is_left_of_any_law(only):

@@ -344,3 +344,30 @@ def test_a_cluster_with_no_name_or_a_repeated_one_is_remarked_on(read):
     assert "'cluster' repeats" in read("cluster,size / A,2 / B,1 / A,4")[1]
     with pytest.raises(ValueError, match="over 1,000,000 cases are in no cluster"):
         read("cluster,n / A,3 / none,2000000", use={"cluster": "cluster", "count": "n"})
+
+
+@pytest.mark.parametrize("header", ["ill", "n_positive", "secondary cases"])
+def test_a_households_size_is_not_taken_for_those_who_fell_ill(read, header):
+    with pytest.raises(ValueError, match="--use population=size"):
+        read(f"household,size,{header} / A,4,1 / B,5,2 / C,4,2")
+    assert read("household,size,secondary / A,4,3 / B,1,0 / C,1,0")[0] == "1 1 4"
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes", "remark"),
+    [
+        ("size,sse / 1,no / 1,no / 2,no / 9,yes / 30,yes", "1 1 2 9 30", "--use censored=sse"),
+        ("case,cluster,local / 1,a,0 / 2,a,0 / 3,b,0 / 4,b,1", "2 2", "a no under 'local'"),
+        ("id,size / 4,1 / 3,2 / 1,3 / 2,8", "1 2 3 8", "size from 'size'"),
+        (
+            "outbreak_id,date,cases / "
+            + " / ".join(f"O{day[-1]},{day},{n}" for day, n in zip(DAYS, CURVE, strict=True)),
+            "1 2 3 4 6",
+            "size from 'cases'",
+        ),
+    ],
+)
+def test_innocent_columns_do_not_stop_a_fit(read, text, sizes, remark):
+    values, said = read(text)
+    assert values == sizes
+    assert remark in said

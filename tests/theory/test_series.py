@@ -257,6 +257,23 @@ def test_outcomes_counted_as_text_in_bins_or_in_batches_are_refused(sizes):
             theory.fit(counts)
 
 
-def test_cases_counted_by_their_infector_are_offspring():
-    counts = pd.Series([1, 1, 1, 2, 2, 3], name="infected_by").value_counts()
+@pytest.mark.parametrize("name", ["infected_by", "from"])
+def test_cases_counted_by_their_infector_are_offspring(name):
+    counts = pd.Series([1, 1, 1, 2, 2, 3], name=name).value_counts()
     assert theory.fit(counts, statistic="offspring", k=1).r0.estimate == pytest.approx(2)
+
+
+def test_sizes_that_kept_the_name_of_the_ids_counted_are_not_counted_again(sizes):
+    cases = pd.DataFrame({"cluster": sizes.index.repeat(sizes)}).reset_index(names="case_id")
+    counted = cases.groupby("cluster")["case_id"].count()
+    assert theory.fit(counted, k=1).r0.estimate == pytest.approx(1 - 1 / sizes.mean())
+    with pytest.raises(ValueError, match="to_dict"):
+        theory.fit(counted.value_counts())
+
+
+def test_some_rows_of_a_column_called_count_and_groups_of_categories_are_sizes(sizes):
+    rows = sizes.rename("count")[sizes.index % 3 > 0][:100]
+    ids = pd.Series(rows.index.repeat(rows), name="cl", dtype="category")
+    for series in (rows, ids.groupby(ids, observed=True).size()):
+        assert theory.fit(series, k=1).r0.estimate == pytest.approx(1 - 1 / rows.mean())
+    assert theory.fit(sizes.value_counts().sort_index(), k=1).observations == 2000

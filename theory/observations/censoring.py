@@ -61,15 +61,20 @@ class UnusedFlag:
         for answer, span in self._spans.items():
             span.add(values[np.array([each is answer for each in said], dtype=bool)[which]])
 
-    def refuse_if_it_marks_the_largest(self) -> None:
+    def on_the_largest(self) -> list[str]:
+        """Refuses if it marks off runs at one cap. Varied sizes are more often a class of them."""
         table = self.table
         for role, answer in ((CENSORED, True), (ENDED, False)):
             if self._sets_apart(self._spans[answer], self._spans[not answer]):
-                raise table.unclear(
+                doubt = (
                     f"{table.label(self.column)} marks off the largest values, so it may say "
-                    f"{role.says}",
-                    f"{table.use(role.name, self.column)}, or {table.options.use(role.name, NONE)}",
+                    f"{role.says}"
                 )
+                as_role = table.use(role.name, self.column)
+                if self._spans[answer].varies:
+                    return [f"{doubt}; if it does, give {as_role}."]
+                raise table.unclear(doubt, f"{as_role}, or {table.options.use(role.name, NONE)}")
+        return []
 
     def as_a_class(self) -> list[str]:
         """A no under "extinct" is an epidemic if it is beside just the largest, and at no cap."""

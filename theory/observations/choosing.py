@@ -181,7 +181,8 @@ class _Chooser:
     def refuse_time_series(self) -> None:
         """Beside a clock, "cases" or "R" is a curve, unless the user or its header says not."""
         table, role = self.table, self.roles[0]
-        if self.basis[role] in (Basis.GIVEN, Basis.PLAIN):
+        of_clusters = any(all_differ(table, i) for i in headed(table, vocabulary.CLUSTER.plain))
+        if self.basis[role] in (Basis.GIVEN, Basis.PLAIN) or of_clusters:
             return
         for column in headed(table, vocabulary.CLOCK.plain):
             if column in self.free and is_clock(table.first_cells(column)):

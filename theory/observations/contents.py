@@ -85,7 +85,8 @@ def has_frequencies_of(table: Table, column: int, values: int) -> bool:
     if len(counts) < _SHORTEST_SERIES or not all(map(str.isdecimal, sizes)):
         return False
     sizes_rise = all(int(a) < int(b) for a, b in pairwise(sizes))
-    like_counts = counts[0] == max(counts) or repeats(table, column)
+    numbers_the_rows = sorted(counts) == list(range(1, len(counts) + 1))
+    like_counts = (counts[0] == max(counts) and not numbers_the_rows) or repeats(table, column)
     vary = max(counts) >= 2 * min(counts)  # unlike years
     return sizes_rise and like_counts and vary and log_odds_of_counts(table, values, column) > 0
 

@@ -210,15 +210,23 @@ def on_sizes_of_groups(table: Table, request: Request, choice: Choice) -> list[s
     if choice.basis.get(SIZE) is not Basis.PLAIN or table.words[sizes] != "size":
         return []
     people = table.first_cells(sizes)
-    for column in headed(table, SIZE.headers.possible):
+    secondary = headed(table, OFFSPRING.headers.plain)
+    candidates = headed(table, SIZE.headers.possible)
+    if headed(table, vocabulary.HOUSEHOLD):  # elsewhere, these may be some of an outbreak's cases
+        candidates += headed(table, vocabulary.FELL_ILL) + secondary
+    for column in candidates:
         cases = table.first_cells(column)
         if column in choice.columns.values() or not all(map(str.isdecimal, people + cases)):
             continue
-        if cases == people or any(int(c) > int(p) for c, p in zip(cases, people, strict=True)):
+        spared = {int(p) - int(c) for c, p in zip(cases, people, strict=True)}
+        if min(spared) < 0 or spared == {int(column in secondary)}:
             continue
+        infected = table.use(SIZE.name, column)
+        if column in secondary:
+            infected = f"a column of all the cases in each, as {table.options.use(SIZE.name)}"
         problem = f"may count people, and {table.label(column)} those of them who were infected"
         remedy = (
-            f"{table.use(SIZE.name, column)} {table.use(POPULATION.name, sizes)} if so, "
+            f"{infected} {table.use(POPULATION.name, sizes)} if so, "
             f"or else {table.use(SIZE.name, sizes)}"
         )
         if headed(table, vocabulary.CLOSED_GROUP):

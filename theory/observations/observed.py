@@ -67,7 +67,7 @@ def observed_in(table: Table, request: Request) -> Observations:
     reads_notes = NONE not in (given_for(role, request.use) for role in (CENSORED, ENDED))
     reader = Reader(table, choice, Ids(request.no_link), reads_notes=reads_notes)
     kinds, summary, remarks = _READERS[shape](reader, request)
-    remarks += choice.remarks + ([reader.ongoing] if reader.ongoing else [])
+    remarks += choice.remarks + reader.on_flags + ([reader.ongoing] if reader.ongoing else [])
     if CLUSTER in reader.columns:
         remarks += _on_clusters_in_two_places(reader)
     # Values that were worked out here are not the user's to leave out.

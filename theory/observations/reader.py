@@ -59,7 +59,8 @@ class Rows:
 class Reader:
     """A table with its columns chosen. `rows` and `comments` count what has been read so far.
 
-    `ongoing` is a remark on the first unused cell to say so, if `reads_notes`.
+    `ongoing` is a remark on the first unused cell to say so, if `reads_notes`. `on_flags` are
+    those on unused columns of yes and no, once every row has been read.
     """
 
     table: Table
@@ -68,7 +69,7 @@ class Reader:
     calendar: Calendar | None = None
     reads_notes: bool = False
     ongoing: str | None = field(default=None, init=False)
-    on_classes: list[str] = field(default_factory=list, init=False)
+    on_flags: list[str] = field(default_factory=list, init=False)
     rows: int = field(default=0, init=False)
     comments: int = field(default=0, init=False)
 
@@ -91,7 +92,7 @@ class Reader:
             lines.append(f"Passed over above the data: {title[:_LONGEST_TITLE]}.")
         if self.comments:
             lines.append(f"Passed over {counted(self.comments, 'comment row')}.")
-        return lines + self.on_classes + table.on_encoding
+        return lines + table.on_encoding
 
     def chunks(self) -> Iterator[Rows]:
         ids = [column for role, column in self.columns.items() if role.holds is Holds.IDS]
@@ -127,9 +128,8 @@ class Reader:
                 self.ongoing = on_ongoing(self.table, frame[exact], self.unused)
             yield rows
         total.refuse()
-        for flag in flags:
-            flag.refuse_if_it_marks_the_largest()
-        self.on_classes = [remark for flag in classes for remark in flag.as_a_class()]
+        self.on_flags = [remark for flag in flags for remark in flag.on_the_largest()]
+        self.on_flags += [remark for flag in classes for remark in flag.as_a_class()]
 
     def whole(self) -> Rows:
         return Rows.joined(list(self.chunks()))

@@ -93,6 +93,7 @@ def columns_for(shape: Shape, table: Table, request: Request) -> Choice:
         roles = [CLUSTER, CASE, INDEX_FLAG, GENERATION, CASES_IN_ROW, CENSORED, ENDED, INFECTED]
         choice = choose(table, roles + request.size_roles, request.use)
         _refuse_what_cases_cannot_give(table, request, choice)
+        choice.remarks += _on_flags_of_later_cases(table, choice)
         return choice
     roles = request.value_roles + request.named(CLUSTER if shape is Shape.VALUES else CASE)
     choice = choose(table, roles, request.use, _signs(table, request), _other_kinds(table, request))
@@ -244,6 +245,17 @@ def _signs(table: Table, request: Request) -> Sequence[Sign]:
     either = f"{vocabulary.INFECTOR.plain}|{linked}"
     names = [] if table.numeric else [Sign("", "ids", f"{pairs}, or {people.remedy}")]
     return [*signs.values(), Sign(either, "a row a pair", pairs), people, *names]
+
+
+def _on_flags_of_later_cases(table: Table, choice: Choice) -> list[str]:
+    if INDEX_FLAG in choice.columns or GENERATION in choice.columns:
+        return []
+    return [
+        f"Each cluster is taken to have one index case. If a no under {table.label(column)} marks "
+        "one, give those rows a yes in a column named 'index case'."
+        for column in headed(table, vocabulary.NOT_INDEX)
+        if all(cells.yes_or_no(cell, {}) is not None for cell in table.first_cells(column))
+    ]
 
 
 def _refuse_what_cases_cannot_give(table: Table, request: Request, choice: Choice) -> None:

@@ -102,6 +102,7 @@ OFFSPRING = Headers(plain=r"\boffspring\b|\bsecondary\b", likely=_CASES, never=_
 INDEX_CASES = Headers(
     plain=_STARTS,
     hints=rf"^{_NUMBER_OF}(imports?|importation|intros?|primary|founders?|seeds|ancestors)$"
+    rf"|^{_NUMBER_OF}co ?primar(y|ies)( cases)?$"
     rf"|^(initial|index|starting) (size|count|n|infect\w+)$|^[in] ?0$"
     rf"|^{_NUMBER_OF}{_INDEX_CASE} (total|number|(in|per) \w+)$",
 )
@@ -113,7 +114,8 @@ PERHAPS_POPULATION = r"^(population|pop)( size)?$|^(household|hh) size$"
 CLUSTER = Headers(plain=rf"^{_GROUP}{_ID}$|^id {_GROUP}$", likely=rf"^{_GROUP} name$")
 CASE = Headers(plain=_CASE_ID, likely=r"^id$")
 INFECTOR = Headers(
-    plain=rf"^(infector|infected by|source case|parent|ancestor|transmitter){_ID}$|^id infector$",
+    plain=rf"^(infector|infected by|source case|parent|ances(tor)?|transmitter){_ID}$"
+    r"|^id infector$",
     likely=rf"^(source|from){_ID}$",
     possible=rf"^(primary|index)( case)?{_ID}$",
 )
@@ -132,6 +134,7 @@ OTHER_INFECTOR = (
     r"^(infector|infected by|source case|parent)( id)? ?(2|b)$"
     r"|^(second|2nd|other|alt|alternative) (infector|source case|parent)( id)?$"
 )
+NOT_INDEX = r"^(is )?(secondary|local|locally acquired)( case)?( flag| y n)?$"
 # One end of a pair, though not which
 LINKED_CASE = (
     rf"^(contact|link|epi ?link|(linked|exposed) (to|by)|contact of|(infected|caught) from){_ID}$"
@@ -255,6 +258,8 @@ REGISTER = (
 )
 GROUP = Headers(plain=rf"^({GROUP_NAMES}){_ID}$")
 CLOSED_GROUP = rf"{GROUP.plain}|^(household|hh){_ID}$"
+HOUSEHOLD = rf"^(household|hh|family|home|house){_ID}$"
+FELL_ILL = rf"^{_NUMBER_OF}(ill|sick|affected|positive|symptomatic)( (cases|members|people))?$"
 ANY_GROUP = rf"{CLUSTER.plain}|{CLOSED_GROUP}"
 # A yes or no that is worked out from the size, and so marks off the largest without censoring them
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")

@@ -32,7 +32,7 @@ _OUTCOME_WORD = re.compile(
 )
 _LABEL_WORD = re.compile(
     r"runs?|rep(licate|lication)?|seed|sim(ulation)?|trial|iteration"
-    rf"|case|infector|source|parent|ancestor|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
+    rf"|case|infector|source|parent|ances(tor)?|from|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
 )
 # The name of a Series of frequencies; `value_counts` gives "count".
 _FREQUENCY_NAME = re.compile(r"counts?|freq(uency|uencies)?|runs", re.IGNORECASE)
@@ -149,20 +149,40 @@ def _kind_by_names(series: pd.Series) -> _Kind | None:
         any(map(_LABEL_WORD.fullmatch, index_words)) and not indexed_by_outcome
     )
     if indexed_by_label:
-        return _Kind.OUTCOMES
+        return _kind_under_ids(series)
     if not _holds_different_numbers(series.index):
         is_counts = _FREQUENCY_NAME.fullmatch(str(series.name)) or series.name is None
         return _kind_of_near_numbers(series, indexed_by_outcome) if is_counts else _Kind.OUTCOMES
     if _FREQUENCY_NAME.fullmatch(str(series.name)) and not numbers_the_rows(series.index):
-        # With no name on the index, only its order tells `value_counts()` from chosen rows.
         if not (index_words or series.is_monotonic_decreasing):
-            return _Kind.EITHER
+            return _kind_in_order_of_labels(series)
         return _Kind.TABLE if indexed_by_outcome else _kind_of_counts(series)
-    if indexed_by_outcome or _is_no_row_label(series.index):
+    if indexed_by_outcome:
         return _Kind.EITHER
+    if _is_no_row_label(series.index):
+        return _Kind.LIKELY_OUTCOMES if _log_odds(series) < -LIKELY else _Kind.EITHER
     if not index_words and any(map(_OUTCOME_WORD.fullmatch, _words(series.name))):
         return _Kind.OUTCOMES
     return None
+
+
+def _kind_under_ids(series: pd.Series) -> _Kind:
+    """After `groupby(...)["case_id"].count()`, sizes go by the name of the ids counted."""
+    is_counts = _FREQUENCY_NAME.fullmatch(str(series.name))
+    if not (is_counts and _holds_different_numbers(series.index)):
+        return _Kind.OUTCOMES
+    odds = _log_odds(series)
+    if odds > (SURE if _runs_like_frequencies(series) else 2 * SURE):
+        return _Kind.EITHER
+    return _Kind.LIKELY_OUTCOMES if odds > 0 else _Kind.OUTCOMES
+
+
+def _kind_in_order_of_labels(series: pd.Series) -> _Kind:
+    """`value_counts().sort_index()`, or some rows of a column called "count"."""
+    odds, like_frequencies = _log_odds(series), _runs_like_frequencies(series)
+    if like_frequencies and odds > SURE:
+        return _Kind.LIKELY_TABLE
+    return _Kind.LIKELY_OUTCOMES if odds < -(SURE if like_frequencies else LIKELY) else _Kind.EITHER
 
 
 def _kind_of_near_numbers(series: pd.Series, indexed_by_outcome: bool) -> _Kind:

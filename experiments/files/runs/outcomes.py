@@ -73,9 +73,12 @@ def outcomes_in(table: Table, wanted: Wanted) -> Output:
             values = {q: np.where(rows[r] == ENDLESS, np.inf, rows[r]) for r, q in asked.items()}
             yield Outcomes(values, are_unfinished(rows, active), rows.values.get(COUNT))
 
+    def describe() -> list[str]:
+        return reader.describe() + reader.on_flags
+
     unnamed = SIZE in asked and choice.basis[SIZE] is Basis.LEFT_OVER and wanted.in_generations
     as_lengths = table.use("length", choice.columns[SIZE]) if unnamed else None
-    return Output(Shape.OUTCOMES, pieces(), reader.describe, as_lengths=as_lengths)
+    return Output(Shape.OUTCOMES, pieces(), describe, as_lengths=as_lengths)
 
 
 def _eventual(table: Table, wanted: Wanted) -> dict[Role, Asked]:
