@@ -117,7 +117,8 @@ def _two_names(words: list[str], is_header: IsHeader) -> list[str] | None:
 
 def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     """The last row above the data that names a wanted column, or else the last that could."""
-    top = next((i for i, row in enumerate(rows) if any(row)), None)
+    untitled = (i for i, row in enumerate(rows) if _is_past_a_title(row))
+    top = next(untitled, None)
     if top is not None and _is_numbered_header(rows[top], rows[top + 1 :], is_header):
         return top
     numbers = [frozenset(i for i, cell in enumerate(row) if looks_numeric(cell)) for row in rows]
@@ -154,11 +155,15 @@ def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     return text[0] if text else None
 
 
+def _is_past_a_title(row: list[str]) -> bool:
+    return any(map(looks_numeric, row)) or sum(map(bool, row)) > 1
+
+
 def _is_numbered_header(row: list[str], below: Rows, is_header: IsHeader) -> bool:
     """pandas calls a column with no name 0, beside the name of its index or a blank."""
     labels = [cells[0] for cells in below if any(cells)]
     is_an_index = all(labels) and len(set(labels)) == len(labels)
-    match row:
+    match row[: max(i for i, cell in enumerate(row) if cell) + 1]:
         case [*_, "0"] if is_header("0"):
             return True
         case ["", "0"]:

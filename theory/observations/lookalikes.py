@@ -13,6 +13,7 @@ from theory.observations.contents import (
     all_differ,
     cells_bear_out,
     headed,
+    is_surely_serial,
     log_odds_of_counts,
     names_earlier_rows,
     numbers_groups,
@@ -84,7 +85,9 @@ def refuse_ids_beside_sizes(table: Table, value: Role, choice: Choice) -> None:
     if choice.basis[COUNT] is Basis.GIVEN or value.is_hinted(table.words[column]):
         return
     are_groups = column in headed(table, f"{vocabulary.GROUP.plain}|{vocabulary.REGISTER}")
-    if are_groups or log_odds_of_counts(table, column, counts) < -counted.SURE:
+    is_named = re.search(vocabulary.ROW_NUMBER, table.words[column]) or _own_names(table, choice)
+    numbers_the_rows = is_named and is_surely_serial(table, column)
+    if are_groups or numbers_the_rows or log_odds_of_counts(table, column, counts) < -counted.SURE:
         as_ids = f"{table.use(value.name, counts)} {table.options.use(COUNT.name, NONE)}"
         raise table.unclear(
             f"{table.label(column)} may hold ids, with the {value.label} of each in "

@@ -260,6 +260,7 @@ GROUP = Headers(plain=rf"^({GROUP_NAMES}){_ID}$")
 CLOSED_GROUP = rf"{GROUP.plain}|^(household|hh){_ID}$"
 HOUSEHOLD = rf"^(household|hh|family|home|house){_ID}$"
 FELL_ILL = rf"^{_NUMBER_OF}(ill|sick|affected|positive|symptomatic)( (cases|members|people))?$"
+ROW_NUMBER = r"^((s|sl|serial) )?(no|nr)$"
 ANY_GROUP = rf"{CLUSTER.plain}|{CLOSED_GROUP}"
 # A yes or no that is worked out from the size, and so marks off the largest without censoring them
 SIZE_CLASS = Headers(plain=r"\b(epidemic|outbreak|major|minor|large|small|big|took off|takeoff)\b")
