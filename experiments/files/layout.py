@@ -117,8 +117,7 @@ def _two_names(words: list[str], is_header: IsHeader) -> list[str] | None:
 
 def find_header(rows: Rows, is_header: IsHeader) -> int | None:
     """The last row above the data that names a wanted column, or else the last that could."""
-    untitled = (i for i, row in enumerate(rows) if _is_past_a_title(row))
-    top = next(untitled, None)
+    top = next((i for i, row in enumerate(rows) if _is_past_a_title(row)), None)
     if top is not None and _is_numbered_header(rows[top], rows[top + 1 :], is_header):
         return top
     numbers = [frozenset(i for i, cell in enumerate(row) if looks_numeric(cell)) for row in rows]

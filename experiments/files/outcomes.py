@@ -128,9 +128,9 @@ def read_outcomes(
     choice, active = choose(table, roles, use, signs), []
     if has_censoring:
         _refuse_ids_as_sizes(table, choice)
-    if has_censoring and given_for(CENSORED, use) != NONE:
-        named_i = [column for column, name in enumerate(table.names or ()) if name == "I"]
-        active = add_active_cases(table, choice, named_i)
+        if given_for(CENSORED, use) != NONE:
+            named_i = [column for column, name in enumerate(table.names or ()) if name == "I"]
+            active = add_active_cases(table, choice, named_i)
     if has_population:
         allow_for_epidemics(table, choice)
     reader = Reader(table, choice)

@@ -14,11 +14,13 @@ from experiments.verdicts.inputs import yes_or_no
 from theory import Distribution
 from theory.models.base import with_r0_scaled
 from theory.questions.question import DISTRIBUTIONS, Question, question_behind
+from theory.results.tally import Tally
 
 # Taken from the curve of extinction, since `theory.chain_length` has no population.
 CHAIN_LENGTH = "chain_length"
 _LONGEST_CHAIN = 200  # generations; longer ones are one outcome
-_ALL_BUT_RULED_OUT, _FURTHER = 1e-9, 3
+_ALL_BUT_RULED_OUT = 1e-9  # a default law leaves about 1e-10 in its tail
+_FURTHER = 3  # times as long, whatever was seen, so that the test keeps its level
 _ALLOWANCE = 24.0
 _LEAST_COST = 0.05  # bounds the number of laws, however quick
 _SECONDS_A_UNIT = 0.5
@@ -87,12 +89,12 @@ def law_for(question: Question, max_count: int | None = None) -> Distribution:
     return yes_or_no(min(question.chance(), 1.0))
 
 
-def carried_further(law: object, largest: int) -> Distribution | None:
+def carried_further(law: Distribution | Tally, largest: int) -> Distribution | None:
     """A longer law, if this one is from theory and all but rules out an outcome in its tail.
 
     Among very many runs, one in a tail of 1e-10 is not quite proof. One far beyond it is.
     """
-    if not isinstance(law, Distribution) or (question := question_behind(law)) is None:
+    if isinstance(law, Tally) or (question := question_behind(law)) is None:
         return None
     if largest > law.max_count and law.tail < _ALL_BUT_RULED_OUT:
         with suppress(NotTried, ValueError, ArithmeticError):

@@ -140,6 +140,15 @@ def test_refusals_name_the_row_and_a_way_on(read, text, message):
         ("outbreak,cases,deaths / a,1,0 / b,1,0 / c,2,0 / d,5,1", "1 1 2 5", "'deaths'"),
         ("cluster,size / A,1 / B,2 / C,3 / D,6", "1 2 3 6", "Read 4 rows"),
         ("id,cluster / 1,Bar & Grill / 2,Bar & Grill / 3,Gym", "1 2", "Read 3 rows"),
+        ("size,sse / 1,no / 1,no / 2,no / 9,yes / 30,yes", "1 1 2 9 30", "--use censored=sse"),
+        ("case,cluster,local / 1,a,0 / 2,a,0 / 3,b,0 / 4,b,1", "2 2", "a no under 'local'"),
+        ("id,size / 4,1 / 3,2 / 1,3 / 2,8", "1 2 3 8", "size from 'size'"),
+        (
+            "outbreak_id,date,cases / "
+            + " / ".join(f"O{day[-1]},{day},{n}" for day, n in zip(DAYS, CURVE, strict=True)),
+            "1 2 3 4 6",
+            "size from 'cases'",
+        ),
     ],
 )
 def test_what_is_only_doubtful_is_read_and_said(read, text, values, said):
@@ -353,23 +362,3 @@ def test_a_households_size_is_not_taken_for_those_who_fell_ill(read, header):
     with pytest.raises(ValueError, match="--use population=size"):
         read(f"household,size,{header} / A,4,1 / B,5,2 / C,4,2")
     assert read("household,size,secondary / A,4,3 / B,1,0 / C,1,0")[0] == "1 1 4"
-
-
-@pytest.mark.parametrize(
-    ("text", "sizes", "remark"),
-    [
-        ("size,sse / 1,no / 1,no / 2,no / 9,yes / 30,yes", "1 1 2 9 30", "--use censored=sse"),
-        ("case,cluster,local / 1,a,0 / 2,a,0 / 3,b,0 / 4,b,1", "2 2", "a no under 'local'"),
-        ("id,size / 4,1 / 3,2 / 1,3 / 2,8", "1 2 3 8", "size from 'size'"),
-        (
-            "outbreak_id,date,cases / "
-            + " / ".join(f"O{day[-1]},{day},{n}" for day, n in zip(DAYS, CURVE, strict=True)),
-            "1 2 3 4 6",
-            "size from 'cases'",
-        ),
-    ],
-)
-def test_innocent_columns_do_not_stop_a_fit(read, text, sizes, remark):
-    values, said = read(text)
-    assert values == sizes
-    assert remark in said

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from theory import arguments
 from theory.observations.roles import MAX_SIZE
-from theory.results.tables import reading_of
 from theory.results.tally import Tally
 
 # A value for each cluster, a table of how many clusters had each value, or a data frame.
@@ -50,18 +49,17 @@ class Clusters:
     @classmethod
     def of(
         cls,
-        sizes: Observed,
+        sizes: Tally | NDArray,
         index_cases: ArrayLike = 1,
         censored: ArrayLike = False,
         counts: ArrayLike = 1,
         smallest: int = 1,
     ) -> Clusters:
-        if (table := reading_of(sizes, "sizes").table) is not None:
+        if isinstance(sizes, Tally):
             _refuse_columns_beside_a_table(index_cases, censored, counts)
-            sizes, censored, counts = _columns_of(table)
-        given = _floats("sizes", sizes)
-        endless = given == math.inf
-        values = _whole_numbers("sizes", np.where(endless, smallest, given), smallest, None)
+            sizes, censored, counts = _columns_of(sizes)
+        endless = sizes == math.inf
+        values = _whole_numbers("sizes", np.where(endless, smallest, sizes), smallest, None)
         arguments.within("sizes", int(values.max(initial=0)), MAX_SIZE, "a likelihood")
         starts = _whole_numbers("index_cases", index_cases, 1, len(values))
         arguments.within("index_cases", int(starts.max(initial=0)), MAX_SIZE, "a likelihood")
@@ -89,7 +87,7 @@ class Clusters:
 
 def by_population(
     population: ArrayLike | None,
-    sizes: Observed,
+    sizes: Tally | NDArray,
     index_cases: ArrayLike,
     censored: ArrayLike,
     counts: ArrayLike,
@@ -101,11 +99,11 @@ def by_population(
     groups: dict[int | None, ArrayLike]
     if np.ndim(population) == 0:
         groups = {arguments.whole("population", np.asarray(population).item(), 1): counts}
-    elif reading_of(sizes, "sizes").table is not None:
+    elif isinstance(sizes, Tally):
         raise ValueError("sizes is a table of counts, which takes one number for population")
     else:
-        given = _floats("population", population)
-        unlimited, clusters = given == math.inf, _floats("sizes", sizes).size
+        given = as_floats("population", population)
+        unlimited, clusters = given == math.inf, sizes.size
         people = (
             _whole_numbers("population", np.where(unlimited, 1, given), 1, clusters) * ~unlimited
         )
@@ -158,7 +156,7 @@ def _refuse_columns_beside_a_table(
         )
 
 
-def _floats(name: str, given: object) -> NDArray:
+def as_floats(name: str, given: object) -> NDArray:
     try:
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError):
@@ -166,7 +164,7 @@ def _floats(name: str, given: object) -> NDArray:
 
 
 def _whole_numbers(name: str, given: ArrayLike, minimum: int, length: int | None) -> NDArray:
-    array = _floats(name, given)
+    array = as_floats(name, given)
     if array.ndim > 1 or (array.ndim == 1 and length not in (None, len(array))):
         expected = "a list" if length is None else f"one value, or {length} of them"
         raise ValueError(f"{name} must be {expected}, got shape {array.shape}")

@@ -20,6 +20,7 @@ from theory.inference.data import (
     LogChances,
     Observed,
     Rows,
+    as_floats,
     by_population,
     joined,
 )
@@ -235,9 +236,10 @@ class Likelihood:
         censored = in_order_of(sizes, "censored", censored)
         counts = in_order_of(sizes, "counts", counts)
         population = in_order_of(sizes, "population", population)
-        self.clusters = Clusters.of(sizes, index_cases, censored, counts, smallest)
+        values = as_floats("sizes", sizes) if reading.table is None else reading.table
+        self.clusters = Clusters.of(values, index_cases, censored, counts, smallest)
         self._refuse_contradictions()
-        closed = by_population(population, sizes, index_cases, censored, counts, smallest)
+        closed = by_population(population, values, index_cases, censored, counts, smallest)
         if closed and (statistic != "size" or self.given_extinction):
             given = "given_extinction" if statistic == "size" else f"statistic={statistic!r}"
             raise ValueError(

@@ -228,9 +228,8 @@ class _Chooser:
         is_other = is_other or any(
             role.is_hinted(words) for role in self.roles if not role.required
         )
-        if has_frequencies_of(table, column, self.columns[self.roles[0]]):
-            return True
-        return figures and not is_other and not is_surely_serial(table, column)
+        is_spare = figures and not is_other and not is_surely_serial(table, column)
+        return is_spare or has_frequencies_of(table, column, self.columns[self.roles[0]])
 
     @property
     def censoring_is_settled(self) -> bool:

@@ -66,10 +66,8 @@ def refuse_ids_as_numbers(table: Table, request: Request, choice: Choice) -> Non
     of_each_case = value is LENGTH and basis is Basis.POSSIBLE and of_people
     if of_each_case and not cells_bear_out(table, value, column):
         raise two_readings(table, request, column, "cases", table.options.use("cluster"))
-    if basis is not Basis.LEFT_OVER:
-        return
     refuse_ids_beside_sizes(table, value, choice)
-    if COUNT in choice.columns:
+    if basis is not Basis.LEFT_OVER or COUNT in choice.columns:
         return
     if vocabulary.GROUP.name(table.words[column]) or numbers_groups(table, column):
         raise two_readings(table, request, column, "cases", table.use("cluster", column))
@@ -222,8 +220,9 @@ def on_sizes_of_groups(table: Table, request: Request, choice: Choice) -> list[s
         if column in choice.columns.values() or not all(map(str.isdecimal, people + cases)):
             continue
         spared = {int(p) - int(c) for c, p in zip(cases, people, strict=True)}
-        if min(spared) < 0 or spared == {int(column in secondary)}:
-            continue
+        index_case_left_out = 1 if column in secondary else 0
+        if min(spared) < 0 or spared == {index_case_left_out}:
+            continue  # "size" cannot be the people, or is only the same cases again
         infected = table.use(SIZE.name, column)
         if column in secondary:
             infected = f"a column of all the cases in each, as {table.options.use(SIZE.name)}"

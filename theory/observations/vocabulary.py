@@ -340,15 +340,14 @@ BLANK |= {"(blank)"} | _spellings(
     "not applicable, not recorded, not reported, no data, under investigation, pending, tbd, "
     "unbekannt, inconnu, desconocido"
 )
-NO_LINK = _spellings(
+# Among clusters' names, these stand for the cases in none. An origin may name one outbreak.
+POOLED_CASES = _spellings(
     "none, no, nil, nobody, no one, sporadic, sporadic case, unlinked, not linked, no link, "
     "no cluster, non cluster, not clustered, non clustered, unclustered, not in cluster, "
     "not in a cluster, no outbreak, no chain, no infector, no source, unassigned, not assigned, "
-    "unrelated, singleton, single, single case, isolated, isolated case, unique, stand alone, "
-    "imported, imported case, import, external, travel, community, zoonotic"
+    "unrelated, singleton, single, single case, isolated, isolated case, unique, stand alone"
 )
-# Among clusters' names, those that stand for the cases in none. The rest may name one outbreak.
-POOLED_CASES = NO_LINK - _spellings(
+NO_LINK = POOLED_CASES | _spellings(
     "imported, imported case, import, external, travel, community, zoonotic"
 )
 PERHAPS_NO_LINK = {"0", "index", "index case", "primary", "primary case", "seed"}

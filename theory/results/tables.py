@@ -32,7 +32,8 @@ _OUTCOME_WORD = re.compile(
 )
 _LABEL_WORD = re.compile(
     r"runs?|rep(licate|lication)?|seed|sim(ulation)?|trial|iteration"
-    rf"|case|infector|source|parent|ances(tor)?|from|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
+    r"|case|infector|source|parent|ances(tor)?|from"
+    rf"|(clust(er)?|chain|tree|outbreak|household|hh|{GROUP_NAMES})(id|no|nr)?"
 )
 # The name of a Series of frequencies; `value_counts` gives "count".
 _FREQUENCY_NAME = re.compile(r"counts?|freq(uency|uencies)?|runs", re.IGNORECASE)

@@ -96,7 +96,7 @@ def small_outbreaks_left_out(trial: Trial, given: Setting) -> Iterator[Hypothesi
     given_law = sizes.law if isinstance(sizes.law, Distribution) else None
     is_one_size = len(sizes.observed.values) == 1 and not sizes.observed.at_least
     if is_one_size and given_law is not None and given_law.pmf[: sizes.least].sum() > 1 / 2:
-        return  # with nearly all of the law left out, any model would fit what remains
+        return  # with most of the law left out, any model would fit what remains
     if given_law is None or sizes.chance_of_none_smaller(given_law) <= trial.failure.alpha:
         text = f"small outbreaks are left out: no run has fewer than {sizes.least:,} cases"
         yield Hypothesis(text, given, fitted_parameters=1, law=law)
